@@ -1,0 +1,25 @@
+"""A sensor field: its nodes, where they stand and who hears whom."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from safgate.graph import Floats, Graph, Links
+
+MAX_NODE_ID = 2**30 - 1  # the largest small int of a 32-bit MicroPython
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Nodes are held in order of id; every array and `graph` use that index, not the id."""
+
+    ids: list[int]
+    names: list[str]
+    graph: Graph
+    positions_m: Floats | None = None  # (n, 3): east, north, up; NaN where a node has none
+    links: Links | None = None  # every direction that the file lists, if any is lossy or one-way
+    range_m: float | None = None
+    notices: tuple[str, ...] = ()  # what the reader assumed or left out
+
+    @cached_property
+    def index_of(self) -> dict[int, int]:
+        return {node_id: index for index, node_id in enumerate(self.ids)}

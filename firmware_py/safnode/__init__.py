@@ -1,0 +1,1 @@
+"""All that runs on a node, on MicroPython and CPython alike."""

@@ -1,0 +1,3 @@
+from safnet.cli import main
+
+main()

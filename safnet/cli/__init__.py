@@ -1,0 +1,44 @@
+"""The command line. Each command has a module, which imports its heavy parts only when run."""
+
+import sys
+from importlib import import_module
+
+import typer
+
+from safgate.errors import InputError, RunError
+
+_COMMANDS = (
+    "run",
+    "topology",
+    "report",
+    "export",
+    "sweep",
+    "boards",
+    "flash",
+    "bridge",
+    "survey",
+    "energy",
+    "calibrate",
+)
+
+
+def main() -> None:
+    """Run a command, and turn the errors that users can meet into a message and an exit status."""
+    app = typer.Typer(
+        help="Make an always-listening radio protocol sleep, and measure what that saves.",
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(lambda: None)
+    for name in _COMMANDS:
+        try:
+            app.command(name)(getattr(import_module(f"safnet.cli.{name}"), name))
+        except ModuleNotFoundError:
+            continue
+    try:
+        app(prog_name="safnet")
+    except (InputError, RunError) as error:
+        print(f"safnet: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
