@@ -1,0 +1,92 @@
+"""What a reader found in a file, before any rule is applied, and the limits of all readers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from safgate.errors import InputError
+from safgate.graph import Bools, Floats, Ints, Links
+from safgate.text import MIB, shown
+
+MAX_FILE_BYTES = 256 * MIB
+MAX_NODES = 2_000_000
+MAX_LINKS = 20_000_000
+MAX_NESTING = 100
+MAX_ITEMS = 30_000_000  # JSON values, XML elements or GML entries
+
+Coordinates = Literal["auto", "metres", "degrees"]
+
+
+@dataclass
+class Draft:
+    """Nodes in file order. With no `links`, nodes are linked by range."""
+
+    names: list[str]
+    labels: list[str] | None = None  # shown in place of names, which still give the ids
+    points: Floats | None = None  # (n, 3): x, y, z or longitude, latitude, height; NaN if unknown
+    unit: Coordinates = "auto"  # "auto" where the file does not say
+    has_axis_names: bool = True
+    links: Links | None = None  # one entry for each direction
+    min_delivery: float | None = None  # the format's own rule; None counts any listed direction
+    range_m: float | None = None  # the file's own
+    delivery_near_and_at_range: tuple[float, float] = (1.0, 1.0)  # falls as distance squared
+    notices: list[str] = field(default_factory=list)
+
+
+def check_size(where: str, nodes: int = 0, links: int = 0) -> None:
+    if nodes > MAX_NODES:
+        raise InputError(f"{where}: {nodes:,} nodes are over the limit of {MAX_NODES:,}")
+    if links > MAX_LINKS:
+        raise InputError(f"{where}: {links:,} links are over the limit of {MAX_LINKS:,}")
+
+
+def some(names: Sequence[object], most: int = 3) -> str:
+    """The first few of a list, for a message."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(shown(name, 60) for name in names[:most]) + rest
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def number_ends(sources: list[str], targets: list[str]) -> tuple[list[str], Ints, Ints]:
+    """The names that links mention, in order of appearance, and each link's ends among them."""
+    index: dict[str, int] = {}
+    pairs = zip(sources, targets, strict=True)
+    ends = np.fromiter((index.setdefault(end, len(index)) for pair in pairs for end in pair), int)
+    return list(index), ends[0::2], ends[1::2]
+
+
+def directions(draft: Draft, listed: Links, is_directed: Bools | bool) -> Links:
+    """One entry for each direction of the listed links. Repeats are averaged; NaN is perfect."""
+    size, is_loop = len(draft.names), listed.source == listed.target
+    if is_loop.any():
+        draft.notices.append(f"left out {count(is_loop.sum(), 'link')} from a node to itself")
+    is_unrated = np.isnan(listed.delivery)
+    if is_unrated.any() and not is_unrated.all():
+        draft.notices.append(f"took {count(is_unrated.sum(), 'link')} with no ratio as perfect")
+    delivery = np.where(is_unrated, 1.0, listed.delivery)
+    back = ~is_loop & ~np.asarray(is_directed)
+    keys = np.append(
+        (listed.source * size + listed.target)[~is_loop],
+        (listed.target * size + listed.source)[back],
+    )
+    return mean_links(size, keys, np.append(delivery[~is_loop], delivery[back]))
+
+
+def mean_links(size: int, keys: Ints, delivery: Floats) -> Links:
+    """The mean delivery of each key, which is source * size + target."""
+    distinct, which, repeats = np.unique(keys, return_inverse=True, return_counts=True)
+    source, target = np.divmod(distinct, max(size, 1))
+    return Links(source, target, np.bincount(which, delivery, len(distinct)) / repeats)
+
+
+def reverse_delivery(size: int, links: Links) -> Floats:
+    """For each direction the delivery of the opposite one, or NaN if that is not listed."""
+    keys, wanted = links.source * size + links.target, links.target * size + links.source
+    order = np.argsort(keys)
+    found = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
+    return np.where(keys[found] == wanted, links.delivery[found], np.nan)
