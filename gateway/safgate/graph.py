@@ -52,7 +52,7 @@ class Graph:
 
     @cached_property
     def degrees(self) -> Ints:
-        return np.diff(self.matrix.indptr).astype(np.int64)
+        return np.asarray(np.diff(self.matrix.indptr), dtype=np.int64)
 
     @cached_property
     def pieces(self) -> Ints:

@@ -1,0 +1,63 @@
+"""The OR model on top of real collisions: the paper's exponential backoff.
+
+Every sender sends in the first slot of a backoff, so with collision detection one silent slot
+tells a listener that the whole step is idle. Coins depend on (seed, node, step), never on the
+slot, so every schedule tosses the same ones.
+"""
+
+from safnode.actions import BEEP, KEEP_LISTENING, LISTEN, SEND
+from safnode.random import BACKOFF_STREAM, Random
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from safnode.actions import Actions, Heard
+
+
+class Mac:
+    """`rounds` rounds of `round_slots` slots make one step. One slot in all is the OR model."""
+
+    def __init__(self, rounds: int = 1, round_slots: int = 1, senses_carrier: bool = True) -> None:
+        self.rounds = rounds
+        self.round_slots = round_slots
+        self.senses_carrier = senses_carrier
+        self.step_slots = rounds * round_slots
+        self.beep_slots = 1 if senses_carrier else self.step_slots
+
+    def pack(self) -> "list[Any]":
+        return [self.rounds, self.round_slots, self.senses_carrier]
+
+    def backoff(
+        self, slot: int, purpose: int, frame: bytes, seed: int, node_id: int, step: int
+    ) -> "Actions[None]":
+        """In each round, send until a coin says to retire."""
+        coins = Random(seed, BACKOFF_STREAM, node_id, purpose, step)
+        for first in range(0, self.step_slots, self.round_slots):
+            for offset in range(first, first + self.round_slots):
+                yield SEND, slot + offset, slot + offset + 1, purpose, frame
+                if coins.getrandbits(1):
+                    break
+
+    def beep(self, slot: int, purpose: int, seed: int, node_id: int) -> "Actions[None]":
+        """Send one bit. With carrier sense a collision carries it as well as a frame does."""
+        if self.beep_slots == 1:
+            yield SEND, slot, slot + 1, purpose, BEEP
+        else:
+            yield from self.backoff(slot, purpose, BEEP, seed, node_id, slot)
+
+    def first_message(self, start: int, end: int, purpose: int) -> "Actions[Heard]":
+        """Listen through the steps from slot `start` to slot `end`, until a message arrives."""
+        if not self.senses_carrier:
+            return (yield LISTEN, start, end, purpose, 1)
+        while start < end:
+            heard = yield LISTEN, start, end, purpose, self.step_slots
+            if heard is None or heard[1]:
+                return heard
+            start = heard[0] + self.step_slots
+            heard = yield LISTEN, heard[0] + 1, start, purpose, 1
+            while heard is not None:
+                if heard[1]:
+                    return heard
+                heard = yield KEEP_LISTENING
+        return None

@@ -1,0 +1,87 @@
+"""What a protocol author sees: the base class, and the node that it runs on."""
+
+from safnode.actions import DELIVERED
+from safnode.random import PROTOCOL_STREAM, Random
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any, TypeAlias
+
+    from safnode.config import Settings
+
+    Note: TypeAlias = Callable[[tuple[int, int, int, Any]], object]
+
+
+class Node:
+    """All that a protocol may know of the field."""
+
+    def __init__(self, node_id: int, settings: "Settings", note: "Note") -> None:
+        self.id = node_id
+        self.n = settings.n
+        self.max_degree = settings.max_degree
+        self.diameter = settings.diameter
+        self.min_id = settings.min_id
+        self.max_id = settings.max_id
+        self.params: "dict[str, Any]" = _copy(settings.params)
+        self.start_step = settings.start_step
+        self.random = Random(settings.seed, PROTOCOL_STREAM, node_id, settings.start_step)
+        self._note = note
+        self._step = settings.start_step
+
+    def deliver(self, origin: int, step: int) -> None:
+        """Say that the event which node `origin` sensed at `step` has arrived here."""
+        if not (isinstance(origin, int) and isinstance(step, int) and 0 <= step <= self._step):
+            raise ValueError("deliver(%r, %r) needs a node id and a past step" % (origin, step))
+        self._note((self._step, self.id, DELIVERED, (origin, step)))
+
+
+class Protocol:
+    """A slotted radio protocol, written as if the radio were always on.
+
+    Within a step, `sense` comes first, then one `send` or at most one `receive`. `next_send` and
+    `next_listen` have no side effect, and their answers change only inside those three.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+
+    def next_send(self) -> "int | None":
+        """The step of my next send if I hear nothing more, or None."""
+        return None
+
+    def send(self, step: int) -> bytes:
+        """The message for that step: 1 to 24 bytes."""
+        raise NotImplementedError("a protocol whose next_send names a step needs a send method")
+
+    def receive(self, step: int, message: bytes) -> None:
+        """Take one of the messages that neighbours sent in this step."""
+
+    def result(self) -> "Any":
+        """This node's outcome, as any JSON value."""
+        return None
+
+    def next_listen(self, step: int) -> "tuple[int, int | None] | None":
+        """The next half-open window in which I listen, or None. An end of None means for ever."""
+        return step, None
+
+    def sense(self, step: int, value: int) -> None:
+        """Take a sensor reading, at a sampling step."""
+
+    @classmethod
+    def steps_needed(cls, node: Node) -> "int | None":
+        """How many steps a run lasts unless the user says."""
+        return None
+
+
+def overrides(protocol_class: "type[Protocol]", method: str) -> bool:
+    return getattr(protocol_class, method) is not getattr(Protocol, method)
+
+
+def _copy(value: "Any") -> "Any":
+    """Virtual nodes share a process, but must not talk through their parameters."""
+    if isinstance(value, dict):
+        return {key: _copy(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_copy(item) for item in value]
+    return value

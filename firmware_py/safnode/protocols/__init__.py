@@ -1,0 +1,22 @@
+"""The built-in protocols. Each is imported only when used, to spare a board's heap."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from safnode.protocol import Protocol
+
+BUILT_IN = {
+    "alarm": ("alarm", "Alarm"),
+    "collect": ("collect", "Collect"),
+    "broadcast": ("broadcast", "Broadcast"),
+    "bfs": ("bfs", "NaiveParallelBfs"),
+    "leader": ("leader", "Leader"),
+    "count": ("count", "Count"),
+    "cluster-bfs": ("cluster_bfs", "ClusterBfs"),
+}
+
+
+def built_in(name: str) -> "type[Protocol]":
+    module_name, class_name = BUILT_IN[name]
+    module = __import__("safnode.protocols." + module_name, None, None, [class_name])
+    protocol_class: "type[Protocol]" = getattr(module, class_name)
+    return protocol_class

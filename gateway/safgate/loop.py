@@ -1,0 +1,225 @@
+"""The slot loop: it holds every node to the same slot and carries frames between them.
+
+- Each node has exactly one action pending. The loop jumps from one due slot to the next and
+  resumes only nodes whose action ends or that hear something, so sleep and silence cost no time.
+- All nodes due in a slot are prompted before any is waited for, so boards work side by side.
+- Nothing depends on timing or hashing: the same nodes and medium give the same log.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from heapq import heappop, heappush
+from itertools import repeat
+
+from safgate.meter import SENDING, Meter
+from safgate.nodes import Action, Heard, Medium, Node, NodeError, Reception
+from safgate.timeline import Timeline
+from safnode.actions import BEEP, LISTEN, MAX_MESSAGE_BYTES, NOISE, NOTIFY, PROTOCOL, REST, SEND
+
+NEVER = 1 << 62
+_FINISHED: Action = (REST, NEVER, NEVER, PROTOCOL, None)
+_DEAD: Action = (REST, 0, NEVER, PROTOCOL, None)
+_SLOTS_BETWEEN_TICKS = 64
+
+
+class SlotLoop:
+    """`on_tick(slot)` is called now and then, when all before that slot is settled."""
+
+    def __init__(
+        self,
+        nodes: Sequence[Node],
+        medium: Medium,
+        meter: Meter,
+        timeline: Timeline,
+        on_tick: Callable[[int], None] = lambda slot: None,
+    ) -> None:
+        self.nodes = list(nodes)
+        self.medium = medium
+        self.slot = 0
+        self.missed: list[tuple[int, int]] = []  # (step, how many nodes slept through a message)
+        self._meter = meter
+        self._timeline = timeline
+        self._on_tick = on_tick
+        self._resume = [node.resume for node in nodes]
+        self._prompts = {index: node.prompt for index, node in enumerate(nodes) if node.prompt}
+        self._actions: list[Action] = [(REST, 0, 0, PROTOCOL, None)] * len(nodes)
+        self._listens_from = [NEVER] * len(nodes)
+        self._ending: dict[int, list[int]] = {0: list(range(len(nodes)))}
+        self._sending: dict[int, list[int]] = {}
+        self._intruding: dict[int, list[tuple[int, bytes]]] = {}  # noise, and the gateway's plans
+        self._slots = [0]  # a heap of the keys of those three, some twice
+        self._contended: dict[int, int] = {}  # node -> the end of the backoff that it is hearing
+        self._backoff_failures = 0
+
+    @property
+    def backoff_failures(self) -> int:
+        """How often a listener had senders in range and got none of their messages."""
+        return self._backoff_failures + len(self._contended)
+
+    def run(self, until_slot: int = NEVER) -> None:
+        """Run all slots before `until_slot`, or to the end."""
+        slots, meter, countdown = self._slots, self._meter, _SLOTS_BETWEEN_TICKS
+        while slots and slots[0] < until_slot:
+            self.slot = slot = heappop(slots)
+            while slot in self._ending:  # an action of no length ends in the slot that it began
+                self._end_actions(slot)
+            if slot in self._sending or slot in self._intruding:
+                self._carry(slot)
+            countdown -= 1
+            if not countdown or meter.is_full:
+                countdown = _SLOTS_BETWEEN_TICKS
+                if meter.is_full:
+                    meter.flush()
+                self._on_tick(slot)
+        if until_slot != NEVER:
+            self.slot = until_slot
+
+    def meter_open_actions(self) -> None:
+        """Log the radio-on time of pending actions up to now, so that the meter is up to date."""
+        for node, (op, start, end, purpose, data) in enumerate(self._actions):
+            if op != REST and start < self.slot:
+                stride = data if op == LISTEN else SENDING
+                self._meter.log += (node, start, self.slot, purpose, stride)
+                start += -((start - self.slot) // (stride or 1)) * (stride or 1)
+                self._actions[node] = (op if start < end else REST, start, end, purpose, data)
+
+    def tell(self, node: int, frame: bytes) -> None:
+        """Hand a node a frame from the gateway, in the next slot to be run."""
+        self._intrude(self.slot, node, frame)
+
+    def kill(self, node: int) -> None:
+        op, start, _, purpose, data = self._actions[node]
+        if op != REST and start < self.slot:
+            self._meter.log += (node, start, self.slot, purpose, data if op == LISTEN else SENDING)
+        elif op == SEND:
+            self._sending[start].remove(node)
+        self._actions[node], self._listens_from[node] = _DEAD, NEVER
+        self._contended.pop(node, None)
+
+    def revive(self, index: int, node: Node) -> None:
+        """Start a new firmware in the place of a dead one."""
+        self.nodes[index], self._resume[index] = node, node.resume
+        if node.prompt:
+            self._prompts[index] = node.prompt
+        self._actions[index] = (REST, self.slot, self.slot, PROTOCOL, None)
+        self._ending.setdefault(self.slot, []).append(index)
+        heappush(self._slots, self.slot)
+
+    def _end_actions(self, slot: int) -> None:
+        actions = self._actions
+        # A node that heard something and changed its mind leaves a stale entry, or two true ones.
+        due = [node for node in dict.fromkeys(self._ending.pop(slot)) if actions[node][2] == slot]
+        self._advance(due, repeat(None), slot)
+
+    def _carry(self, slot: int) -> None:
+        """Put a slot's frames on the air, and resume those who hear something."""
+        actions, listens_from = self._actions, self._listens_from
+        reached: dict[int, Reception] = {}
+        senders = self._sending.pop(slot, None)
+        if senders:
+            _, _, _, purpose, frame = actions[senders[0]]
+            step, place = self._timeline.locate(slot) if purpose == PROTOCOL else (slot, -1)
+            frames = [(slot, actions[node][4]) for node in senders]
+            reached = self.medium.carry(senders, frames, (step, place))
+            if place == 0:
+                self._count_missed(reached, slot, step)
+        for node, intruder in self._intruding.pop(slot, ()):
+            reached.setdefault(node, (slot, intruder))
+        hearers = [node for node in reached if listens_from[node] <= slot]
+        collides = self._timeline.step_slots > 1
+        if collides:
+            hearers = [
+                node for node in hearers if (slot - actions[node][1]) % actions[node][4] == 0
+            ]
+        self._meter.hearers += hearers
+        if senders and collides:
+            is_beep = purpose != PROTOCOL and frame == BEEP
+            hearers = self._apply_collisions(hearers, reached, slot, is_beep)
+        self._advance(hearers, map(reached.__getitem__, hearers), slot + 1)
+
+    def _count_missed(self, reached: dict[int, Reception], slot: int, step: int) -> None:
+        """Every listener listens, and every sender sends, in the first slot of a step."""
+        actions = self._actions
+        missed = sum(
+            self.nodes[node].wants_to_listen(step) for node in reached if actions[node][1] > slot
+        )
+        if missed:
+            self.missed.append((step, missed))
+
+    def _apply_collisions(
+        self, hearers: list[int], reached: dict[int, Reception], slot: int, is_beep: bool
+    ) -> list[int]:
+        """Keep those who notice what reached them, and count the backoffs that fail."""
+        senses_carrier, contended, noticing = self.medium.senses_carrier, self._contended, []
+        for node in hearers:
+            if contended.get(node, NEVER) <= slot:
+                self._backoff_failures += 1
+                del contended[node]
+            if reached[node][1] != NOISE or (is_beep and senses_carrier):
+                contended.pop(node, None)
+            else:
+                contended.setdefault(node, slot + self._timeline.step_slots)
+                if not senses_carrier:
+                    continue
+            noticing.append(node)
+        return noticing
+
+    def _advance(self, due: list[int], replies: Iterable[Heard], now: int) -> None:
+        """Resume nodes, meter the actions that they end at `now`, and book their next ones."""
+        if self._prompts:
+            replies = [heard for _, heard in zip(due, replies, strict=False)]
+            for node, heard in zip(due, replies, strict=True):
+                if node in self._prompts:
+                    self._prompts[node](heard)
+        resume, actions, listens_from = self._resume, self._actions, self._listens_from
+        ending, sending, log = self._ending, self._sending, self._meter.log
+        first_noise = self.medium.first_noise
+        for node, heard in zip(due, replies, strict=False):
+            try:
+                action = resume[node](heard)
+            except StopIteration:
+                action = _FINISHED
+            except Exception as error:
+                raise self.nodes[node].explain(error) from None
+            if action is None:
+                if heard is None:
+                    raise self._fault(node, "it asked to keep listening when it had heard nothing")
+                continue
+            op, start, end, purpose, data = actions[node]
+            if op != REST:
+                log += (node, start, now, purpose, data if op == LISTEN else SENDING)
+
+            op, start, end, purpose, data = actions[node] = action
+            if start < now:
+                raise self._fault(node, f"it asked for slot {start}, which is past (now {now})")
+            if op == LISTEN and end > start:
+                listens_from[node] = start
+                if first_noise and purpose > NOTIFY:
+                    self._intrude(first_noise(node, start, end), node, NOISE)
+            elif op == SEND and end == start + 1:
+                listens_from[node] = NEVER
+                if not 0 < len(data) <= MAX_MESSAGE_BYTES:
+                    raise self._fault(
+                        node, f"it sent {len(data)} bytes, but a frame has 1 to {MAX_MESSAGE_BYTES}"
+                    )
+                if start in sending:
+                    sending[start].append(node)
+                else:
+                    sending[start] = [node]
+                    heappush(self._slots, start)
+            elif op == REST and end >= start:
+                listens_from[node] = NEVER
+            else:
+                raise self._fault(node, f"it asked for {action!r}, which is no radio action")
+            if end in ending:
+                ending[end].append(node)
+            else:
+                ending[end] = [node]
+                heappush(self._slots, end)
+
+    def _intrude(self, slot: int | None, node: int, frame: bytes) -> None:
+        if slot is not None:
+            self._intruding.setdefault(slot, []).append((node, frame))
+            heappush(self._slots, slot)
+
+    def _fault(self, node: int, cause: str) -> NodeError:
+        return NodeError(self.nodes[node].id, self._timeline.locate(self.slot)[0], cause)

@@ -1,0 +1,60 @@
+"""What the slot loop needs of a node and of a medium. To it, a board is one more node."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from safgate.errors import RunError
+
+Action = tuple[int, int, int, int, Any]
+Reception = tuple[int, bytes]
+Heard = Reception | None
+
+
+class NodeError(RunError):
+    """A node broke the rules or raised. `detail` shows where in the user's code, if it did."""
+
+    def __init__(self, node_id: int, step: int, cause: str, detail: str = "") -> None:
+        super().__init__(
+            f"node {node_id}, step {step}: {cause}" + (f"\n{detail}" if detail else "")
+        )
+
+
+class Node(Protocol):
+    @property
+    def id(self) -> int: ...
+
+    @property
+    def resume(self) -> Callable[[Heard], Action | None]:
+        """The firmware generator's `send`: the next action, or StopIteration after the last."""
+
+    @property
+    def prompt(self) -> Callable[[Heard], None] | None:
+        """For a remote node: start the exchange that the next `resume` will wait for."""
+
+    def explain(self, error: Exception) -> Exception:
+        """What to raise for an error that came out of `resume`."""
+
+    def wants_to_listen(self, step: int) -> bool:
+        """Whether the protocol of a sleeping node would listen now. True if in doubt."""
+
+    def outcome(self) -> tuple[Any, Any]:
+        """The protocol's result and what Build-MSC found, as JSON values."""
+
+
+class Medium(Protocol):
+    @property
+    def senses_carrier(self) -> bool:
+        """Whether a listener can tell a collision from silence."""
+
+    @property
+    def first_noise(self) -> Callable[[int, int, int], int | None] | None:
+        """(node, start, end) -> the first slot in which noise trips its carrier sense, if any."""
+
+    def carry(
+        self, senders: Sequence[int], frames: Sequence[Reception], moment: tuple[int, int]
+    ) -> dict[int, Reception]:
+        """What each node would hear if it listened; a collision is NOISE.
+
+        All chance depends only on the seed, the nodes and `moment`, which for the protocol's own
+        frames is the step and the place in it. So every schedule meets the same luck.
+        """
