@@ -1,0 +1,1 @@
+"""The gateway's end of the link to boards: wires, requests, replay, flashing and the bridge."""
