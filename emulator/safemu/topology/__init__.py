@@ -1,21 +1,25 @@
 """Fields from a few words, a user's file or a networkx graph. A file's content tells its format."""
 
 import math
+import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 from safemu.field import Field
-from safemu.topology.assemble import assemble
-from safemu.topology.draft import MAX_FILE_BYTES, Coordinates
-from safemu.topology.generated import generate, is_generated
-from safemu.topology.table import read_table
+from safemu.topology.assemble import assemble, reuse
+from safemu.topology.detect import read_file
+from safemu.topology.draft import Coordinates
+from safemu.topology.generated import FORMS, generate, is_generated
+from safemu.topology.node_link import read_networkx
+from safemu.topology.placement import layout
+from safemu.topology.write import write_field
 from safgate.errors import InputError
-from safgate.text import read_text
 
 if TYPE_CHECKING:
     import networkx
 
-__all__ = ["is_generated", "load_field"]
+__all__ = ["is_generated", "layout", "load_field", "write_field"]
 
 
 def load_field(
@@ -30,8 +34,21 @@ def load_field(
     _check_options(range_m, coordinates, min_delivery)
     if isinstance(spec, str) and is_generated(spec):
         return generate(spec, range_m, seed)
-    draft = read_table(str(spec), read_text(spec, MAX_FILE_BYTES), range_m is not None)
-    return assemble(str(spec), draft, range_m, coordinates, min_delivery)
+    if not isinstance(spec, str | os.PathLike):
+        if not hasattr(spec, "is_directed"):
+            raise InputError(
+                f"a field is a path, text or networkx graph, not {type(spec).__name__}"
+            )
+        return assemble(
+            "the graph", read_networkx("the graph", spec), range_m, coordinates, min_delivery
+        )
+    path = os.fspath(spec)
+    if re.fullmatch(r"[A-Za-z]{2,}:[\w-]*", path) and not Path(path).exists():
+        raise InputError(f"{path} is neither a file nor one of {FORMS}")
+    found = read_file(path, range_m is not None)
+    if isinstance(found, Field):
+        return reuse(path, found, range_m, min_delivery)
+    return assemble(path, found, range_m, coordinates, min_delivery)
 
 
 def _check_options(range_m: float | None, coordinates: str, min_delivery: float | None) -> None:

@@ -13,6 +13,7 @@ from safgate.errors import InputError
 from safgate.graph import Floats, Graph, Ints, Links
 
 MAX_COORDINATE_M = 1e12
+_RANGE_UNUSED = "it lists its links, so the range is not used"
 
 
 def assemble(
@@ -28,13 +29,15 @@ def assemble(
     ids = _ids(draft)
     _complete_points(where, draft)
     is_degrees = _is_degrees(where, draft, coordinates, range_m)
+    if is_degrees or draft.is_map:
+        _level(draft)
     if draft.links is None:
         range_m = range_m or draft.range_m
         ids = _drop_unplaced(where, draft, ids)
         edges, links = _by_range(where, draft, range_m, is_degrees)
     else:
         if range_m is not None:
-            draft.notices.append("it lists its links, so the range is not used")
+            draft.notices.append(_RANGE_UNUSED)
         range_m, links = None, draft.links
         edges = np.column_stack([links.source, links.target])[links.delivery > 0]
     threshold = draft.min_delivery if min_delivery is None else min_delivery
@@ -45,6 +48,17 @@ def assemble(
     field = _in_order_of_id(ids, draft, edges, links)
     notices = tuple(f"{where}: {notice}" for notice in draft.notices)
     return replace(field, range_m=range_m, notices=notices)
+
+
+def reuse(where: str, field: Field, range_m: float | None, min_delivery: float | None) -> Field:
+    """A stored field is complete; only the least delivery ratio can still change it."""
+    draft = Draft(field.names)
+    if range_m not in (None, field.range_m):
+        draft.notices.append(_RANGE_UNUSED)
+    if min_delivery is not None and field.links is not None:
+        edges, _ = _counted(draft, field.graph.edges, field.links, min_delivery)
+        field = replace(field, graph=Graph(len(field.ids), edges))
+    return replace(field, notices=tuple(f"{where}: {notice}" for notice in draft.notices))
 
 
 def _ids(draft: Draft) -> Ints:
@@ -110,6 +124,9 @@ def _is_degrees(where: str, draft: Draft, coordinates: Coordinates, range_m: flo
         if not draft.has_axis_names:
             _order_degrees(draft, points)
         if len(off := np.flatnonzero((np.abs(points[:, :2]) > [360, 90]).any(axis=1))):
+            if draft.links is not None:
+                draft.notices.append("its positions are not on Earth, so took them as metres")
+                return False
             longitude, latitude, _ = points[off[0]]
             raise InputError(
                 f"{where}: node {some([draft.names[off[0]]])} is at latitude {latitude:g}, "
@@ -117,6 +134,14 @@ def _is_degrees(where: str, draft: Draft, coordinates: Coordinates, range_m: flo
                 "--coordinates metres"
             )
     return unit == "degrees"
+
+
+def _level(draft: Draft) -> None:
+    """Map heights are often 0 for unknown, or metres out, which would cut links that exist."""
+    if draft.points is not None:
+        if np.nanmax(draft.points[:, 2]) > np.nanmin(draft.points[:, 2]):
+            draft.notices.append("distances are measured on the map, so its heights are not used")
+        draft.points[:, 2] -= draft.points[:, 2]  # NaN stays
 
 
 def _order_degrees(draft: Draft, points: Floats) -> None:
@@ -167,13 +192,13 @@ def _by_range(
     assert draft.points is not None
     find_pairs = geometry.pairs_on_earth if is_degrees else geometry.pairs_in_range
     edges = find_pairs(where, draft.points, range_m)
-    near, at_range = draft.delivery_near_and_at_range
-    if near == at_range == 1:
+    if draft.delivery_at is None:
         return edges, None
     source, target = np.concatenate([edges, edges[:, ::-1]]).T
     points_m = geometry.project(draft.points) if is_degrees else draft.points
-    share = np.minimum(((points_m[source] - points_m[target]) ** 2).sum(axis=1) / range_m**2, 1)
-    return edges, Links(source, target, near - share * (near - at_range))
+    distance_m = np.linalg.norm(points_m[source] - points_m[target], axis=1)
+    share = np.minimum(distance_m / (range_m or 1), 1)
+    return edges, Links(source, target, draft.delivery_at(share))
 
 
 def _counted(
@@ -183,17 +208,23 @@ def _counted(
     back = reverse_delivery(len(draft.names), links)
     if (links.delivery == 1).all() and (back == 1).all():
         return edges, None
-    pairs = np.isnan(back) | (links.source < links.target)
-    if threshold is None:
-        is_counted = np.fmax(links.delivery, back) > 0
-        rule = "deliver nothing"
-    else:
-        weaker = np.minimum(links.delivery, back)
+    pairs = np.isnan(back) | (links.source < links.target)  # one direction of each
+    weaker, stronger = (
+        np.minimum(links.delivery, np.nan_to_num(back)),
+        np.fmax(links.delivery, back),
+    )
+    if threshold is not None:
         is_counted = (weaker > 0) & (weaker >= threshold - 1e-9)  # a mean of decimals is not exact
         edges = np.column_stack([links.source, links.target])[is_counted]
-        rule = f"deliver under {threshold:g} one way or both (see --min-delivery)"
-    if (weak := (pairs & ~is_counted).sum()) and (threshold is not None or draft.links is not None):
-        draft.notices.append(f"{weak:,} of {pairs.sum():,} pairs {rule}, and do not count as edges")
+        remarks = {f"under {threshold:g} one way or both, so no edge (--min-delivery)": ~is_counted}
+    else:
+        remarks = {
+            "nothing, so no edge": (stronger == 0) & (draft.links is not None),
+            "one way only": (weaker == 0) & (stronger > 0),
+        }
+    for remark, applies in remarks.items():
+        if number := (pairs & applies).sum():
+            draft.notices.append(f"{number:,} of {pairs.sum():,} pairs deliver {remark}")
     return edges, links
 
 

@@ -1,13 +1,13 @@
 """What a reader found in a file, before any rule is applied, and the limits of all readers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from safgate.errors import InputError
-from safgate.graph import Bools, Floats, Ints, Links
+from safgate.graph import Bools, Floats, Ints, Links, unique
 from safgate.text import MIB, shown
 
 MAX_FILE_BYTES = 256 * MIB
@@ -27,11 +27,12 @@ class Draft:
     labels: list[str] | None = None  # shown in place of names, which still give the ids
     points: Floats | None = None  # (n, 3): x, y, z or longitude, latitude, height; NaN if unknown
     unit: Coordinates = "auto"  # "auto" where the file does not say
+    is_map: bool = False  # from a map, whose heights are not to be trusted
     has_axis_names: bool = True
     links: Links | None = None  # one entry for each direction
     min_delivery: float | None = None  # the format's own rule; None counts any listed direction
     range_m: float | None = None  # the file's own
-    delivery_near_and_at_range: tuple[float, float] = (1.0, 1.0)  # falls as distance squared
+    delivery_at: Callable[[Floats], Floats] | None = None  # of distance as a share of the range
     notices: list[str] = field(default_factory=list)
 
 
@@ -40,6 +41,16 @@ def check_size(where: str, nodes: int = 0, links: int = 0) -> None:
         raise InputError(f"{where}: {nodes:,} nodes are over the limit of {MAX_NODES:,}")
     if links > MAX_LINKS:
         raise InputError(f"{where}: {links:,} links are over the limit of {MAX_LINKS:,}")
+
+
+def check_items(where: str, items: int) -> None:
+    if items > MAX_ITEMS:
+        raise InputError(f"{where}: over the limit of {MAX_ITEMS:,} values or tags")
+
+
+def check_nesting(where: str, depth: int) -> None:
+    if depth > MAX_NESTING:
+        raise InputError(f"{where}: nested deeper than the limit of {MAX_NESTING} levels")
 
 
 def some(names: Sequence[object], most: int = 3) -> str:
@@ -69,11 +80,11 @@ def directions(draft: Draft, listed: Links, is_directed: Bools | bool) -> Links:
     if is_unrated.any() and not is_unrated.all():
         draft.notices.append(f"took {count(is_unrated.sum(), 'link')} with no ratio as perfect")
     delivery = np.where(is_unrated, 1.0, listed.delivery)
+    forth = (listed.source * size + listed.target)[~is_loop]
+    if repeats := len(forth) - len(unique(forth)):
+        draft.notices.append(f"merged {count(repeats, 'repeated link')}")
     back = ~is_loop & ~np.asarray(is_directed)
-    keys = np.append(
-        (listed.source * size + listed.target)[~is_loop],
-        (listed.target * size + listed.source)[back],
-    )
+    keys = np.append(forth, (listed.target * size + listed.source)[back])
     return mean_links(size, keys, np.append(delivery[~is_loop], delivery[back]))
 
 

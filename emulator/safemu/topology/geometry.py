@@ -32,10 +32,9 @@ def pairs_in_range(where: str, points_m: Floats, range_m: float) -> Ints:
 
 
 def pairs_on_earth(where: str, degrees: Floats, range_m: float) -> Ints:
-    """As pairs_in_range, along great circles, for rows of longitude, latitude and height."""
+    """As pairs_in_range, along great circles, for rows of longitude and latitude."""
     chord_m = 2 * EARTH_RADIUS_M * np.sin(min(range_m / (2 * EARTH_RADIUS_M), np.pi / 2))
-    points_m = np.column_stack([EARTH_RADIUS_M * _unit_vectors(degrees), degrees[:, 2]])
-    return pairs_in_range(where, points_m, chord_m)
+    return pairs_in_range(where, EARTH_RADIUS_M * _unit_vectors(degrees), chord_m)
 
 
 def project(degrees: Floats) -> Floats:

@@ -1,0 +1,175 @@
+"""Nodes and links that carry named attributes, as in GraphML, GML, JSON and networkx."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from safemu.topology import keys
+from safemu.topology.draft import Draft, check_size, count, directions, some
+from safgate.errors import InputError
+from safgate.graph import Links
+from safgate.tables import BLANKS, column_key, decimal_mark, parse_number
+from safgate.text import shown
+
+Record = dict[str, Any]
+_POSITIONS = ("pos", "position", "coordinates", "coords", "location", "xy", "xyz")
+_WRAPPERS = (*_POSITIONS, "properties", "attributes", "metadata", "data", "graphics", "center")
+_key = lru_cache(1024)(column_key)
+
+
+class Edge(NamedTuple):
+    source: str
+    target: str
+    record: Record
+    is_directed: bool
+
+
+def flatten(attributes: Mapping[Any, Any], depth: int = 2) -> Record:
+    """Attributes by column key, with those of wrappers such as `properties` or `pos` lifted out."""
+    record = {_key(str(key)): value for key, value in attributes.items()}
+    for key in [key for key in record if key in _WRAPPERS] if depth else ():
+        value = record[key]
+        if isinstance(value, Mapping):
+            record = flatten(value, depth - 1) | record
+        elif key in _POSITIONS:
+            record = _vector(value) | record
+    return record
+
+
+def name_of(value: object) -> str:
+    """A node's id or label as text: 7, 7.0 and "7" name the same node."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    text = str(tuple(value) if isinstance(value, list) else value).strip()
+    return text if text.isascii() else text.encode(errors="replace").decode()
+
+
+def number_of(value: object) -> float:
+    """NaN for a blank. Raises ValueError for anything else that is not a finite number."""
+    if value is None or (isinstance(value, str) and value.strip().casefold() in BLANKS):
+        return math.nan
+    if isinstance(value, str):
+        value = parse_number(value.strip(), decimal_mark([value.strip()], ";") or ".")
+    try:
+        number = float(value)  # type: ignore[arg-type]
+    except (TypeError, OverflowError):
+        raise ValueError(value) from None
+    if math.isinf(number):
+        raise ValueError(value)
+    return number
+
+
+def names_in(records: list[Record]) -> list[str]:
+    """Each record's name, under the likeliest key that all of them fill; else their numbers."""
+    filled = [key for key in (records[0] if records else ()) if all(_has(r, key) for r in records)]
+    key = keys.find_name(filled)
+    return [name_of(record[key]) if key else str(at) for at, record in enumerate(records)]
+
+
+def add_points(where: str, draft: Draft, records: list[Record]) -> None:
+    """Read the positions. A bad one is an error only where links depend on it."""
+    axes = keys.find_axes(_all_keys(records))
+    if axes is None:
+        return
+    draft.points, draft.unit, bad = np.full((len(records), 3), np.nan), axes.unit, []
+    for row, record in enumerate(records):
+        for column, (key, scale) in enumerate(zip(axes.keys, axes.scales, strict=True)):
+            try:
+                draft.points[row, column] = number_of(record.get(key)) * scale
+            except ValueError:
+                bad.append(f"node {shown(draft.names[row])}: {key} {shown(record[key])}")
+    if bad and draft.links is None:
+        raise InputError(f"{where}: {bad[0]} is not a number")
+    if bad:
+        draft.notices.append(f"left out {count(len(bad), 'bad coordinate')}, such as {bad[0]}")
+
+
+def graph_draft(where: str, nodes: Iterable[tuple[str, Record]], edges: list[Edge]) -> Draft:
+    """Nodes that have positions and no link at all are left to be linked by range."""
+    by_name, notices = _merged(nodes, edges)
+    check_size(where, len(by_name), len(edges) // 2)
+    draft, records = Draft(list(by_name), notices=notices), list(by_name.values())
+    if edges or len(records) == 1 or not keys.find_axes(_all_keys(records)):
+        index = {name: at for at, name in enumerate(by_name)}
+        listed = Links(
+            np.array([index[edge.source] for edge in edges], dtype=np.int64),
+            np.array([index[edge.target] for edge in edges], dtype=np.int64),
+            np.array(_ratios(where, edges), dtype=np.float64),
+        )
+        draft.links = directions(draft, listed, np.array([e.is_directed for e in edges], bool))
+    add_points(where, draft, records)
+    add_labels(draft, records)
+    return draft
+
+
+def add_labels(draft: Draft, records: list[Record]) -> None:
+    """Labels name the nodes where the file's own ids are mere numbers, such as 3 or n3."""
+    if not all(re.fullmatch(r"(n?\d+(::)?)+", name[:20]) for name in draft.names):
+        return
+    for key in keys.LABEL:
+        pairs = zip(records, draft.names, strict=True)
+        labels = [name_of(record[key]) if _has(record, key) else name for record, name in pairs]
+        if labels != draft.names:
+            if not all(map(str.isdigit, draft.names)) and len(set(labels)) == len(labels):
+                draft.names = labels
+            draft.labels = labels
+            return
+
+
+def _has(record: Record, key: str) -> bool:
+    return record.get(key) is not None and bool(str(record[key]).strip())
+
+
+def _all_keys(records: Iterable[Record]) -> list[str]:
+    return list(dict.fromkeys(key for record in records for key in record))
+
+
+def _vector(value: object) -> Record:
+    if isinstance(value, str):
+        value = re.split(r"[,;\s]+", value.strip("()[]! "))
+        if not all(re.fullmatch(r"[-+\d.eE]+", part) for part in value):
+            return {}
+    if isinstance(value, list | tuple | np.ndarray) and len(value) in (2, 3):
+        return dict(zip("xyz", value, strict=False))
+    return {}
+
+
+def _merged(
+    nodes: Iterable[tuple[str, Record]], edges: list[Edge]
+) -> tuple[dict[str, Record], list[str]]:
+    by_name: dict[str, Record] = {}
+    repeated, notices = [], []
+    for name, record in nodes:
+        if name in by_name:
+            repeated.append(name)
+        by_name.setdefault(name, record)
+    unlisted = list(dict.fromkeys(end for edge in edges for end in edge[:2] if end not in by_name))
+    if repeated:
+        notices.append(f"kept the first of the nodes that share an id: {some(repeated)}")
+    if unlisted and by_name:
+        added = count(len(unlisted), "node")
+        notices.append(f"added {added} that only links mention: {some(unlisted)}")
+    return by_name | {str(name): {} for name in unlisted}, notices
+
+
+def _ratios(where: str, edges: list[Edge]) -> list[float]:
+    key = keys.first_of(_all_keys(edge.record for edge in edges), keys.DELIVERY)
+    if key is None:
+        return [math.nan] * len(edges)
+    whole, ratios = 100 if key.endswith(("percent", "pct")) else 1, []
+    for source, target, record, _ in edges:
+        try:
+            ratio = number_of(record.get(key)) / whole
+        except ValueError:
+            ratio = -1
+        if ratio < 0 or ratio > 1:
+            raise InputError(
+                f"{where}: link {shown(source)} to {shown(target)}: {key} {shown(record[key])} "
+                f"is not a delivery ratio from 0 to {whole}"
+            )
+        ratios.append(ratio)
+    return ratios

@@ -1,0 +1,95 @@
+"""safnet topology: count, draw or convert a field."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from safgate.errors import InputError
+
+
+def topology(
+    spec: Annotated[
+        str,
+        typer.Argument(help="A file, or line:N, ring:N, grid:WxH, tree:N, random:N, corridor:N."),
+    ],
+    range_m: Annotated[
+        float | None,
+        typer.Option("--range", metavar="METRES", help="Radio range, for positions without links."),
+    ] = None,
+    coordinates: Annotated[
+        str, typer.Option(metavar="auto|metres|degrees", help="The unit of the file's positions.")
+    ] = "auto",
+    min_delivery: Annotated[
+        float | None,
+        typer.Option(
+            metavar="RATIO",
+            help="Count only links that deliver this share both ways. Default: 0.5 for K7 traces.",
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="For random:N and corridor:N.")] = 0,
+    draw: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw it: .svg, .png or .pdf.")
+    ] = None,
+    convert: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write it as .csv (links), .positions.csv, .graphml, .gml, .node-link.json or "
+            ".json (safnet's own, which loses nothing).",
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite existing files.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+) -> None:
+    """Count a field's nodes, links, pieces and hops; draw it or convert it."""
+    from safemu.topology import load_field, write_field
+    from safemu.topology.draw import check_picture_path
+    from safemu.topology.draw import draw as draw_field
+    from safemu.topology.figures import figures
+    from safemu.topology.write import ending_of
+
+    for path, check in ((draw, check_picture_path), (convert, ending_of)):
+        if path is not None:
+            check(path)
+            if path.exists() and not force:
+                raise InputError(f"{path} exists already; pass --force to overwrite it")
+    unit: Any = coordinates  # load_field checks it
+    field = load_field(
+        spec, range_m=range_m, coordinates=unit, min_delivery=min_delivery, seed=seed
+    )
+    _tell(*field.notices)
+    found = figures(field)
+    if not found["diameter_is_exact"]:
+        _tell("the diameter is an upper bound: the exact one would take too long to find")
+    if convert is not None:
+        _tell(*write_field(field, convert))
+    if draw is not None:
+        draw_field(
+            field, draw, f"{Path(spec).name}: {found['nodes']:,} nodes, {found['edges']:,} edges"
+        )
+    print(json.dumps(found) if as_json else _table(found))
+
+
+def _tell(*notices: str) -> None:
+    for notice in notices:
+        print(f"notice: {notice}", file=sys.stderr)
+
+
+def _table(found: dict[str, Any]) -> str:
+    pieces, bound = found["components"], "" if found["diameter_is_exact"] else "at most "
+    largest = f" (the largest has {found['largest_component']:,} nodes)" if pieces > 1 else ""
+    rows = {
+        "nodes": f"{found['nodes']:,}",
+        "edges": f"{found['edges']:,}",
+        "components": f"{pieces:,}{largest}",
+        "diameter": f"{bound}{found['diameter']:,} hops",
+        "degree": f"mean {found['mean_degree']:.1f}, most {found['max_degree']:,}",
+    }
+    if found["range_m"] is not None:
+        rows["range"] = f"{found['range_m']:g} m"
+    if found["mean_delivery"] is not None:
+        rows["delivery"] = f"mean {found['mean_delivery']:.2f} over both directions of the edges"
+    return "\n".join(f"{name:<12}{value}" for name, value in rows.items())
