@@ -19,10 +19,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 import tomli_w
-from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from safgate.errors import InputError
+from safgate.graph import Floats
+from safgate.text import MIB, read_text, shown
 
 if TYPE_CHECKING:
     from safgate.meter import Usage
@@ -81,7 +82,7 @@ class RadioProfile(BaseModel):
         """A gap of fewer slots than this is too short to power down in."""
         return max(1, math.ceil(self.wake_us / self.slot_us))
 
-    def joules(self, usage: Usage, duration_slots: float) -> NDArray[np.float64]:
+    def joules(self, usage: Usage, duration_slots: float) -> Floats:
         """The energy of each node over a run of this many slots."""
         cut_short_us = (usage.rx_slots - usage.heard_slots) * float(self.frame_us - self.detect_us)
         slot_us = float(self.slot_us)
@@ -115,12 +116,13 @@ def load_profile(name_or_path: str) -> RadioProfile:
         path = _BUILT_IN / f"{name_or_path.lower()}.toml"
     elif not path.suffix and not path.is_file():
         raise InputError(
-            f"unknown radio {name_or_path!r}: give one of {', '.join(built_in_names())}, "
+            f"unknown radio {shown(name_or_path)}: give one of {', '.join(built_in_names())}, "
             "or a profile of your own, FILE.toml"
         )
+    text = read_text(path, MIB)
     try:
-        figures = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, OSError, UnicodeError) as error:
+        figures = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not a radio profile: {error}") from None
     if isinstance(figures.get("format"), int) and figures["format"] > _FORMAT:
         raise InputError(f"{path}: format {figures['format']} needs a newer safnet")
@@ -156,7 +158,7 @@ def _explain(error: ValidationError) -> str:
     problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     key = str(problem["loc"][0]) if problem["loc"] else ""
     if problem["type"] == "extra_forbidden":
-        return f"unknown key {key!r}; the keys are {', '.join(RadioProfile.model_fields)}"
+        return f"unknown key {shown(key)}; the keys are {', '.join(RadioProfile.model_fields)}"
     if problem["type"] == "missing":
         return f"{key} is missing"
     message = problem["msg"].removeprefix("Value error, ")

@@ -1,0 +1,1 @@
+"""Power traces: read them, add up their energy, and fit a radio profile to them."""

@@ -1,0 +1,66 @@
+"""What the name of a column says of its quantity and its unit."""
+
+import re
+from dataclasses import dataclass
+
+from safgate.tables import column_key
+
+# Keys are in lower case, as headers come in any case: nobody meters a node in megawatts.
+UNITS = {
+    "time": {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600},
+    "current": {"a": 1, "ma": 1e-3, "ua": 1e-6, "na": 1e-9},
+    "power": {"w": 1, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9},
+    "voltage": {"v": 1, "mv": 1e-3, "uv": 1e-6},
+}
+_SPELLINGS = {
+    "s": "sec|secs|seconds?", "ms": "msec|millis|milliseconds?", "us": "usec|micros|microseconds?",
+    "min": "minutes?", "h": "hours?", "a": "amps?|amperes?", "ma": "milliamps?", "ua": "microamps?",
+    "w": "watts?", "mw": "milliwatts?", "v": "volts?", "mv": "millivolts?",
+}  # fmt: skip
+_WORDS = {
+    "time": {"time", "timestamp", "t", "ts", "elapsed", "date", "datetime", "epoch", "uptime"},
+    "current": {"current", "curr", "i"},
+    "power": {"power", "pwr", "p"},
+    "voltage": {"voltage", "u", "v", "vdd", "vcc", "vbat", "vbus"},
+}
+UNIT_FLAGS = {
+    "time": "--time-unit s, ms, us, ns, min or h",
+    "current": "--unit A, mA, uA or nA",
+    "power": "--unit W, mW, uW or nW",
+    "voltage": "--voltage-unit V, mV or uV",
+    None: "--unit A, mA, uA, nA, W, mW, uW or nW",
+}
+
+
+@dataclass(frozen=True)
+class Name:
+    """What a column's name says."""
+
+    quantity: str | None
+    unit: str | None
+
+
+def unit_key(word: str) -> str:
+    word = word.casefold().replace("μ", "u")
+    return next((unit for unit, long in _SPELLINGS.items() if re.fullmatch(long, word)), word)
+
+
+def quantity_of(unit: str | None) -> str | None:
+    return next((quantity for quantity, units in UNITS.items() if unit in units), None)
+
+
+def read_name(name: str) -> Name:
+    words = column_key(re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", name)).split("_")
+    bracketed = re.findall(r"[(\[]\s*(\w+)\s*[)\]]", name)
+    named = [quantity for quantity, known in _WORDS.items() if known.intersection(words)]
+    for word in bracketed + words[::-1]:
+        unit = unit_key(word)
+        quantity = quantity_of(unit)
+        is_lone_letter = len(word) == 1 and word not in bracketed  # as in "Channel A"
+        if quantity is None or (is_lone_letter and (len(words) == 1 or quantity not in named)):
+            continue
+        if quantity != "time":
+            return Name(None if quantity == "voltage" and "shunt" in words else quantity, unit)
+        if "time" in named or not named:  # "interval_ms" is a time, but not the time
+            return Name("time" if named or len(words) == 1 else None, unit)
+    return Name(named[0] if named else None, None)
