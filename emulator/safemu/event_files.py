@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from safemu.field import Field
+from safgate.columns import Table, parse_table
 from safgate.errors import InputError
-from safgate.tables import Table, parse_table
+from safgate.tables import could_be_thousands
 from safgate.text import MIB, read_text
 
 MAX_VALUE = 2**30 - 1  # the largest small int of a 32-bit MicroPython
@@ -16,6 +17,8 @@ _COLUMNS = {
     "node": ("node", "node_id", "nodeid", "id", "name", "node_name", "mote", "sensor"),
     "value": ("value", "reading"),
 }
+_NAME_ONLY = (["name"], ["node_name"])
+_ID_ONLY = (["id"], ["node_id"], ["nodeid"])
 
 
 def read_events(path: str | Path, field: Field) -> list[tuple[int, int, int]]:
@@ -43,6 +46,9 @@ def _column(table: Table, name: str) -> int:
 
 
 def _whole_numbers(table: Table, column: int, low: int, high: int) -> list[int]:
+    for row, cell in enumerate(table.columns[column]):
+        if could_be_thousands(cell):
+            raise table.error(row, column, "may be thousands or a fraction; write digits only")
     values = table.numbers(column)[:, 0]
     is_good = (values >= low) & (values <= high) & (values == np.round(values))
     if not is_good.all():
@@ -56,7 +62,7 @@ def _node_ids(table: Table, column: int, field: Field) -> list[int]:
     """A cell is a name or an id. One that could mean two nodes is refused."""
     by_name, times = dict(zip(field.names, field.ids, strict=True)), Counter(field.names)
     header, ids = table.keys[column : column + 1], []
-    for row, cell in enumerate(table.names(column)):
+    for row, cell in enumerate(table.names(column)[0]):
         digits = cell.removesuffix(".0")
         number = int(digits) if digits.isdecimal() and len(digits) < 20 else -1
         as_id = number if number in field.index_of and header not in _NAME_ONLY else None
@@ -69,7 +75,3 @@ def _node_ids(table: Table, column: int, field: Field) -> list[int]:
             raise table.error(row, column, "is neither the id nor the name of a node of the field")
         ids.append(node)
     return ids
-
-
-_NAME_ONLY = (["name"], ["node_name"])
-_ID_ONLY = (["id"], ["node_id"], ["nodeid"])

@@ -108,7 +108,7 @@ class _Source(io.RawIOBase):
         if self._line_bytes > self._max_line_bytes:
             limit = _size(self._max_line_bytes)
             raise InputError(f"{self.path}: a line is longer than the limit of {limit}")
-        if self._file is None or not self._file.seekable():
+        if self._file is None or self._stream is self._file or not self._file.seekable():
             return
         if self._bytes > max(8 * MIB, MAX_GZIP_RATIO * self._file.tell()):
             raise InputError(
@@ -156,11 +156,12 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def _narrow_encoding(head: bytes) -> str:
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return _declared_encoding(head) or CODE_PAGE
-    return (head.isascii() and _declared_encoding(head)) or "utf-8"
+    """UTF-8 with a stray byte is still UTF-8: a code page rarely forms its sequences by chance."""
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    good, bad = len(re.findall(r"[^\x00-\x7f\ufffd]", text)), text.count("\ufffd")
+    if good and good >= bad:
+        return "utf-8"
+    return _declared_encoding(head) or (CODE_PAGE if bad else "utf-8")
 
 
 def _declared_encoding(head: bytes) -> str | None:

@@ -85,7 +85,7 @@ def _table(found: dict[str, Any]) -> str:
         "nodes": f"{found['nodes']:,}",
         "edges": f"{found['edges']:,}",
         "components": f"{pieces:,}{largest}",
-        "diameter": f"{bound}{found['diameter']:,} hops",
+        "diameter": f"{bound}{found['diameter']:,} hop{'s' * (found['diameter'] != 1)}",
         "degree": f"mean {found['mean_degree']:.1f}, most {found['max_degree']:,}",
     }
     if found["range_m"] is not None:

@@ -75,6 +75,8 @@ def _ids(draft: Draft) -> Ints:
             cause = "some names differ only in leading zeros"
         else:
             return np.array(ids)
+    elif len(words := [name for name in names if not name.isdigit()]) <= len(names) // 4:
+        cause = f"not all names are whole numbers ({some(words or names)})"
     elif clash := _differ_in_case_or_form(names):
         draft.notices.append(f"{some(clash)} are taken as different nodes")
     if cause:
@@ -109,12 +111,15 @@ def _complete_points(where: str, draft: Draft) -> None:
 def _is_degrees(where: str, draft: Draft, coordinates: Coordinates, range_m: float | None) -> bool:
     if draft.points is None:
         return False
+    if draft.is_web_mercator and coordinates != "metres":
+        draft.points, draft.unit = geometry.from_web_mercator(draft.points), "degrees"
+        draft.notices.append("Web Mercator stretches distances, so measured them on the Earth")
     points, unit = draft.points, draft.unit if coordinates == "auto" else coordinates
     if draft.unit not in ("auto", unit):
         draft.notices.append(f"its coordinates are marked as {draft.unit}, but are read as {unit}")
     if unit == "auto":
-        if draft.links is None:
-            _refuse_likely_degrees(where, points, range_m)
+        if draft.links is None and range_m:
+            _refuse_likely_degrees(where, draft, points, range_m)
         if not draft.has_axis_names:
             draft.notices.append(
                 "no header, so coordinates are taken as metres; if they are latitude and "
@@ -152,14 +157,17 @@ def _order_degrees(draft: Draft, points: Floats) -> None:
         draft.notices.append("no header; took longitude to come first, as it is beyond 90")
 
 
-def _refuse_likely_degrees(where: str, points: Floats, range_m: float | None) -> None:
-    """Degrees: on Earth, fractional, close together for their distance from 0, all in range."""
+def _refuse_likely_degrees(where: str, draft: Draft, points: Floats, range_m: float) -> None:
+    """Degrees are on Earth, fractional, and close together for their distance from 0."""
     flat = points[~np.isnan(points[:, 0]), :2]
     extent, reach = float(np.hypot(*np.ptp(flat, axis=0))), np.abs(flat).max(axis=0)
-    is_on_earth = reach.max() <= 180 and reach.min() <= 90
+    is_on_earth = reach.max() <= 180 and reach.min() <= 90 and (flat % 1).any()
     is_fine = bool((np.abs(flat - flat.round(2)) > 1e-9).any())
-    is_huddled = extent < reach.max() / (2 if is_fine else 50)
-    if range_m and is_on_earth and is_huddled and 0 < extent <= range_m:
+    if draft.has_axis_names:
+        is_likely = is_fine and extent < reach.max() / 10
+    else:
+        is_likely = extent < reach.max() / (2 if is_fine else 10) or (is_fine and range_m >= 1000)
+    if is_on_earth and is_likely and 0 < extent <= range_m:
         raise InputError(
             f"{where}: the coordinates look like degrees, and as metres they would link every "
             "node to every other; pass --coordinates degrees, or --coordinates metres"
@@ -168,7 +176,7 @@ def _refuse_likely_degrees(where: str, points: Floats, range_m: float | None) ->
 
 def _drop_unplaced(where: str, draft: Draft, ids: Ints) -> Ints:
     if draft.points is None:
-        raise InputError(f"{where}: holds neither links nor positions")
+        raise InputError(f"{where}: holds no links, and no node with a whole position")
     is_placed = ~np.isnan(draft.points[:, 0])
     if is_placed.all():
         return ids

@@ -74,7 +74,8 @@ def _add_medium(where: str, draft: Draft, kind: str, medium: Element) -> None:
         draft.notices.append(f"its radio medium {shown(kind)} is not modelled; links go by range")
         return
     draft.range_m = setting("transmitting_range", 20 if kind == "LogisticLoss" else 50)
-    sent, received = setting("success_ratio_tx", 1, high=1), setting("success_ratio_rx", 1, high=1)
+    sent = setting("success_ratio_tx", setting("success_ratio", 1, high=1), high=1)
+    received = setting("success_ratio_rx", 1, high=1)
     if kind == "LogisticLoss":
         curve = _logistic(
             setting("rx_sensitivity", -100, -np.inf)

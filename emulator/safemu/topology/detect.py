@@ -33,6 +33,7 @@ def read_file(path: str, has_range: bool) -> Draft | Field:
 
 
 def _read(where: str, text: str, has_range: bool) -> Draft | Field:
+    text = _without_wrapping(text)
     head = text[:65536].lstrip()
     if "\0" in head:
         raise InputError(f"{where}: this is not a text file")
@@ -43,10 +44,22 @@ def _read(where: str, text: str, has_range: bool) -> Draft | Field:
     if is_k7(head):
         return read_k7(where, text)
     if re.match(r'\{\s*(["\'}]|\w+\s*:|$)|\[\s*([\[{\]"]|$)', head):
-        return _read_json(where, parse_json(where, text))
+        data, notices = parse_json(where, text)
+        if isinstance(found := _read_json(where, data), Draft):
+            found.notices += notices
+        return found
     if is_gml(head):
         return read_gml(where, text)
     return read_table(where, text, has_range)
+
+
+def _without_wrapping(text: str) -> str:
+    """Blank a Markdown code fence, and comments above JSON. Line numbers stay."""
+    if text.startswith("```"):
+        text = text[text.find("\n") :].rstrip().removesuffix("```")
+    if above := re.match(r'(?:[ \t]*+(?://[^\n]*+)?\n)++(?=\s*+[\[{]\s*+["\[{])', text[:65536]):
+        text = "\n" * above[0].count("\n") + text[above.end() :]
+    return text
 
 
 def _read_xml(where: str, text: str) -> Draft:

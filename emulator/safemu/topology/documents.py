@@ -7,12 +7,12 @@ from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
-from safemu.topology.draft import check_items, check_nesting
+from safemu.topology.draft import check_items, check_nesting, some
 from safgate.errors import InputError
-from safgate.text import shown
 
 
-def parse_json(where: str, text: str) -> Any:
+def parse_json(where: str, text: str) -> tuple[Any, list[str]]:
+    """The value, and a notice if a key is repeated."""
     check_items(where, sum(map(text.count, ",[{")))
     repeated: list[str] = []
 
@@ -27,19 +27,19 @@ def parse_json(where: str, text: str) -> Any:
         data = json.loads(text, object_pairs_hook=as_dict, strict=False)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"{where}, {place}: not valid JSON: {error.msg.lower()}") from None
+        is_comma = text[: error.pos].rstrip().endswith(",") and text[error.pos :][:1] in "]}"
+        cause = "nothing follows a comma" if is_comma else error.msg.lower()
+        raise InputError(f"{where}, {place}: not valid JSON: {cause}") from None
     except RecursionError:
         check_nesting(where, len(text))
         raise
     except ValueError:
         raise InputError(f"{where}: holds a number with thousands of digits") from None
-    if repeated:
-        raise InputError(f"{where}: the key {shown(repeated[0])} has two values in one object")
     level, depth = [data], 0
     while level := [item for item in level if isinstance(item, dict | list)]:
         check_nesting(where, depth := depth + 1)
         level = [one for item in level for one in (item.values() if type(item) is dict else item)]
-    return data
+    return data, [f"kept the first value of repeated keys: {some(repeated)}"] * bool(repeated)
 
 
 def parse_xml(where: str, text: str) -> Element:

@@ -28,6 +28,7 @@ class Draft:
     points: Floats | None = None  # (n, 3): x, y, z or longitude, latitude, height; NaN if unknown
     unit: Coordinates = "auto"  # "auto" where the file does not say
     is_map: bool = False  # from a map, whose heights are not to be trusted
+    is_web_mercator: bool = False
     has_axis_names: bool = True
     links: Links | None = None  # one entry for each direction
     min_delivery: float | None = None  # the format's own rule; None counts any listed direction

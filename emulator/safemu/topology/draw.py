@@ -1,5 +1,6 @@
 """A picture of a field, seen from above."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -49,7 +50,9 @@ def draw(field: Field, path: Path, title: str) -> None:
     else:
         axes.set(xlabel="x (m)", ylabel="y (m)")
     try:
-        figure.savefig(path, dpi=150)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+            figure.savefig(path, dpi=150)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 

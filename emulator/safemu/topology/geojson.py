@@ -13,7 +13,8 @@ from safgate.errors import InputError
 
 TYPES = ("featurecollection", "feature", "geometrycollection", "multipoint", "point")
 _WEB_MERCATOR = ("3857", "3785", "900913", "102100")
-_WEB_MERCATOR_RADIUS_M = 6_378_137
+_UTM = r"32[67]\d\d|258[23]\d|269[012]\d"
+_GEOGRAPHIC = r"84|83|27|4\d\d\d|6318|6668|7844"  # CRS84 and its kin, then EPSG codes
 
 
 def read_geojson(where: str, document: Record) -> Draft:
@@ -65,21 +66,13 @@ def _points(geometry: Any) -> Iterator[list[Any] | None]:
 
 
 def _apply_crs(draft: Draft, crs: Any) -> None:
-    """Without a table of all systems, the numbers must tell a geographic one from a projected."""
     draft.unit = "degrees"
     if draft.points is None or not crs:
         return
-    code = (re.findall(r"\d+", json.dumps(crs)) or ["?"])[-1]
-    x, y, _ = draft.points.T
-    if code in _WEB_MERCATOR:  # its metres are true only at the equator
-        x[:] = np.degrees(x / _WEB_MERCATOR_RADIUS_M)
-        y[:] = np.degrees(2 * np.arctan(np.tanh(y / _WEB_MERCATOR_RADIUS_M / 2)))
-    elif re.fullmatch(r"32[67]\d\d|258[23]\d|269[012]\d", code):  # UTM
+    code = (re.findall(r"\d+", json.dumps(crs)) or ["unnamed"])[-1]
+    draft.is_web_mercator = code in _WEB_MERCATOR
+    if draft.is_web_mercator or re.fullmatch(_UTM, code):
         draft.unit = "metres"
-    elif not re.fullmatch(r"84|83|27|4[23]\d\d|4979", code) and (
-        (np.abs(x) > 360).any() or (np.abs(y) > 90).any()
-    ):
-        draft.unit = "metres"
-        draft.notices.append(
-            f"took the unit of its coordinate system, {code[:12]}, to be the metre"
-        )
+    elif not re.fullmatch(_GEOGRAPHIC, code) or (np.abs(draft.points[:, :2]) > 360).any():
+        draft.unit = "auto"
+        draft.notices.append(f"its coordinate system ({code[:12]}) is taken to be in metres")

@@ -8,6 +8,7 @@ from safgate.errors import InputError
 from safgate.graph import Floats, Ints
 
 EARTH_RADIUS_M = 6_371_008.8  # the mean radius
+_WEB_MERCATOR_RADIUS_M = 6_378_137
 _SAMPLES = 2048
 
 
@@ -52,6 +53,11 @@ def project(degrees: Floats) -> Floats:
     return np.column_stack(
         [flat * (EARTH_RADIUS_M / np.sinc(angle / np.pi))[:, None], degrees[:, 2]]
     )
+
+
+def from_web_mercator(points: Floats) -> Floats:
+    x, y = points[:, :2].T / _WEB_MERCATOR_RADIUS_M
+    return np.column_stack([np.degrees(x), np.degrees(2 * np.arctan(np.tanh(y / 2))), points[:, 2]])
 
 
 def _unit_vectors(degrees: Floats) -> Floats:

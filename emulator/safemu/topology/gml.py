@@ -54,7 +54,7 @@ def _parse(where: str, text: str) -> _Entries:
             line = text.count("\n", 0, match.start()) + 1
             raise InputError(f"{where}, line {line}: not valid GML: unexpected {shown(token)}")
         else:
-            value: Any = {} if token == "[" else html.unescape(token.strip('"'))
+            value: Any = {} if token == "[" else _unescaped(token.strip('"'))
             stack[-1].setdefault(key, []).append(value)
             key = None
             check_items(where, items // 2)
@@ -64,6 +64,10 @@ def _parse(where: str, text: str) -> _Entries:
     if key is not None or len(stack) > 1:
         raise InputError(f"{where}: not valid GML: it ends before its last ]")
     return stack[0]
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r"&#?\w{1,10};", lambda entity: html.unescape(entity[0]), text)
 
 
 def _lists(entries: _Entries, key: str) -> list[_Entries]:

@@ -8,8 +8,9 @@ import re
 import numpy as np
 
 from safemu.topology.draft import Draft, count, mean_links, number_ends
+from safgate.columns import parse_table
 from safgate.errors import InputError
-from safgate.tables import BLANKS, parse_table
+from safgate.tables import BLANKS
 
 MIN_DELIVERY = 0.5
 _COLUMNS = ("src", "dst", "pdr")
@@ -31,7 +32,10 @@ def read_k7(where: str, text: str) -> Draft:
     source, target, ratio = (table.find([key]) for key in _COLUMNS)
     if source is None or target is None or ratio is None:
         raise InputError(f"{where}: a K7 trace needs the columns src, dst and pdr")
-    names, start, end = number_ends(_names(table.names(source)), _names(table.names(target)))
+    ends = [
+        ["" if it.lower() in BLANKS else it for it in end] for end in table.names(source, target)
+    ]
+    names, start, end = number_ends(*ends)
     delivery = table.numbers(ratio)[:, 0]
     if len(bad := np.flatnonzero((delivery < 0) | (delivery > 1))):
         raise table.error(bad[0], ratio, "is not a delivery ratio from 0 to 1")
@@ -51,10 +55,3 @@ def read_k7(where: str, text: str) -> Draft:
     if stated and int(stated[1]) != size:
         draft.notices.append(f"its header counts {stated[1]} nodes, but its rows name {size}")
     return draft
-
-
-def _names(cells: list[str]) -> list[str]:
-    """pandas writes 7 as 7.0 in a column that has blanks."""
-    name = {cell: re.sub(r"^(\d+)\.0$", r"\1", cell) for cell in set(cells)}
-    name |= {cell: "" for cell in name if cell.casefold() in BLANKS}
-    return [name[cell] for cell in cells]

@@ -112,4 +112,4 @@ def _length(keys: Collection[str], stems: tuple[str, ...]) -> tuple[str, float] 
 
 def _angle(keys: Collection[str], stems: tuple[str, ...]) -> str | None:
     within = [key for key in keys if set(key.split("_")) & set(stems) and key.count("_") < 3]
-    return first_of(keys, (*stems, *within))
+    return first_of(keys, stems) or (within[0] if len(within) == 1 else None)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from safemu.topology import keys
-from safemu.topology.draft import Draft, check_size
+from safemu.topology.draft import Draft, check_size, count
 from safemu.topology.records import Edge, Record, flatten, graph_draft, name_of, names_in
 from safgate.errors import InputError
 
@@ -27,12 +27,15 @@ def read_node_link(where: str, documents: list[Record]) -> Draft:
     """Several documents, as in a NetJSON NetworkCollection, make one field."""
     nodes: list[tuple[str, Record]] = []
     edges: list[Edge] = []
+    notices: list[str] = []
     for document in documents:
         own = _nodes(where, document.get("nodes") or [])
         links = document.get("links") or document.get("edges") or []
-        edges += _edges(where, links, own, document.get("directed") in (True, 1, "true"))
+        edges += _edges(where, links, own, document.get("directed") in (True, 1, "true"), notices)
         nodes += own
-    return graph_draft(where, nodes, edges)
+    draft = graph_draft(where, nodes, edges)
+    draft.notices += notices
+    return draft
 
 
 def _nodes(where: str, listed: Any) -> list[tuple[str, Record]]:
@@ -49,15 +52,18 @@ def _nodes(where: str, listed: Any) -> list[tuple[str, Record]]:
 
 
 def _edges(
-    where: str, listed: Any, nodes: list[tuple[str, Record]], is_directed: bool
+    where: str, listed: Any, nodes: list[tuple[str, Record]], is_directed: bool, notices: list[str]
 ) -> list[Edge]:
     if not isinstance(listed, list):
         raise InputError(f"{where}: links must be a list")
     records = [_link_record(link) for link in listed]
     ends = (keys.find_ends(records[0]) if records else None) or ("source", "target")
-    for number, record in enumerate(records, 1):
-        if record.get(ends[0]) is None or record.get(ends[1]) is None:
-            raise InputError(f"{where}: link number {number} lacks a source or a target")
+    whole = [record for record in records if None not in (record.get(end) for end in ends)]
+    if records and not whole:
+        raise InputError(f"{where}: its links have no source and target")
+    if len(whole) < len(records):
+        notices.append(f"left out {count(len(records) - len(whole), 'link')} with an end missing")
+    records = whole
     meaning = _meaning(nodes, [record[end] for record in records for end in ends])
     edges = []
     for record in records:

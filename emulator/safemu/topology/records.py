@@ -2,9 +2,11 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -45,7 +47,7 @@ def name_of(value: object) -> str:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     text = str(tuple(value) if isinstance(value, list) else value).strip()
-    return text if text.isascii() else text.encode(errors="replace").decode()
+    return text if text.isascii() else normalize("NFC", text.encode(errors="replace").decode())
 
 
 def number_of(value: object) -> float:
@@ -64,10 +66,12 @@ def number_of(value: object) -> float:
 
 
 def names_in(records: list[Record]) -> list[str]:
-    """Each record's name, under the likeliest key that all of them fill; else their numbers."""
-    filled = [key for key in (records[0] if records else ()) if all(_has(r, key) for r in records)]
-    key = keys.find_name(filled)
-    return [name_of(record[key]) if key else str(at) for at, record in enumerate(records)]
+    """Each record's name, under the likeliest key that most of them fill; else its number."""
+    filled = Counter(key for record in records[:1000] for key in record if _has(record, key))
+    key = keys.find_name([key for key, times in filled.items() if 2 * times > len(records[:1000])])
+    if key is None:
+        return [str(at) for at in range(len(records))]
+    return [name_of(it[key]) if _has(it, key) else f"unnamed-{at}" for at, it in enumerate(records)]
 
 
 def add_points(where: str, draft: Draft, records: list[Record]) -> None:

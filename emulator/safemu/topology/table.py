@@ -6,22 +6,27 @@ from dataclasses import replace
 import numpy as np
 
 from safemu.topology import keys
-from safemu.topology.draft import Draft, count, directions, number_ends, some
+from safemu.topology.draft import MAX_NODES, Draft, check_size, count, directions, number_ends, some
+from safgate.columns import Table, parse_table
 from safgate.errors import InputError
 from safgate.graph import Bools, Floats, Links
-from safgate.tables import BLANKS, Table, is_number, parse_table
+from safgate.tables import BLANKS, SNIFF_LINES, is_number
 
 _EXPECTED = "source,target for links, or x,y or latitude,longitude for positions"
 
 
 def read_table(where: str, text: str, has_range: bool) -> Draft:
+    if (rows := text.count("\n") - text.count("\n\n")) > MAX_NODES + SNIFF_LINES:
+        start = text[: text.rfind("\n", 0, 65536) + 1]
+        if read_table(where, start, has_range).links is None:  # refuse before splitting it all
+            check_size(where, nodes=rows)
     # networkx ends each line of an edge list with a dict of attributes.
-    text, dicts = re.subn(r"(?m) \{('[^\n]*)?\}$", _delivery_in_dict, text)
+    text, dicts = re.subn(r"(?m) \{('[^\n]{0,1000})?\}$", _delivery_in_dict, text)
     table = parse_table(where, text, _is_header)
     if not table.lines:
         raise InputError(f"{where}: holds no nodes")
     ends, axes = keys.find_ends(table.keys), keys.find_axes(table.keys)
-    if ends and not (axes and has_range):
+    if ends and not (axes and keys.first_of(table.keys, keys.NAME)):
         source, target = map(table.keys.index, ends)
         return _edge_list(table, source, target, table.find(keys.DELIVERY))
     if axes:
@@ -32,7 +37,7 @@ def read_table(where: str, text: str, has_range: bool) -> Draft:
     return _without_header(table, has_range and not dicts)
 
 
-def ratios(table: Table, column: int) -> Floats:
+def _ratios(table: Table, column: int) -> Floats:
     """Delivery ratios. They are percentages where the header or the cell says so."""
     name = (table.dialect.header or [""] * (column + 1))[column].lower()
     cells = table.columns[column]
@@ -54,12 +59,9 @@ def _delivery_in_dict(match: re.Match[str]) -> str:
 
 
 def _is_header(cells: list[str]) -> bool:
-    return bool(keys.find_ends(cells) or keys.find_axes(cells)) and not _could_be_nodes(cells)
-
-
-def _could_be_nodes(cells: list[str]) -> bool:
-    """One-letter names, as in a list that begins "a b", are likelier nodes than a header."""
-    return any(map(str.isdigit, cells)) or cells == ["a", "b"]
+    """Names of one letter, as in "a b" or "u v", may be nodes: they head only rows of numbers."""
+    ends = keys.find_ends(cells)
+    return bool(keys.find_axes(cells) or (ends and len(ends[0]) > 1))
 
 
 def _named_positions(table: Table, axes: keys.Axes) -> Draft:
@@ -75,7 +77,7 @@ def _named_positions(table: Table, axes: keys.Axes) -> Draft:
     label = table.find(keys.LABEL)
     if name is not None and label is not None and all(map(str.isdigit, draft.names)):
         draft.labels = [
-            new or old for new, old in zip(table.names(label), draft.names, strict=True)
+            new or old for new, old in zip(table.names(label)[0], draft.names, strict=True)
         ]
     return draft
 
@@ -83,17 +85,23 @@ def _named_positions(table: Table, axes: keys.Axes) -> Draft:
 def _positions(table: Table, name: int | None, columns: list[int]) -> Draft:
     points = np.full((len(table.lines), 3), np.nan)
     points[:, : len(columns)] = table.numbers(*columns)
-    names = [str(row) for row in range(len(points))] if name is None else table.names(name)
+    names = [str(row) for row in range(len(points))] if name is None else table.names(name)[0]
     if name is not None and "" in names:
         raise table.error(names.index(""), name, "is empty, but each node needs a name")
+    if name is not None and re.fullmatch(r"(?i)(grand )?(totals?|sum|mean|average):?", names[-1]):
+        raise table.error(len(names) - 1, name, "looks like a row of totals; remove or rename it")
     return Draft(names, points=points, notices=table.notices)
 
 
 def _edge_list(table: Table, source: int, target: int, ratio: int | None) -> Draft:
     """A row with no target is a node on its own."""
-    sources, targets = table.names(source), table.names(target)
-    if "" in sources:
-        raise table.error(sources.index(""), source, "is empty, but each link needs a source")
+    sources, targets = table.names(source, target)
+    words = {name for name in {*sources, *targets} if not name.isdigit()}
+    blanks = words if {word.casefold() for word in words} <= BLANKS else {""}
+    targets = ["" if name in blanks else name for name in targets]
+    if not blanks.isdisjoint(sources):
+        row = next(row for row, name in enumerate(sources) if name in blanks)
+        raise table.error(row, source, "is no node, but each link needs a source")
     is_link = np.array([bool(name) for name in targets])
     if not is_link.all():
         line, rows = table.lines[is_link.argmin()], count((~is_link).sum(), "row")
@@ -101,7 +109,7 @@ def _edge_list(table: Table, source: int, target: int, ratio: int | None) -> Dra
     names, start, end = number_ends(
         sources, [b or a for a, b in zip(sources, targets, strict=True)]
     )
-    delivery = np.full(len(sources), np.nan) if ratio is None else ratios(table, ratio)
+    delivery = np.full(len(sources), np.nan) if ratio is None else _ratios(table, ratio)
     draft = Draft(names, notices=table.notices)
     listed = Links(start[is_link], end[is_link], delivery[is_link])
     unused = [
@@ -130,22 +138,26 @@ def _is_directed(draft: Draft, listed: Links) -> Bools:
 
 
 def _without_header(table: Table, has_range: bool) -> Draft:
-    width = len(table.columns)
-    kinds = [_kind(column) for column in table.columns[:4]]
-    if 2 <= width <= 3 and _is_edge_list(table, kinds, has_range):
-        has_ratios = width == 3 and kinds[2] != "text" and not (np.abs(table.numbers(2)) > 1).any()
-        third = ", delivery ratio" if has_ratios else " and one that is not used" * (width - 2)
+    kinds = [_kind(column) for column in table.columns[:50]]
+    if 2 <= len(kinds) <= 3 and _is_edge_list(table, kinds, has_range):
+        has_ratios = len(kinds) == 3 and kinds[2] != "text" and _are_ratios(table)
+        third = ", delivery ratio" if has_ratios else " and one not used" * (len(kinds) - 2)
         table.notices.append(f"no header, so took the columns as source, target{third}")
         return _edge_list(table, 0, 1, 2 if has_ratios else None)
+    while len(kinds) > 3 and kinds[-1] == "text":
+        kinds.pop()
+    width = len(kinds)
     is_named = width > 2 and kinds[0] != "fractions"
-    is_unclear = (
-        width == 3 and kinds[0] == "whole" and len(set(table.columns[0])) < len(table.lines)
-    )
-    if not 2 <= width <= 3 + is_named or "text" in kinds[is_named:] or is_unclear:
+    could_be_x = width == 3 and kinds[0] == "whole" and _repeats(table)
+    if not 2 <= width <= 3 + is_named or "text" in kinds[is_named:] or could_be_x:
         raise InputError(
             f"{table.path}: not a known kind of field file; if it is a table, add a header line "
             f"with {_EXPECTED}"
         )
+    roles = ["name"] * is_named + list("xyz")[: width - is_named]
+    roles += ["not used"] * (len(table.columns) > width)
+    if roles != ["name", "x", "y"]:
+        table.notices.append(f"no header, so took the columns as {', '.join(roles)}")
     draft = _positions(table, 0 if is_named else None, list(range(is_named, width)))
     draft.has_axis_names = False
     return draft
@@ -157,20 +169,30 @@ def _kind(cells: list[str]) -> str:
     numbers = [cell for cell in filled if is_number(cell.rstrip("%"))]
     if 2 * len(numbers) <= len(filled):
         return "text"
-    return "whole" if all(map(str.isdigit, numbers)) else "fractions"
+    return "whole" if all(re.fullmatch(r"\d+(\.0+)?", it) for it in numbers) else "fractions"
 
 
 def _is_edge_list(table: Table, kinds: list[str], has_range: bool) -> bool:
-    if kinds[1] == "text" or "fractions" in kinds[:2] or has_range:
-        return kinds[1] == "text" and kinds[0] != "fractions" and _ends_meet(table)
-    if len(kinds) == 2 or len(set(table.columns[0])) < len(table.lines):
-        return True
-    return kinds[2] != "text" and bool(
-        ((third := table.numbers(2)) <= 1).all() and (third > 0).all()
-    )
-
-
-def _ends_meet(table: Table) -> bool:
-    """Links share names, and prose or another kind of table rarely does."""
+    """Whole numbers could be ends or coordinates: a range says coordinates."""
     sources, targets = table.columns[:2]
-    return len({*sources, *targets}) < 2 * len(sources) or len(table.columns) == 2
+    if "fractions" in kinds[:2] or "" in targets:
+        return False
+    if kinds[1] == "text":  # prose and program text have signs that names have not
+        is_plain = not re.search(r"[={}<>\"]|[,;:]$", "\n".join(sources + targets), re.MULTILINE)
+        return is_plain and len({*sources, *targets}) < 2 * len(sources)
+    if has_range:
+        return False
+    if len(kinds) == 2 or _repeats(table):
+        return True
+    return kinds[2] == "fractions" and _are_ratios(table) and not set(sources).isdisjoint(targets)
+
+
+def _repeats(table: Table) -> bool:
+    return len(set(table.columns[0])) < len(table.lines)
+
+
+def _are_ratios(table: Table) -> bool:
+    if any(cell.endswith("%") for cell in table.columns[2]):
+        return True
+    third = table.numbers(2)
+    return not ((third < 0) | (third > 1)).any()
