@@ -14,10 +14,12 @@ from safnode.firmware import Firmware
 class VirtualNode:
     prompt = None
 
-    def __init__(self, config: Config, protocol_class: type[Protocol], note: Any) -> None:
+    def __init__(
+        self, config: Config, protocol_class: type[Protocol], note: Any, watch: Any = None
+    ) -> None:
         self.id = config.node_id
         try:
-            self._firmware = Firmware(config, protocol_class, note)
+            self._firmware = Firmware(config, protocol_class, note, watch=watch)
         except Exception as error:
             raise _node_error(self.id, config.settings.start_step, error) from None
         self.resume = self._firmware.actions().send

@@ -19,12 +19,16 @@ from safnode.protocol import overrides
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable
+    from typing import Any, TypeAlias
 
     from safnode.actions import Actions
     from safnode.config import Settings
     from safnode.protocol import Node, Protocol
     from safnode.sensor import Sensor
+
+    # Told (from which step on, node id, step of the next send) whenever that may have changed.
+    Watch: TypeAlias = Callable[[tuple[int, int, int]], object]
 
 
 class ContractError(Exception):
@@ -41,6 +45,7 @@ class Execution:
         settings: "Settings",
         sensor: "Sensor | None" = None,
         purpose: int = PROTOCOL,
+        watch: "Watch | None" = None,
     ) -> None:
         self.protocol = protocol
         self.node = node
@@ -49,6 +54,7 @@ class Execution:
         self.seed = settings.seed
         self.steps = settings.steps
         self.purpose = purpose
+        self.watch = watch
         self.note = node._note if settings.transcribes and purpose == PROTOCOL else None
         self.has_windows = overrides(type(protocol), "next_listen")
         self.sensor = sensor if overrides(type(protocol), "sense") else None
@@ -153,6 +159,8 @@ class Execution:
             )
         else:
             self.due = answer
+        if self.watch:
+            self.watch((earliest, self.id, self.due))
 
     def _next_sense(self, step: int) -> int:
         sense_step = self.sensor.next_step(step) if self.sensor else None

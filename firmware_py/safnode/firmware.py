@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
     from safnode.actions import Actions
     from safnode.config import Config
+    from safnode.execution import Watch
     from safnode.protocol import Note, Protocol
 
 
@@ -30,13 +31,14 @@ class Firmware:
         protocol_class: "type[Protocol]",
         note: "Note",
         sensor: "Sensor | None" = None,
+        watch: "Watch | None" = None,
     ) -> None:
         self.config = config
         self.built: "Any" = None  # what Build-MSC found, as JSON values
         if sensor is None and config.readings:
             sensor = Sensor(config.readings)
         node = Node(config.node_id, config.settings, note)
-        self.run = Execution(protocol_class(node), node, config.settings, sensor)
+        self.run = Execution(protocol_class(node), node, config.settings, sensor, watch=watch)
 
     @property
     def step(self) -> int:

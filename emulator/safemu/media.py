@@ -1,0 +1,114 @@
+"""Radio media: what a listener gets when its neighbours send.
+
+The kind says what happens to frames that arrive together: `or` delivers one of them, `cd` and
+`no-cd` deliver NOISE, which only `cd` lets a node notice. The class says which frames arrive.
+All chance is a hash of the seed, the moment and the nodes, so there is no state to drift.
+"""
+
+from collections.abc import Callable, Sequence
+from math import log, log1p
+
+import numpy as np
+
+from safgate.graph import Floats, Graph, Links
+from safgate.nodes import Reception
+from safnode.actions import NOISE
+
+_MASK = (1 << 64) - 1
+
+
+def mix(value: int) -> int:
+    """The finaliser of SplitMix64."""
+    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9 & _MASK
+    value = (value ^ value >> 27) * 0x94D049BB133111EB & _MASK
+    return value ^ value >> 31
+
+
+def chance(key: int, first: int, second: int) -> float:
+    """A number strictly between 0 and 1 that depends only on the arguments."""
+    return ((mix(key + first * 0x9E3779B97F4A7C15 + second & _MASK) >> 12) + 0.5) / 2**52
+
+
+class PerfectMedium:
+    """Every frame arrives at every neighbour. `noise` is the chance of a false carrier in a slot."""
+
+    def __init__(self, graph: Graph, kind: str, seed: int, noise: float = 0) -> None:
+        self.senses_carrier = kind != "no-cd"
+        self.first_noise: Callable[[int, int, int], int | None] | None = None
+        if noise and self.senses_carrier:
+            self.first_noise = self._first_noise
+        self._collides = kind != "or"
+        self._seed_key = mix(seed + 1 & _MASK)
+        self._noise = noise
+        self._neighbours = list(graph.neighbours)
+        self._intact = graph.neighbours
+        # Distinct for every node, and still so when multiplied by an odd number: no ties.
+        salts = np.arange(1, graph.size + 1) * 0x2545F491 % 2**30
+        self._salts: list[int] = ((salts ^ salts >> 15) * 0x2C1B3C6D % 2**30).tolist()
+
+    def set_link(self, one: int, other: int, is_up: bool) -> None:
+        for source, target in ((one, other), (other, one)):
+            now = set(self._neighbours[source]) - {target} | ({target} if is_up else set())
+            self._neighbours[source] = tuple(node for node in self._intact[source] if node in now)
+
+    def carry(
+        self, senders: Sequence[int], frames: Sequence[Reception], moment: tuple[int, int]
+    ) -> dict[int, Reception]:
+        if len(senders) == 1:
+            return dict.fromkeys(self._arrivals(senders, moment)[senders[0]], frames[0])
+        arrivals, reached = self._arrivals(senders, moment), {}
+        if self._collides:
+            noise = (frames[0][0], NOISE)
+            for sender, frame in zip(senders, frames, strict=True):
+                for node in arrivals[sender]:
+                    reached[node] = noise if node in reached else frame
+            return reached
+        salts, odd = self._salts, self._key(moment) >> 34 | 1
+        ranks = [salts[sender] * odd & 0x3FFFFFFF for sender in senders]
+        for index in sorted(range(len(senders)), key=ranks.__getitem__):
+            frame = frames[index]
+            for node in arrivals[senders[index]]:
+                reached[node] = frame
+        return reached
+
+    def _arrivals(
+        self, senders: Sequence[int], moment: tuple[int, int]
+    ) -> Sequence[Sequence[int]] | dict[int, list[int]]:
+        """By sender, the nodes at which its frame arrives."""
+        return self._neighbours
+
+    def _key(self, moment: tuple[int, int]) -> int:
+        return mix(mix(self._seed_key + moment[0] & _MASK) + moment[1] & _MASK)
+
+    def _first_noise(self, node: int, start: int, end: int) -> int | None:
+        quiet_slots = int(log(chance(self._key((start, -2)), node, 0)) / log1p(-self._noise))
+        return start + quiet_slots if start + quiet_slots < end else None
+
+
+class LossyMedium(PerfectMedium):
+    """Each direction of each link delivers its own share of frames, independently."""
+
+    def __init__(self, size: int, links: Links, kind: str, seed: int, noise: float = 0) -> None:
+        super().__init__(
+            Graph(size, np.column_stack([links.source, links.target])), kind, seed, noise
+        )
+        self._delivery = by_link(size, links, links.delivery)
+
+    def _arrivals(self, senders: Sequence[int], moment: tuple[int, int]) -> dict[int, list[int]]:
+        key = self._key(moment)
+        return {
+            sender: [
+                node
+                for node in self._neighbours[sender]
+                if chance(key, sender, node) < self._delivery[sender].get(node, 0)
+            ]
+            for sender in senders
+        }
+
+
+def by_link(size: int, links: Links, values: Floats) -> list[dict[int, float]]:
+    table: list[dict[int, float]] = [{} for _ in range(size)]
+    rows = zip(links.source.tolist(), links.target.tolist(), values.tolist(), strict=True)
+    for source, target, value in rows:
+        table[source][target] = value
+    return table

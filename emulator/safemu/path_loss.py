@@ -1,0 +1,92 @@
+"""A medium of signal strengths: log-distance path loss, shadowing, fading, interference, capture.
+
+Strengths are margins in dB over the receiver's sensitivity. Shadowing is fixed for a pair of
+nodes; fading is drawn anew for every frame and listener.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+from scipy import spatial, special
+
+from safemu.media import LossyMedium, by_link, chance
+from safgate.errors import InputError
+from safgate.graph import Floats, Links
+from safgate.nodes import Reception
+from safnode.actions import NOISE
+
+_DELIVERY_AT_RANGE = 0.9
+_MAX_PAIRS = 20_000_000
+_normal = NormalDist().inv_cdf
+
+
+@dataclass(frozen=True)
+class PathLoss:
+    range_m: float  # where a link with no shadowing delivers 90 % of frames
+    exponent: float
+    shadowing_db: float  # standard deviations
+    fading_db: float
+    capture_db: float  # by which a frame must exceed the sum of the others
+
+    def margins(self, positions_m: Floats, seed: int) -> tuple[Links, Floats]:
+        """Every link that can deliver or disturb a frame, and its mean margin."""
+        at_range_db = self.fading_db * _normal(_DELIVERY_AT_RANGE)
+        weakest_db = -max(3.5 * self.fading_db, self.capture_db + 3)
+        spare_db = at_range_db - weakest_db + 2.5 * self.shadowing_db
+        reach_m = self.range_m * 10 ** (spare_db / (10 * self.exponent))
+        tree = spatial.KDTree(positions_m)
+        sample = positions_m[:: max(1, len(positions_m) // 200)]
+        near = tree.query_ball_point(sample, reach_m, return_length=True).mean()
+        if near * len(positions_m) / 2 > _MAX_PAIRS:
+            raise InputError(
+                f"channel: with path loss each node has about {near:,.0f} others within "
+                f"{reach_m:,.0f} m, and the limit is {_MAX_PAIRS:,} pairs; lower the range"
+            )
+        pairs = tree.query_pairs(reach_m, output_type="ndarray").astype(np.int64)
+        one, other = pairs[np.lexsort(pairs.T)].T
+        apart_m = np.maximum(np.linalg.norm(positions_m[one] - positions_m[other], axis=1), 0.01)
+        margin = at_range_db + 10 * self.exponent * np.log10(self.range_m / apart_m)
+        margin += np.random.default_rng([seed, 1]).normal(0, self.shadowing_db, len(margin))
+        kept = margin > weakest_db
+        one, other, margin = one[kept], other[kept], np.tile(margin[kept], 2)
+        delivery = special.ndtr(margin / self.fading_db)
+        return Links(np.append(one, other), np.append(other, one), delivery), margin
+
+
+class PathLossMedium(LossyMedium):
+    def __init__(
+        self,
+        size: int,
+        links: Links,
+        margin_db: Floats,
+        model: PathLoss,
+        kind: str,
+        seed: int,
+        noise: float = 0,
+    ) -> None:
+        super().__init__(size, links, kind, seed, noise)
+        self._margin_db = by_link(size, links, margin_db)
+        self._fading_db = model.fading_db
+        self._capture = 10 ** (model.capture_db / 10)
+
+    def carry(
+        self, senders: Sequence[int], frames: Sequence[Reception], moment: tuple[int, int]
+    ) -> dict[int, Reception]:
+        key = self._key(moment)
+        arriving: dict[int, list[tuple[float, Reception]]] = {}
+        for sender, frame in zip(senders, frames, strict=True):
+            for node in self._neighbours[sender]:
+                fade_db = self._fading_db * _normal(chance(key, sender, node))
+                power = 10 ** ((self._margin_db[sender][node] + fade_db) / 10)
+                arriving.setdefault(node, []).append((power, frame))
+        reached = {}
+        for node, signals in arriving.items():
+            *others, (power, frame) = sorted(signals)
+            interference = sum(power for power, _ in others) if self._collides else 0
+            if power >= max(1, self._capture * interference):
+                reached[node] = frame
+            elif power + interference >= 1:
+                reached[node] = (frame[0], NOISE)
+        return reached

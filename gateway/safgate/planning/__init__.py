@@ -1,0 +1,1 @@
+"""The planner: clusters, epochs and Intercast rounds, and the certificate that they are safe."""

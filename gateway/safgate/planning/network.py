@@ -1,0 +1,55 @@
+"""The field as the planner sees it: which links count, and how well each carries a beep."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from safgate.graph import Floats, Graph, Ints, Links
+
+GOOD_DELIVERY = 0.25  # under this, repetition costs too much to rely on a link
+WEAK_SHARE_OF_BUDGET = 0.25  # of the miss budget, for frames on links under the floor
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """`graph` joins two nodes if either hears the other at least as often as `floor`."""
+
+    graph: Graph
+    delivery: Floats | None = None  # of a beep along each of graph.arcs; None if all are perfect
+    floor: float = 0.0
+
+    @classmethod
+    def lossy(cls, size: int, links: Links, miss_budget: float, tries: float = 1) -> "Network":
+        """Leave out the weakest links, as long as all that they carry fits the miss budget.
+
+        `tries` is how many clear chances a beep gets from the MAC alone.
+        """
+        delivery = 1 - (1 - links.delivery) ** tries
+        ascending = np.sort(delivery)
+        spare = WEAK_SHARE_OF_BUDGET * miss_budget * ascending.sum()
+        left_out = int(np.searchsorted(np.cumsum(ascending), spare, side="right"))
+        floor = float(ascending[left_out]) if left_out < len(ascending) else 1.0
+        kept = (delivery >= floor) & (delivery > 0)
+        graph = Graph(size, np.column_stack([links.source[kept], links.target[kept]]))
+        by_arc = np.zeros(2 * len(graph.edges))
+        by_arc[arc_index(graph, links.source[kept], links.target[kept])] = delivery[kept]
+        return cls(graph, by_arc, floor)
+
+    def delivery_of(self, source: Ints, target: Ints) -> Floats:
+        if self.delivery is None:
+            return np.ones(len(source))
+        return self.delivery[arc_index(self.graph, source, target)]
+
+    def without(self, dead: set[int], cut: set[tuple[int, int]]) -> "Network":
+        """What is left when nodes have died and links, as (lower, higher) index, are down."""
+        size, edges = self.graph.size, self.graph.edges
+        gone = np.isin(edges, list(dead)).any(axis=1)
+        gone |= np.isin(edges[:, 0] * size + edges[:, 1], [low * size + high for low, high in cut])
+        graph = Graph(size, edges[~gone])
+        delivery = None if self.delivery is None else self.delivery_of(*graph.arcs)
+        return Network(graph, delivery, self.floor)
+
+
+def arc_index(graph: Graph, source: Ints, target: Ints) -> Ints:
+    start, end = graph.arcs
+    return np.searchsorted(start * graph.size + end, source * graph.size + target)

@@ -1,0 +1,96 @@
+"""Just enough repetition of beeps on lossy links.
+
+A wake-up crosses a known most number of links. Each link gets an equal share of the miss budget,
+and its listener listens only for as many repeats as that link needs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from safgate.graph import Bools, Floats, Ints
+from safgate.planning.clustering import Clustering, sum_to_centre, weaker_direction
+from safgate.planning.network import GOOD_DELIVERY, Network
+from safnode.notify import RELAY
+
+
+@dataclass(frozen=True, eq=False)
+class Repetition:
+    repeats: int
+    up_beeps: Ints
+    down_beeps: Ints
+    sleepless: Bools
+
+
+def once(size: int) -> Repetition:
+    ones = np.ones(size, dtype=np.int64)
+    return Repetition(1, ones, ones, np.zeros(size, dtype=bool))
+
+
+def repeat_for(network: Network, clustering: Clustering, rounds: int, budget: float) -> Repetition:
+    """Repetition with which one Notify misses a given node with at most that probability."""
+    size = network.graph.size
+    if network.delivery is None:
+        return once(size)
+    link_budget = budget / max((rounds + 1) * 2 * clustering.max_depth + rounds, 1)
+    children = np.flatnonzero(clustering.depth)
+    parents = clustering.parent[children]
+    up, down = network.delivery_of(children, parents), _down_delivery(network, clustering)[children]
+
+    up_beeps, down_beeps = np.ones((2, size), dtype=np.int64)
+    np.maximum.at(up_beeps, parents[up > 0], _beeps(up[up > 0], link_budget))
+    down_beeps[children] = np.where(down < GOOD_DELIVERY, 1, _beeps(down, link_budget))
+    across = _beeps(weaker_direction(network, clustering.bridges), link_budget)
+    repeats = max(up_beeps.max(), down_beeps.max(), across.max(initial=1) if rounds else 1)
+
+    unheard = np.zeros(size)
+    unheard[children] = np.where(up < GOOD_DELIVERY, (1 - up) ** up_beeps[parents], 0)
+    unreached = np.zeros(size)
+    unreached[children] = down < GOOD_DELIVERY
+    sleepless = sum_to_centre(clustering.parent, unreached) > 0
+    sleepless |= _exposed(network, np.minimum(sum_to_centre(clustering.parent, unheard), 1), budget)
+    return Repetition(int(repeats), up_beeps, down_beeps, sleepless)
+
+
+def _beeps(delivery: Floats, failure: float) -> Ints:
+    lost = 1 - np.clip(delivery, GOOD_DELIVERY, 1 - 1e-15)
+    return np.asarray(np.ceil(np.log(failure) / np.log(lost)), dtype=np.int64)
+
+
+def _down_delivery(network: Network, clustering: Clustering) -> Floats:
+    """Every relay one layer up sends the Downcast at once, so a node has several chances."""
+    assert network.delivery is not None
+    source, target = network.graph.arcs
+    helps = (clustering.centre[source] == clustering.centre[target]) & (
+        (clustering.depth[source] + 1 == clustering.depth[target])
+        & (clustering.role[source] & RELAY > 0)
+    )
+    lost = np.ones(network.graph.size)
+    np.multiply.at(lost, target[helps], 1 - network.delivery[helps])
+    # The others count only behind a good parent, for they may be out of reach themselves.
+    children = np.flatnonzero(clustering.depth)
+    own = np.ones(network.graph.size)
+    own[children] = network.delivery_of(clustering.parent[children], children)
+    is_cut_off = sum_to_centre(clustering.parent, (own < GOOD_DELIVERY).astype(np.int64)) > 0
+    doubtful = np.zeros(network.graph.size, dtype=bool)
+    doubtful[target[helps & is_cut_off[source]]] = True
+    return np.where(doubtful | is_cut_off, own, 1 - lost)
+
+
+def _exposed(network: Network, unheard: Floats, budget: float) -> Bools:
+    """Nodes that must stay awake because someone who can reach them cannot warn them.
+
+    The least faulty senders are let off, as long as their misses fit the budget.
+    """
+    assert network.delivery is not None
+    order = np.argsort(unheard, kind="stable")
+    exposed = np.zeros(len(unheard), dtype=bool)
+    mute = np.zeros(len(unheard), dtype=bool)
+    mute[order[np.cumsum(unheard[order]) > budget * len(unheard)]] = True
+    source, target = (ends[network.delivery > 0] for ends in network.graph.arcs)
+    while mute.any():
+        heard_by = np.zeros_like(mute)
+        heard_by[target[mute[source]]] = True
+        mute = heard_by & ~exposed
+        exposed |= heard_by
+    return exposed
