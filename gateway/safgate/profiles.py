@@ -47,7 +47,7 @@ class RadioProfile(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
     format: Literal[1] = 1
-    name: str
+    name: str = Field(pattern=r"^[^\x00-\x1f\x7f-\x9f]+$")
     voltage_v: _Positive
     tx_ma: _Positive
     rx_ma: _Positive
@@ -161,5 +161,7 @@ def _explain(error: ValidationError) -> str:
         return f"unknown key {shown(key)}; the keys are {', '.join(RadioProfile.model_fields)}"
     if problem["type"] == "missing":
         return f"{key} is missing"
+    if problem["type"] == "string_pattern_mismatch":
+        return f"{key} must be one line of text"
     message = problem["msg"].removeprefix("Value error, ")
     return f"{key}: {message}" if key else message

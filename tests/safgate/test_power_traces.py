@@ -115,6 +115,12 @@ SAME_TRACE = {
     "utf-16": (GERMAN.encode("utf-16"), AT_3_V),
     "capitals": (table("TIME_S,CURRENT_MA,VOLTAGE_MV", lambda *r: pair(*r) + ",3000"), {}),
     "quoted": (table("t (s),I (mA)", lambda t, ma: f'"{t}","{ma}.0"'.replace(".", ",")), AT_3_V),
+    "spaced unit": (table("Time (M S),Current U A", ppk2), AT_3_V),
+    "empty voltage": (table("time_s,mA,voltage_V", lambda *r: pair(*r) + ","), AT_3_V),
+    "dates and tabs": (
+        table("Timestamp\tData", lambda t, ma: f"2026-01-01 10:00:{t:04.1f}\t{ma}"),
+        {"unit": "mA", **AT_3_V},
+    ),
     "row of units": (table("Time,Current\ns,mA", pair), AT_3_V),
     "power": (table("seconds,Power (mW)", lambda t, ma: pair(t, 3 * ma)), AT_3_V),
     "no header": (table("", pair), {"time_unit": "s", "unit": "mA", **AT_3_V}),
@@ -157,6 +163,8 @@ def test_one_trace_in_many_forms(read_as, content, hints):
         (table("interval_ms,mA", pair), {}, "--time-column"),
         (table("timestamp,current_mA", pair), {}, "'timestamp' has no unit; give --time-unit"),
         (table("time_s,current", pair), {}, "'current' has no unit; give --unit"),
+        (table("time_s,current (0.1 mA)", pair), {}, "no unit"),
+        (table("time_s,used_mA_h", pair), {}, "no unit"),
         (table("time_s,Channel A", pair), {}, "no unit"),
         (table("time_s,voltage_V", pair), {}, "no column is named as current or power"),
         (table("time_s,mA", pair), {"unit": "mAh"}, "unknown unit"),
@@ -165,7 +173,7 @@ def test_one_trace_in_many_forms(read_as, content, hints):
         ("time_s,a_mA,b_mA\n0,1,2\n", {}, "several columns .* --column"),
         ("time,mA\n01/02/2026 10:00:00,1\n", {}, "--time-format"),
         ("time_s\tmA\n0\t1,500\n1\t2,500\n", {}, "line 2: '1,500' may be a decimal or thousands"),
-        ("time_s,mA\n0,1,5\n1,2,5\n", {}, "line 2: 2 of 2 rows"),
+        ("time_s,mA\n0,1,5\n1,2,5\n", {}, "line 2: '0,1,5' .* 2 of 2 rows"),
         (oml(lambda a: "nan\t3\tnan"), {}, "3 of 3 rows"),
         (OML.replace("power:double voltage:double current:double", "rssi:int32"), {}, "RSSI"),
         (oml(lambda a: "1\t1\t1") + OML.replace("m3_7", "m3_8"), {}, "line 16: another node's"),
@@ -184,14 +192,15 @@ def test_a_voltage_without_a_unit_is_not_used(read_as):
 
 def test_faults_are_counted_and_known_by_their_line(read_as):
     lines = ["time_s,current_mA"] + [f"{second},2" for second in range(3000)]
-    lines[1000:1000] = ["oops", "999.1,", "999.2,nan", "999.3,2,2", "", "# a note"]
+    lines[1000:1000] = ["oops", "999.1,", "999.2,nan", "999.3,2,2", "", "#N/A,2"]
     lines[2000:2000] = ["1992.5,9.9e37"]
     lines += ["3009,2", "3010,-2"]
     summary = read_as("\n".join(lines))
     assert figures(summary) == pytest.approx([3002, 3010, 2e-3 * 3009, None])
-    assert summary["notices"][:4] == [
+    assert summary["notices"][:5] == [
         "4 rows (the first on line 1001) left out, as damaged or not a number",
         "1 row (line 2001) left out, as impossible (over 1 kA, 1 kV, 1 MW or 3,000 years)",
+        "1 row (line 1006) left out, as a comment, though it holds numbers",
         "1 row (line 3010) kept with a negative value: the meter's offset, or reversed leads?",
         "1 gap(s) of 10 s in all, the longest 10 s from 2999 s on; straight lines across them "
         "add 0.02 C",

@@ -96,7 +96,7 @@ def calibrate_profile(
     voltage_v = totals.energy_j / totals.charge_c
     fitted = {"voltage_v": voltage_v, "wake_ma": wake_ma, "idle_ma": slots.level(IDLE)[0]}
     fitted |= {"tx_ma": levels_ma[TX], "rx_ma": levels_ma[RX], "sleep_ua": 1e3 * levels_ma[ASLEEP]}
-    source = f"Fitted to {Path(trace.path).name}, on node {log.node} of a run with "
+    source = f"Fitted to {shown(Path(trace.path).name, 80)}, on node {log.node} of a run with "
     profile = _profile(log.profile, fitted, keep).model_copy(
         update={
             "name": name,

@@ -33,7 +33,7 @@ class _Header:
 
     def __init__(self, path: str, head: list[str], hints: Hints) -> None:
         self.path, self.hints, self.notices = path, hints, list[str]()
-        self.dialect = dialect = sniff(head, _is_header)
+        self.dialect = dialect = sniff([_with_joined_dates(line) for line in head], _is_header)
         below = [(at, dialect.split(line)) for at, line in enumerate(head) if not is_comment(line)]
         below = [(at, cells) for at, cells in below if cells and at >= dialect.skip_lines]
         self.rows = [cells for _, cells in below]
@@ -45,7 +45,7 @@ class _Header:
             self.dialect = Dialect(dialect.delimiter, dialect.header, below[0][0] + 1, False)
         self.names = [read_name(title) for title in self.titles]
         self.keys = [column_key(title) for title in dialect.header or self.titles]
-        self.is_flocklab = self.keys[:3] == ["timestamp", "observer_id", "node_id"]
+        self.is_flocklab = {"timestamp", "observer_id", "node_id"} <= set(self.keys)
 
     def layout(self) -> Layout:
         time = self._time()
@@ -91,10 +91,11 @@ class _Header:
             return Column(at, clock=clock)
         if 2 * len(words) > len(cells) or (cells and self.hints.time_format):
             raise InputError(
-                f"{self.path}: cannot tell what time {shown((words or cells)[0])} is; say how it "
-                'is written, as in --time-format "%d/%m/%Y %H:%M:%S"'
+                f"{self.path}: the time {shown((words or cells)[0])} is no plain number, and no "
+                'date that is clear; say how it is written, as in --time-format "%d/%m/%Y %H:%M:%S"'
             )
-        return self._scaled(at, "time", self.hints.time_unit or ("s" if self.is_flocklab else None))
+        is_in_seconds = self.is_flocklab and self.keys[at] == "timestamp"
+        return self._scaled(at, "time", self.hints.time_unit or ("s" if is_in_seconds else None))
 
     def _values(self, taken: set[int | None]) -> dict[str, Column]:
         unit = self.hints.unit
@@ -108,18 +109,19 @@ class _Header:
                 return {key: self._scaled(at[0], key) for key, at in found.items() if at}
         if at is None:
             at = self._only_value([stated] if stated else ["current", "power"], taken)
-        return {(key := stated or self.names[at].quantity) or "": self._scaled_value(at, key)}
-
-    def _scaled_value(self, at: int, quantity: str | None) -> Column:
-        return self._scaled(
-            at, quantity if quantity in ("current", "power") else None, self.hints.unit
-        )
+        quantity = stated or self.names[at].quantity
+        if quantity not in ("current", "power"):
+            raise InputError(f"{self.path}: {self._label(at)} has no unit; give {UNIT_FLAGS[None]}")
+        return {quantity: self._scaled(at, quantity, unit)}
 
     def _only_value(self, quantities: list[str], taken: set[int | None]) -> int:
         found = [at for quantity in quantities for at in self._holding(quantity)]
         unnamed = [
             at for at, name in enumerate(self.names) if not name.quantity and at not in taken
         ]
+        if self.rows:
+            numeric = {at for row in self.rows for at, cell in enumerate(row) if is_number(cell)}
+            unnamed = [at for at in unnamed if at in numeric]
         if len(found or unnamed) != 1:
             cause = "several columns hold" if found else "no column is named as"
             raise self._unclear(f"{cause} {' or '.join(quantities)}", "--column")
@@ -135,8 +137,8 @@ class _Header:
             self.notices.append(f"{self._label(found[0])} is not used: it needs {need}")
         return {}
 
-    def _scaled(self, at: int, quantity: str | None, stated: str | None = None) -> Column:
-        own, units = self.names[at].unit, UNITS.get(quantity or "", {})
+    def _scaled(self, at: int, quantity: str, stated: str | None = None) -> Column:
+        own, units = self.names[at].unit, UNITS[quantity]
         unit = unit_key(stated) if stated else own
         if unit is None or unit not in units:
             cause = f"cannot be in {shown(stated)}" if stated else "has no unit"
@@ -168,6 +170,11 @@ class _Header:
         titles = ", ".join(shown(title) for title in self.titles[:12])
         seen = f"the columns are {titles}" if self.dialect.header else "there is no header"
         return InputError(f"{self.path}: {cause}; choose one with {flag} ({seen})")
+
+
+def _with_joined_dates(line: str) -> str:
+    """Where a line has another separator, the space before a time of day is none."""
+    return re.sub(r"(?<=\d) (?=\d\d?:\d\d)", "T", line) if re.search("[,;\t]", line) else line
 
 
 def _is_row_of_units(cells: list[str]) -> bool:

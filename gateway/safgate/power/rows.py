@@ -13,7 +13,7 @@ import numpy as np
 from safgate.errors import InputError
 from safgate.graph import Floats, Ints
 from safgate.power.layout import Column, Layout
-from safgate.tables import BLANKS, decimal_mark, is_comment, parse_number, unguard_cell
+from safgate.tables import BLANKS, decimal_mark, is_comment, is_number, parse_number, unguard_cell
 from safgate.text import shown
 
 MAX_NODES = 2000
@@ -151,7 +151,9 @@ class RowReader:
             if "\0" in line:  # what a crash leaves in a file; a whole row may follow it
                 self._findings.note("nul", [number])
             cells = self._layout.dialect.split(line.strip("\0\x1a\n"))
-            if cells and not is_comment(line) and cells != self._layout.dialect.header:
+            if is_comment(line):  # or a spreadsheet's #N/A
+                self._findings.note("comment", [number] * any(map(is_number, cells[1:])))
+            elif cells and cells != self._layout.dialect.header:
                 try:
                     rows.append([number, *self._numbers(cells)])
                 except (ValueError, IndexError):
@@ -161,6 +163,8 @@ class RowReader:
     def _numbers(self, cells: list[str]) -> list[float]:
         if len(cells) > self._layout.width:
             raise ValueError("too many cells")
+        if self._layout.stream is None:  # empty cells at the end of a row were trimmed
+            cells = cells + [""] * (self._layout.width - len(cells))
         numbers = [self._number(cells[column.at], column) for column in self._columns]
         if self._layout.node_at is not None:
             return [self._nodes[cells[self._layout.node_at]], *numbers]

@@ -19,7 +19,7 @@ from safgate.power.oml import is_oml, oml_layout
 from safgate.power.rows import Findings, RowReader
 from safgate.power.store import TIME, SampleStore
 from safgate.tables import SNIFF_LINES
-from safgate.text import open_text
+from safgate.text import open_text, shown
 
 _BLOCK_CHARS = 1 << 21
 _MAX_LINE_BYTES = 1 << 17
@@ -29,6 +29,7 @@ _PLAUSIBLE = {"current": 5, "power": 50, "voltage": 60}
 _NOTICES = {
     "bad": "left out, as damaged or not a number",
     "impossible": "left out, as impossible (over 1 kA, 1 kV, 1 MW or 3,000 years)",
+    "comment": "left out, as a comment, though it holds numbers",
     "other_stream": "left out, as part of another OML stream",
     "nul": "held NUL bytes",
     "negative": "kept with a negative value: the meter's offset, or reversed leads?",
@@ -87,7 +88,7 @@ class _Intake:
         if not lines:
             return
         table = self._reader.read(lines, self._next_line)
-        self._next_line += len(lines)
+        first_line, self._next_line = self._next_line, self._next_line + len(lines)
         line, node = table[:, :2].astype(np.int64).T
         columns = iter(table[:, 2:].T)
         with np.errstate(all="ignore"):
@@ -98,21 +99,26 @@ class _Intake:
             is_good = self._check(line, time_s, values)
             batch = np.column_stack([time_s, *self._current_and_power(values, len(line))])
         self._store(line[is_good], node[is_good], batch[is_good])
+        self._refuse_if_mostly_bad(lines, first_line)
 
     def finish(self) -> None:
         findings = self._trace.findings
-        bad = findings.counts.get("bad", 0) + findings.counts.get("impossible", 0)
-        if bad > self._kept:
-            line = findings.first_lines.get("bad") or findings.first_lines["impossible"]
-            raise InputError(
-                f"{self._trace.path}, line {line}: {bad:,} of {bad + self._kept:,} rows, from this "
-                f"one on, are not {self._layout.width} cells with a possible time and current or "
-                "power; check the separator, the decimal mark and the units"
-            )
         for kind, what in _NOTICES.items():
             if count := findings.counts.get(kind):
                 rows = "1 row (line" if count == 1 else f"{count:,} rows (the first on line"
                 self._trace.notices.append(f"{rows} {findings.first_lines[kind]}) {what}")
+
+    def _refuse_if_mostly_bad(self, lines: list[str], first_line: int) -> None:
+        findings = self._trace.findings
+        bad = findings.counts.get("bad", 0) + findings.counts.get("impossible", 0)
+        if bad > self._kept:
+            line = findings.first_lines.get("bad") or findings.first_lines["impossible"]
+            row = f"{shown(lines[line - first_line].strip(), 80)} " if line >= first_line else ""
+            raise InputError(
+                f"{self._trace.path}, line {line}: {row}does not give a possible time and current "
+                f"or power; {bad:,} of {bad + self._kept:,} rows do not. Cells must be plain "
+                f"numbers with one decimal mark, at most {self._layout.width} in a row"
+            )
 
     def _choose(self, values: dict[str, Floats]) -> list[str]:
         """The columns to use. IoT-LAB fills those that were not measured with NaN."""

@@ -31,6 +31,9 @@ UNIT_FLAGS = {
     None: "--unit A, mA, uA, nA, W, mW, uW or nW",
 }
 
+_BRACKETS = r"[(\[]([^()\[\]]*)[)\]]"
+_SPLIT_UNIT = r"(?<![^_])([kmnuμ]_[aswv](_h)?|[mnuμ]?[aw]_h)(?![^_])"  # "m A", "mA h"
+
 
 @dataclass(frozen=True)
 class Name:
@@ -50,17 +53,19 @@ def quantity_of(unit: str | None) -> str | None:
 
 
 def read_name(name: str) -> Name:
-    words = column_key(re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", name)).split("_")
-    bracketed = re.findall(r"[(\[]\s*(\w+)\s*[)\]]", name)
+    # Brackets hold a whole unit or none: "(0.1 mA)" is not in milliamperes.
+    bracketed = ["".join(inside.split()) for inside in re.findall(_BRACKETS, name)]
+    key = column_key(re.sub(rf"{_BRACKETS}|(?<=[a-z]{{3}})(?=[A-Z])", " ", name))
+    words = re.sub(_SPLIT_UNIT, lambda match: match[0].replace("_", ""), key).split("_")
     named = [quantity for quantity, known in _WORDS.items() if known.intersection(words)]
     for word in bracketed + words[::-1]:
         unit = unit_key(word)
         quantity = quantity_of(unit)
         is_lone_letter = len(word) == 1 and word not in bracketed  # as in "Channel A"
-        if quantity is None or (is_lone_letter and (len(words) == 1 or quantity not in named)):
+        if quantity is None or (is_lone_letter and (words == [word] or quantity not in named)):
             continue
         if quantity != "time":
             return Name(None if quantity == "voltage" and "shunt" in words else quantity, unit)
         if "time" in named or not named:  # "interval_ms" is a time, but not the time
-            return Name("time" if named or len(words) == 1 else None, unit)
+            return Name("time" if named or words == [word] else None, unit)
     return Name(named[0] if named else None, None)
