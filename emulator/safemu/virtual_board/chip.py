@@ -1,0 +1,120 @@
+"""The process that plays the chip around MicroPython's Unix port: its UART and its resets.
+
+Usage: python -m safemu.virtual_board.chip PORT_FD IMAGE_FD HEAP_BYTES. A byte on standard input
+presses the reset button, and the end of that input cuts the power.
+"""
+
+import array
+import ctypes
+import fcntl
+import os
+import select
+import signal
+import sys
+import termios
+import time
+from pathlib import Path
+
+from safemu.virtual_board.confine import confine
+
+INPUT_BUFFER_BYTES = 260  # an ESP32's; what does not fit is dropped, as it is there
+_CTRL_A, _CTRL_B, _CTRL_C = b"\x01", b"\x02", b"\x03"
+_PR_SET_PDEATHSIG = 1
+
+
+class Chip:
+    def __init__(self, port_fd: int, image_fd: int, heap_bytes: int) -> None:
+        import micropython_run  # type: ignore[import-not-found]
+
+        self._run_main = micropython_run.run_main
+        self._bootrom = Path(__file__).with_name("bootrom.py").read_text()
+        self._port_fd, self._image_fd, self._heap_bytes = port_fd, image_fd, heap_bytes
+        self._input_read_fd, self._input_fd = os.pipe()
+        self._in_raw_repl = False
+        self._start(runs_main=True)
+
+    def run(self) -> None:
+        try:
+            while True:
+                ready = select.select([0, self._port_fd, self._output_fd], [], [])[0]
+                if 0 in ready:
+                    if not os.read(0, 1):
+                        return
+                    self._in_raw_repl = False
+                    os.kill(self._pid, signal.SIGKILL)
+                elif self._output_fd in ready:
+                    self._pass_output()
+                else:
+                    self._pass_input(os.read(self._port_fd, 4096))
+        finally:
+            os.kill(self._pid, signal.SIGKILL)
+            os.waitpid(self._pid, 0)
+
+    def _pass_input(self, data: bytes) -> None:
+        for index, piece in enumerate(data.split(_CTRL_C)):
+            if index:
+                self._interrupt()
+            if _CTRL_A in piece or _CTRL_B in piece:
+                self._in_raw_repl = piece.rfind(_CTRL_A) > piece.rfind(_CTRL_B)
+            waiting = array.array("i", [0])
+            fcntl.ioctl(self._input_read_fd, termios.FIONREAD, waiting)
+            os.write(self._input_fd, piece[: max(INPUT_BUFFER_BYTES - waiting[0], 0)])
+
+    def _interrupt(self) -> None:
+        os.kill(self._pid, signal.SIGINT)
+        # What follows is meant for the REPL, so the program must have stopped reading by then.
+        if select.select([self._output_fd], [], [], 0.2)[0]:
+            self._pass_output()
+
+    def _pass_output(self) -> None:
+        data = os.read(self._output_fd, 4096)
+        if data:
+            self._write_port(data)
+            return
+        os.close(self._output_fd)
+        status = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
+        if status == 0:
+            self._write_port(b"MPY: soft reboot\r\n")
+        elif status != -signal.SIGINT:
+            time.sleep(0.05)  # a program that crashes at boot must not spin the host
+        # At its prompt the Unix port dies of Ctrl-C, where a board gives a new prompt.
+        self._start(runs_main=status != -signal.SIGINT and not self._in_raw_repl)
+
+    def _write_port(self, data: bytes) -> None:
+        """Like USB: wait a while for a host that does not read, then drop."""
+        while data and select.select([], [self._port_fd], [], 0.5)[1]:
+            data = data[os.write(self._port_fd, data) :]
+
+    def _start(self, runs_main: bool) -> None:
+        if self._in_raw_repl:
+            os.write(self._input_fd, _CTRL_A)
+        self._output_fd, output_write_fd = os.pipe()
+        self._pid = os.fork()
+        if self._pid == 0:
+            try:
+                self._become_interpreter(output_write_fd, runs_main)
+            finally:
+                os._exit(1)
+        os.close(output_write_fd)
+
+    def _become_interpreter(self, output_fd: int, runs_main: bool) -> None:
+        for source, target in ((self._input_read_fd, 0), (output_fd, 1), (output_fd, 2)):
+            os.dup2(source, target)
+        for fd in (self._port_fd, self._input_fd, self._output_fd):
+            os.close(fd)
+        if sys.platform == "linux":
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        script = f"{self._bootrom}\nboot({self._image_fd}, {runs_main})"
+        options = ["-X", f"heapsize={self._heap_bytes}", "-i", "-c", script]
+        try:
+            confine()
+        except OSError as error:
+            os.write(1, f"{error}\n".encode())
+            signal.pause()
+        else:
+            os._exit(self._run_main(["micropython", *options]) or 0)
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    Chip(*map(int, sys.argv[1:])).run()

@@ -1,0 +1,94 @@
+"""A node whose radio is the gateway's medium: each request resumes the firmware once.
+
+In requests and replies, bytes travel as hex and numbers as decimal text, so no slot is too large.
+"""
+
+import json
+from binascii import crc32, hexlify, unhexlify
+
+from safnode.config import Config
+from safnode.firmware import Firmware
+from safnode.link import frames
+from safnode.protocols import built_in
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from safnode.protocol import Protocol
+
+
+class Lockstep:
+    """What one session has loaded. `show` takes the text that the user's protocol prints."""
+
+    def __init__(self, show: "Callable[[str], None]") -> None:
+        self.firmware: "Firmware | None" = None
+        self._show = show
+        self._journal: "list[Any]" = []
+        self._replaying = False
+
+    def handle(self, kind: int, payload: bytes) -> bytes:
+        if kind == frames.RESUME:
+            return self._resume(payload)
+        if kind == frames.REPLAY:
+            return self._replay(payload)
+        reply: "Any" = None
+        if kind == frames.PROTOCOL:
+            self.protocol_class = self._load(*payload.decode().split("\0", 2))
+        elif kind == frames.CONFIG:
+            self.config = Config.unpack(json.loads(payload))
+        elif kind == frames.START:
+            self.firmware = Firmware(self.config, self.protocol_class, self._note)
+            self._send = self.firmware.actions().send
+            return self._with_journal(self.firmware.run.has_windows)
+        elif kind == frames.WINDOW and self.firmware:
+            reply = self.firmware.run.window(int(payload))
+        elif kind == frames.OUTCOME and self.firmware:
+            reply = [self.firmware.result(), self.firmware.built]
+        else:
+            raise ValueError("unexpected request of kind %d" % kind)
+        return json.dumps(reply).encode()
+
+    def _load(self, name: str, file_name: str, text: str) -> "type[Protocol]":
+        if not file_name:
+            return built_in(name)
+        names: "dict[str, Any]" = {"__name__": "safnet_user_protocol", "print": self._print}
+        exec(compile(text, file_name, "exec"), names)
+        protocol_class: "type[Protocol]" = names[name]
+        return protocol_class
+
+    def _resume(self, heard: bytes) -> bytes:
+        """The next action: null to keep listening, and [] after the last."""
+        slot, _, frame = heard.partition(b" ")
+        try:
+            action = self._send((int(slot), unhexlify(frame)) if heard else None)
+        except StopIteration:
+            return self._with_journal(())
+        return self._with_journal(action and action[:4] + (_plain(action[4]),))
+
+    def _replay(self, payload: bytes) -> bytes:
+        """Resume once for each line after the first, and carry on that line's CRC of replies."""
+        lines = payload.split(b"\n")
+        checksum = int(lines[0])
+        self._replaying = True
+        for heard in lines[1:-1]:
+            checksum = crc32(self._resume(heard), checksum)
+        self._replaying = False
+        return str(checksum).encode()
+
+    def _note(self, entry: "tuple[int, int, int, Any]") -> None:
+        self._journal.append((entry[0], entry[2], _plain(entry[3])))
+
+    def _with_journal(self, value: "Any") -> bytes:
+        journal, self._journal = self._journal, []
+        return json.dumps((value, journal)).encode()
+
+    def _print(self, *values: "Any", sep: "Any" = None, end: "Any" = None, **_: "Any") -> None:
+        if not self._replaying:
+            text = (" " if sep is None else sep).join([str(value) for value in values])
+            self._show(text + ("\n" if end is None else end))
+
+
+def _plain(value: "Any") -> "Any":
+    return hexlify(value).decode() if isinstance(value, bytes) else value

@@ -1,0 +1,100 @@
+"""The board's program: answer the gateway, for ever. Ctrl-C is never caught.
+
+Kinds from FIRST_REALTIME_KIND on go to `safnode.realtime.service.handle(server, kind, payload)`.
+To run a loop of its own, that sets `server.task` to a function, which is called once the reply is
+out. The function calls `poll` often, and returns when `server.task` is no longer itself.
+"""
+
+import gc
+import io
+import json
+import os
+import sys
+
+from safnode.link import VERSION
+from safnode.link.frames import FAILED, FIRST_REALTIME_KIND, MAX_PAYLOAD_BYTES, PRINT, Parser
+from safnode.link.lockstep import Lockstep
+from safnode.link.responder import Responder
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any, Protocol
+
+    class Wire(Protocol):
+        def read(self, timeout_ms: int) -> bytes:
+            """What has arrived, if anything does in that time. A negative time has no end."""
+
+        def write(self, line: bytes) -> None: ...
+
+
+class Server:
+    """`build` is the fingerprint of the firmware's source, if the flasher left one."""
+
+    task: "Callable[[], None] | None"
+
+    def __init__(self, wire: "Wire", build: str = "") -> None:
+        self._wire = wire
+        self._build = build
+        self._parser = Parser()
+        self._responder = Responder(self, os.urandom)
+        self.open()
+
+    def serve(self) -> None:
+        while True:
+            self.poll(-1)
+            while self.task:
+                task = self.task
+                try:
+                    task()
+                except (Exception, SystemExit) as error:
+                    self._tell_text(FAILED, self.explain(error) + b"\n")
+                if self.task is task:
+                    self.task = None
+
+    def poll(self, timeout_ms: int = 0) -> None:
+        """Wait at most that long for input, and answer the requests that it completes."""
+        data = self._wire.read(timeout_ms)
+        if data:
+            for frame in self._parser.feed(data):
+                line = b"" if isinstance(frame, bytes) else self._responder.answer(frame)
+                if line:
+                    self._wire.write(line)
+
+    def tell(self, kind: int, payload: bytes) -> None:
+        """Send one frame unasked. If it is lost, the gateway sees a gap in the numbers."""
+        self._wire.write(self._responder.event(kind, payload))
+
+    def describe(self) -> "dict[str, Any]":
+        board = getattr(sys.implementation, "_machine", sys.platform)
+        return {
+            "version": VERSION,
+            "build": self._build,
+            "board": board[:40],
+            "python": "%d.%d.%d" % sys.implementation.version[:3],
+        }
+
+    def open(self) -> None:
+        self.task = None
+        self.realtime: "Any" = None  # whatever `safnode.realtime` keeps for this session
+        self.node = Lockstep(lambda text: self._tell_text(PRINT, text.encode()))
+
+    def handle(self, kind: int, payload: bytes) -> bytes:
+        if kind < FIRST_REALTIME_KIND:
+            return self.node.handle(kind, payload)
+        service = __import__("safnode.realtime.service").realtime.service
+        reply: bytes = service.handle(self, kind, payload)
+        return reply
+
+    def explain(self, error: BaseException) -> bytes:
+        step = self.node.firmware.step if self.node.firmware else None
+        if isinstance(error, MemoryError):
+            self.open()  # makes room for the traceback
+            gc.collect()
+        text = io.StringIO()
+        sys.print_exception(error, text)  # type: ignore[attr-defined]
+        return json.dumps((step, text.getvalue())).encode()
+
+    def _tell_text(self, kind: int, text: bytes) -> None:
+        for start in range(0, len(text), MAX_PAYLOAD_BYTES):
+            self.tell(kind, text[start : start + MAX_PAYLOAD_BYTES])

@@ -1,0 +1,191 @@
+"""A board as a node of the slot loop.
+
+The firmware depends only on its configuration and on what it heard, so a board that resets is
+brought back by telling it all that again. A checksum over its replies proves that it is back.
+"""
+
+import json
+from binascii import crc32
+from collections.abc import Callable, Iterator
+from tempfile import SpooledTemporaryFile
+from typing import Any
+
+from safgate.boards.link import BoardError, BoardResetError, Link, LinkError
+from safgate.errors import InputError
+from safgate.nodes import Action, Heard, NodeError
+from safgate.protocol_source import ProtocolSource
+from safnode.config import Config
+from safnode.link import frames
+
+Note = Callable[[tuple[int, int, int, Any]], object]
+
+MAX_RESETS_IN_A_ROW = 3
+_REPLAY_BATCH_LINES = 64
+_REPLAY_BATCH_BYTES = 512
+
+
+class Board:
+    """A board that has said hello. It runs one node at a time."""
+
+    def __init__(self, link: Link, is_virtual: bool = False) -> None:
+        self.link = link
+        self.is_virtual = is_virtual
+        self._nodes: list[BoardNode] = []
+
+    def start(self, config: Config, protocol: ProtocolSource, note: Note) -> "BoardNode":
+        self._nodes.append(BoardNode(self.link, config, protocol, note))
+        return self._nodes[-1]
+
+    def close(self) -> None:
+        for node in self._nodes:
+            node.close()
+        self.link.close()
+
+
+def load(link: Link, config: Config, protocol: ProtocolSource) -> None:
+    """Open a new session, and give the board its protocol and its configuration."""
+    try:
+        packed = json.dumps(config.pack(), ensure_ascii=False, allow_nan=False, separators=",:")  # type: ignore[arg-type]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"a board takes only parameters that are JSON values: {error}") from None
+    file_name = protocol.path.name if protocol.path else ""
+    link.greet()
+    link.request(frames.PROTOCOL, f"{protocol.name}\0{file_name}\0{protocol.text or ''}".encode())
+    link.request(frames.CONFIG, packed.encode())
+
+
+class BoardNode:
+    def __init__(self, link: Link, config: Config, protocol: ProtocolSource, note: Note) -> None:
+        self.id = config.node_id
+        self._link, self._config, self._protocol, self._note = link, config, protocol, note
+        self._session = 0  # the one in which the board holds this node's state
+        self._step = config.settings.start_step  # the latest that the board has told of
+        self._is_prompted = False
+        self._told = SpooledTemporaryFile(max_size=2**20)  # noqa: SIM115
+        self._started = b""
+        self._checksum = 0  # of the replies to all that is in `_told`
+        try:
+            self._ask(None, b"")
+        except Exception as error:
+            self.close()
+            raise self.explain(error) from None
+        self._has_windows = self._take_journal(self._started)
+
+    def prompt(self, heard: Heard) -> None:
+        if self._session == self._link.session:
+            self._link.begin(frames.RESUME, _packed(heard))
+            self._is_prompted = True
+
+    def resume(self, heard: Heard) -> Action | None:
+        told = _packed(heard)
+        reply = self._ask(frames.RESUME, told)
+        self._told.write(told + b"\n")
+        self._checksum = crc32(reply, self._checksum)
+        action = self._take_journal(reply)
+        if action is None:
+            return None
+        if not action:
+            raise StopIteration
+        op, start, end, purpose, data = action
+        return op, start, end, purpose, _unpacked(data)
+
+    def explain(self, error: Exception) -> Exception:
+        if not isinstance(error, BoardError):
+            return error
+        lines = error.traceback.splitlines()
+        calls = [line for line in lines if line.startswith('  File "')]
+        cause = "\n".join(lines[lines.index(calls[-1]) + 1 :] if calls else lines)
+        step = self._step if error.step is None else error.step
+        if cause.startswith("ContractError: "):
+            return NodeError(self.id, step, cause.removeprefix("ContractError: "))
+        users_calls = [call for call in calls if "safnode/" not in call]
+        where = [f"  on {self._link.name}", *(users_calls or calls)]
+        return NodeError(self.id, step, cause, "\n".join(where))
+
+    def wants_to_listen(self, step: int) -> bool:
+        if not self._has_windows:
+            return True
+        try:
+            return bool(json.loads(self._ask(frames.WINDOW, b"%d" % step))[0] <= step)
+        except BoardError as error:
+            error.step = step
+            raise self.explain(error) from None
+
+    def outcome(self) -> tuple[Any, Any]:
+        try:
+            reply = self._ask(frames.OUTCOME, b"")
+        except BoardError as error:
+            raise self.explain(error) from None
+        self._link.flush_text()
+        try:
+            result, built = json.loads(reply)
+        except ValueError:
+            raise NodeError(self.id, self._step, "result() is no JSON value") from None
+        return result, built
+
+    def close(self) -> None:
+        self._told.close()
+
+    def _ask(self, kind: int | None, payload: bytes) -> bytes:
+        """Make a request (or none), with the board first brought to this node's state."""
+        link = self._link
+        is_prompted, self._is_prompted = self._is_prompted, False
+        for _ in range(MAX_RESETS_IN_A_ROW):
+            try:
+                if is_prompted:
+                    return link.finish()
+                if not self._session or self._session != link.session:
+                    self._restore()
+                return b"" if kind is None else link.request(kind, payload)
+            except BoardResetError:
+                link.notice("it has reset; replaying what it was told")
+                self._session, is_prompted = 0, False
+        raise LinkError(
+            f"{link.name} reset {MAX_RESETS_IN_A_ROW} times without getting any further; "
+            "check its power supply, and whether the protocol crashes it"
+        )
+
+    def _restore(self) -> None:
+        link = self._link
+        load(link, self._config, self._protocol)
+        started = link.request(frames.START)
+        self._started = self._started or started
+        checksum = 0
+        for batch in self._batches():
+            checksum = int(link.request(frames.REPLAY, b"%d\n%s" % (checksum, batch)))
+        if (started, checksum) != (self._started, self._checksum):
+            raise LinkError(
+                f"{link.name} acted differently when replayed after a reset: a protocol may "
+                "depend only on its node and on what it hears, not on a clock or other randomness"
+            )
+        self._session = link.session
+
+    def _batches(self) -> Iterator[bytes]:
+        self._told.seek(0)
+        try:
+            batch, lines = b"", 0
+            for line in self._told:
+                batch, lines = batch + line, lines + 1
+                if lines == _REPLAY_BATCH_LINES or len(batch) > _REPLAY_BATCH_BYTES:
+                    yield batch
+                    batch, lines = b"", 0
+            if batch:
+                yield batch
+        finally:
+            self._told.seek(0, 2)
+
+    def _take_journal(self, reply: bytes) -> Any:
+        value, journal = json.loads(reply)
+        for self._step, kind, data in journal:
+            self._note((self._step, self.id, kind, _unpacked(data)))
+        return value
+
+
+def _packed(heard: Heard) -> bytes:
+    return b"" if heard is None else b"%d %s" % (heard[0], heard[1].hex().encode())
+
+
+def _unpacked(data: Any) -> Any:
+    if isinstance(data, str):
+        return bytes.fromhex(data)
+    return tuple(data) if isinstance(data, list) else data

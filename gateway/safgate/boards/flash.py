@@ -1,0 +1,183 @@
+"""Put the firmware on a board that has MicroPython, through mpremote's raw REPL.
+
+- Only files that differ are copied, and every file is read back as a hash.
+- The user's files stay. A main.py of theirs is renamed, never written over.
+- A flash that is cut short leaves a build that no gateway accepts.
+"""
+
+import ast
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from itertools import count
+from pathlib import PurePosixPath
+from typing import Any
+
+from safgate.boards import image
+from safgate.boards.link import Hello, Link, printable
+from safgate.boards.serial_wire import SerialWire, open_port
+from safgate.boards.settings import LinkSettings
+from safgate.errors import RunError, import_extra
+
+MAIN_FILE = "main.py"
+SETTINGS_FILE = "safnode.json"
+OLDEST_MICROPYTHON = (1, 22)
+_ENTRY_ATTEMPTS = 3
+_INSTALL_ADVICE = (
+    "Get MicroPython for the board from https://micropython.org/download. For an ESP32, write it "
+    "with esptool; for a Pico, hold BOOTSEL while you plug it in and copy the .uf2 file onto it"
+)
+_HASH_FILES = """
+import binascii, hashlib, os
+def _hash(path):
+    try:
+        is_folder = os.stat(path)[0] & 0x4000
+    except OSError:
+        return
+    if is_folder:
+        for name in os.listdir(path):
+            _hash(path + '/' + name)
+        return
+    digest = hashlib.sha256()
+    with open(path, 'rb') as file:
+        while True:
+            chunk = file.read(512)
+            if not chunk:
+                break
+            digest.update(chunk)
+    print(repr((path, binascii.hexlify(digest.digest()[:8]).decode())))
+"""
+
+
+@dataclass(frozen=True)
+class Flashed:
+    hello: Hello
+    copied: int  # how many files; the others were there already
+    is_compiled: bool
+    backup: str  # the new name of the user's main.py, if there was one
+
+
+def flash(
+    port: str,
+    settings: LinkSettings,
+    *,
+    name: str = "",
+    network: Mapping[str, Any] | None = None,
+    extra_files: Mapping[str, bytes] | None = None,
+    compiles: bool = True,
+) -> Flashed:
+    """`network` is what a Wi-Fi board needs to reach its broker. `name` is for messages."""
+    name = name or port
+    with _raw_repl(port, name, settings) as repl:
+        mpy_version = _mpy_version(repl, name)
+        files = image.firmware_files(mpy_version if compiles else 0)
+        is_compiled = any(path.endswith(".mpy") for path in files)
+        files[MAIN_FILE] = image.sources()["link/main.py"]
+        files[SETTINGS_FILE] = json.dumps(
+            {"format": 1, **(network or {})}, ensure_ascii=False
+        ).encode()
+        files.update(extra_files or {})
+        files[image.BUILD_FILE] = f'BUILD = "{image.build()}"\n'.encode()
+        repl.exec(_HASH_FILES)
+        found = _hashes(repl, files)
+        is_users_main = MAIN_FILE in found and found[MAIN_FILE] != _hash(files[MAIN_FILE])
+        backup = _back_up_main(repl) if is_users_main else ""
+        copied = _copy(repl, files, found)
+        _verify(repl, name, files)
+        repl.exit_raw_repl()
+        repl.serial.write(b"\x04")  # only the friendly REPL's soft reset runs main.py
+    wire = SerialWire(port, settings.baud_rate)
+    with closing(Link(wire, name, settings, lambda line: None)) as link:
+        hello = link.greet(settings.connect_timeout_s, restarts=True)
+    if hello.build != image.build():
+        raise RunError(f"{name} started another copy of safnode; remove all but {image.FOLDER}")
+    return Flashed(hello, copied, is_compiled, backup)
+
+
+@contextmanager
+def _raw_repl(port: str, name: str, settings: LinkSettings) -> Iterator[Any]:
+    mpremote: Any = import_extra("mpremote.transport_serial", "boards")
+    mpremote.print = lambda *_: None  # it dumps raw bytes on standard output when an entry fails
+    open_port(port, settings.baud_rate, 0).close()  # mpremote does not say why it cannot open one
+    repl = None
+    try:
+        # Without a timeout of its own, a read from a pty never returns.
+        repl = mpremote.SerialTransport(port, settings.baud_rate, timeout=1)
+        for attempts_left in reversed(range(_ENTRY_ATTEMPTS)):
+            try:
+                repl.enter_raw_repl(timeout_overall=settings.connect_timeout_s / _ENTRY_ATTEMPTS)
+                break
+            except mpremote.TransportError:
+                if not attempts_left:
+                    raise RunError(
+                        f"{name}: no MicroPython answers there. {_INSTALL_ADVICE}. If it has "
+                        "MicroPython, close other programs that use the port and press reset"
+                    ) from None
+        yield repl
+    except (mpremote.TransportError, OSError, SyntaxError, ValueError) as error:
+        cause = printable(str(error).strip().rpartition("\n")[2])
+        raise RunError(f"{name}: flashing failed: {cause}") from None
+    finally:
+        if repl:
+            with suppress(OSError):
+                repl.close()
+
+
+def _mpy_version(repl: Any, name: str) -> int:
+    repl.exec("from sys import implementation as _python")
+    python, version, mpy = repl.eval(
+        "(_python.name, _python.version[:2], getattr(_python, '_mpy', 0) & 255)"
+    )
+    if python != "micropython" or version < OLDEST_MICROPYTHON:
+        raise RunError(
+            f"{name} has {printable(python)} {version[0]}.{version[1]}, and safnet needs "
+            f"MicroPython {OLDEST_MICROPYTHON[0]}.{OLDEST_MICROPYTHON[1]} or later. "
+            f"{_INSTALL_ADVICE}"
+        )
+    return int(mpy)
+
+
+def _hashes(repl: Any, files: Mapping[str, bytes]) -> dict[str, str]:
+    """Of all that is in the firmware's folder, and of those of the other files that exist."""
+    paths = [image.FOLDER, *(path for path in files if not path.startswith(image.FOLDER + "/"))]
+    printed = repl.exec(f"for _path in {paths!r}: _hash(_path)").decode()
+    return dict(map(ast.literal_eval, printed.splitlines()))
+
+
+def _hash(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _back_up_main(repl: Any) -> str:
+    taken = repl.eval("os.listdir()")
+    names = (f"{MAIN_FILE}.bak{number if number > 1 else ''}" for number in count(1))
+    backup = next(name for name in names if name not in taken)
+    repl.exec(f"os.rename({MAIN_FILE!r}, {backup!r})")
+    return backup
+
+
+def _copy(repl: Any, files: Mapping[str, bytes], found: Mapping[str, str]) -> int:
+    changed = [path for path, data in files.items() if found.get(path) != _hash(data)]
+    stale = [path for path in found if path not in files]  # a .py would hide its .mpy
+    if not changed and not stale:
+        return 0
+    folders = {str(folder) for path in changed for folder in PurePosixPath(path).parents}
+    for folder in sorted(folders - {"."}):
+        with suppress(FileExistsError):
+            repl.fs_mkdir(folder)
+    repl.fs_writefile(image.BUILD_FILE, b'BUILD = "partial"\n')
+    for path in stale:
+        repl.fs_rmfile(path)
+    for path in [*(path for path in changed if path != image.BUILD_FILE), image.BUILD_FILE]:
+        repl.fs_writefile(path, files[path], chunk_size=512)
+    return len(changed)
+
+
+def _verify(repl: Any, name: str, files: Mapping[str, bytes]) -> None:
+    found = _hashes(repl, files)
+    wrong = [path for path, data in files.items() if found.get(path) != _hash(data)]
+    if wrong:
+        repl.fs_writefile(image.BUILD_FILE, b'BUILD = "partial"\n')
+        raise RunError(f"{name}: {wrong[0]} reads back wrong; is the flash full or worn out?")
