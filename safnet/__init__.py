@@ -1,1 +1,32 @@
-"""safnet."""
+"""Run an always-listening radio protocol under SAF, and measure what that saves.
+
+>>> import safnet
+>>> result = safnet.run(topology="line:1000", protocol="bfs")
+>>> result.summary.transcripts_equal
+True
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from safgate.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from safnet.results import Result
+    from safnet.runner import run
+    from safnet.scenario import Scenario
+
+__all__ = ["InputError", "Result", "RunError", "Scenario", "run"]
+
+# Imported on first use, so that the command line starts quickly.
+_HOMES = {"Result": "results", "Scenario": "scenario", "run": "runner"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'safnet' has no attribute {name!r}")
+    return getattr(import_module(f"safnet.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from safgate.errors import InputError
 from safgate.graph import Floats, Graph, Links
+from safgate.text import shown
 
 MAX_NODE_ID = 2**30 - 1  # the largest small int of a 32-bit MicroPython
 
@@ -23,3 +25,13 @@ class Field:
     @cached_property
     def index_of(self) -> dict[int, int]:
         return {node_id: index for index, node_id in enumerate(self.ids)}
+
+    def find(self, node: object, where: str) -> int:
+        """The index of a node that the user gave by id or, failing that, by name."""
+        text = str(node)
+        if text.isdecimal() and len(text) < 20 and int(text) in self.index_of:
+            return self.index_of[int(text)]
+        if self.names.count(text) != 1:
+            cause = "several nodes have the name" if text in self.names else "the field has no node"
+            raise InputError(f"{where}: {cause} {shown(text)}")
+        return self.names.index(text)

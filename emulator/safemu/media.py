@@ -30,7 +30,7 @@ def chance(key: int, first: int, second: int) -> float:
 
 
 class PerfectMedium:
-    """Every frame arrives at every neighbour. `noise` is the chance of a false carrier in a slot."""
+    """Every frame arrives at every neighbour. `noise` is a slot's chance of a false carrier."""
 
     def __init__(self, graph: Graph, kind: str, seed: int, noise: float = 0) -> None:
         self.senses_carrier = kind != "no-cd"
@@ -88,11 +88,9 @@ class PerfectMedium:
 class LossyMedium(PerfectMedium):
     """Each direction of each link delivers its own share of frames, independently."""
 
-    def __init__(self, size: int, links: Links, kind: str, seed: int, noise: float = 0) -> None:
-        super().__init__(
-            Graph(size, np.column_stack([links.source, links.target])), kind, seed, noise
-        )
-        self._delivery = by_link(size, links, links.delivery)
+    def __init__(self, graph: Graph, links: Links, kind: str, seed: int, noise: float = 0) -> None:
+        super().__init__(graph, kind, seed, noise)
+        self._delivery = by_link(graph.size, links, links.delivery)
 
     def _arrivals(self, senders: Sequence[int], moment: tuple[int, int]) -> dict[int, list[int]]:
         key = self._key(moment)

@@ -13,7 +13,7 @@ from scipy import spatial, special
 
 from safemu.media import LossyMedium, by_link, chance
 from safgate.errors import InputError
-from safgate.graph import Floats, Links
+from safgate.graph import Floats, Graph, Links
 from safgate.nodes import Reception
 from safnode.actions import NOISE
 
@@ -58,7 +58,7 @@ class PathLoss:
 class PathLossMedium(LossyMedium):
     def __init__(
         self,
-        size: int,
+        graph: Graph,
         links: Links,
         margin_db: Floats,
         model: PathLoss,
@@ -66,8 +66,8 @@ class PathLossMedium(LossyMedium):
         seed: int,
         noise: float = 0,
     ) -> None:
-        super().__init__(size, links, kind, seed, noise)
-        self._margin_db = by_link(size, links, margin_db)
+        super().__init__(graph, links, kind, seed, noise)
+        self._margin_db = by_link(graph.size, links, margin_db)
         self._fading_db = model.fading_db
         self._capture = 10 ** (model.capture_db / 10)
 

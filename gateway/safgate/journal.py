@@ -4,7 +4,7 @@ Nodes append to one flat list. Entries are settled in batches and in a fixed ord
 fingerprint of the transcript and a tally of deliveries are kept.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -45,13 +45,13 @@ class Event:
 
 
 class Journal:
-    def __init__(self, sinks: Sequence[Callable[[TranscriptRows], None]] = ()) -> None:
+    def __init__(self) -> None:
+        self.sinks: list[Callable[[TranscriptRows], None]] = []
         self._entries: list[Any] = []  # step, node id, kind, data, ...
         self.note = self._entries.extend
         self.events: dict[tuple[int, int], Event] = {}  # by (origin, sampling step)
         self.receptions = 0
         self.fingerprint = 0  # equal for equal transcripts, within one process
-        self._sinks = sinks
         self._unsettled = 0
 
     @property
@@ -79,7 +79,7 @@ class Journal:
         self._tally(*(column[chosen].tolist() for column in (step, node_id, kind, data)))
         chosen = np.flatnonzero(is_due & (kind < SENSED))
         if len(chosen):
-            if self._sinks:
+            if self.sinks:
                 chosen = chosen[np.lexsort((node_id[chosen], step[chosen]))]
             self._pass_on(
                 TranscriptRows(step[chosen], node_id[chosen], kind[chosen], data[chosen].tolist())
@@ -101,5 +101,5 @@ class Journal:
             mixed ^= mixed >> np.uint64(29)
         self.fingerprint = (self.fingerprint + int(mixed.sum())) % 2**64
         self.receptions += int(rows.kind.sum())
-        for sink in self._sinks:
+        for sink in self.sinks:
             sink(rows)

@@ -3,7 +3,7 @@
 Whoever drives the radios appends to `log`; the sums are done in batches, and only they are kept.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,16 +39,14 @@ class RadioRows:
 
 
 class Meter:
-    def __init__(
-        self, size: int, wake_slots: int = 1, sinks: Sequence[Callable[[RadioRows], None]] = ()
-    ) -> None:
+    def __init__(self, size: int, wake_slots: int = 1) -> None:
+        self.sinks: list[Callable[[RadioRows], None]] = []
         # Flat, since a list of ints is the cheapest thing that the slot loop can write to.
         self.log: list[int] = []  # node index, start, end, purpose, stride or SENDING, ...
         self.hearers: list[int] = []  # a node index for each slot in which it heard something
         self.by_purpose: dict[int, Ints] = {}
         self._size = size
         self._wake_slots = wake_slots
-        self._sinks = sinks
         self._sums = np.zeros((5, size), dtype=np.int64)
         self._off_since = np.full(size, -wake_slots, dtype=np.int64)
 
@@ -82,7 +80,7 @@ class Meter:
             chosen = purpose == used
             np.add.at(self.by_purpose[used], node[chosen], rows.slots[chosen])
         self._count_gaps(rows)
-        for sink in self._sinks:
+        for sink in self.sinks:
             sink(rows)
 
     def _count_gaps(self, rows: RadioRows) -> None:

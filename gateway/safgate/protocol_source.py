@@ -1,15 +1,17 @@
-"""A protocol as the user names it: built in, or a class in a file whose text a board can be sent."""
+"""A protocol as the user names it: built in, or a class in a file that boards can be sent."""
 
 import difflib
 import linecache
 import sys
 import traceback
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import safnode
-from safgate.errors import InputError
+from safgate.errors import InputError, RunError
 from safgate.text import read_text
 from safnode import Protocol
 from safnode.protocols import BUILT_IN, built_in
@@ -30,8 +32,8 @@ class ProtocolSource:
 
     @classmethod
     def find(cls, spec: str) -> "ProtocolSource":
-        if spec in BUILT_IN:
-            return cls(spec)
+        if spec.lower() in BUILT_IN:
+            return cls(spec.lower())
         path, name = split_spec(spec)
         if path is None:
             close = difflib.get_close_matches(spec.lower(), BUILT_IN, n=1)
@@ -62,6 +64,14 @@ def split_spec(spec: str) -> tuple[Path | None, str]:
         return Path(spec), ""
     file, _, name = spec.rpartition(":")
     return (Path(file), name) if file.lower().endswith(".py") else (None, spec)
+
+
+def ask_class(method: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a protocol's class method, and show the user's own line if it raises."""
+    try:
+        return method(*arguments)
+    except Exception as error:
+        raise RunError(f"{method.__name__}: {describe(error)}\n{users_lines(error)}") from None
 
 
 def describe(error: BaseException) -> str:

@@ -26,6 +26,10 @@ class Broadcast(Protocol):
     def steps_needed(cls, node: "Node") -> int:
         return node.diameter + 1
 
+    @classmethod
+    def on_audience(cls, node: "Node", value: int, nodes: int) -> int:
+        return nodes
+
     def first_message(self) -> bytes:
         return str(self.node.params.get("message", "hello")).encode()
 

@@ -33,7 +33,7 @@ class Activity:
 
 
 class ActivityRecorder:
-    """Collects up to about `limit` intents; a planner extrapolates from the steps that they cover."""
+    """Collects up to about `limit` intents; a planner extrapolates from the steps they cover."""
 
     def __init__(self, ids: Ints, steps: int, step_slots: int, limit: int | None) -> None:
         self.intents: list[int] = []  # known, node id, due, ...
@@ -45,6 +45,10 @@ class ActivityRecorder:
         self._count = 0
         self._is_full = False
         self._last_slot_on = np.zeros(len(ids), dtype=np.int64)
+
+    @property
+    def is_due(self) -> bool:
+        return len(self.intents) > 1 << 16
 
     def settle(self, step: int) -> None:
         """Pack what has been noted. All before `step` is known."""

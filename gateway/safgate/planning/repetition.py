@@ -10,7 +10,7 @@ import numpy as np
 
 from safgate.graph import Bools, Floats, Ints
 from safgate.planning.clustering import Clustering, sum_to_centre, weaker_direction
-from safgate.planning.network import GOOD_DELIVERY, Network
+from safgate.planning.network import GOOD_DELIVERY, WEAK_SHARE_OF_BUDGET, Network
 from safnode.notify import RELAY
 
 
@@ -25,6 +25,11 @@ class Repetition:
 def once(size: int) -> Repetition:
     ones = np.ones(size, dtype=np.int64)
     return Repetition(1, ones, ones, np.zeros(size, dtype=bool))
+
+
+def level_budget(miss_budget: float, level_count: int) -> float:
+    """Each level's share of what the links under the floor leave of the miss budget."""
+    return miss_budget * (1 - WEAK_SHARE_OF_BUDGET) / level_count
 
 
 def repeat_for(network: Network, clustering: Clustering, rounds: int, budget: float) -> Repetition:

@@ -15,10 +15,10 @@ from safgate.graph import Floats
 from safgate.planning.certificate import Surroundings, split_diameter
 from safgate.planning.clustering import Clustering, grow
 from safgate.planning.forecast import Forecast, Forecaster
-from safgate.planning.network import WEAK_SHARE_OF_BUDGET, Network
+from safgate.planning.network import Network
 from safgate.planning.partitions import bands, cells, layers_from_rim
 from safgate.planning.plan import Plan, Request
-from safgate.planning.repetition import repeat_for
+from safgate.planning.repetition import level_budget, repeat_for
 from safnode.notify import Level
 
 _MAX_LEVELS = 12
@@ -93,7 +93,7 @@ class _Search:
         self._request = request
         self._options = options
         self._most_levels = most_levels
-        self._budget = request.miss_budget * (1 - WEAK_SHARE_OF_BUDGET) / most_levels
+        self._budget = level_budget(request.miss_budget, most_levels)
         self._max_dilation = request.max_dilation
         self._forecaster = Forecaster(request)
         self._forecasts: dict[tuple[int, Clustering, int], Forecast] = {}

@@ -1,0 +1,130 @@
+"""Faults: nodes that die, reboot or run flat, and links that go down.
+
+- A fault strikes just before its step, in every schedule alike.
+- The gateway learns of it by the next multiple of the period, and then hands out a new plan.
+- Whatever comes back does so at such a multiple, since no plan allows for it before.
+- Batteries are read at those multiples too, so a node outlives its own by at most a period.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from heapq import heapify, heappop, heappush
+from typing import Protocol
+
+import numpy as np
+
+from safemu.events import sampling_step
+from safgate.graph import Floats
+
+Link = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Nodes are indices. A battery has `joules` and no step, until it has run out."""
+
+    kind: str
+    node: int
+    peer: int | None = None
+    step: int | None = None
+    until: int | None = None
+    joules: float | None = None
+
+
+class Target(Protocol):
+    """A run in progress."""
+
+    def run_until(self, step: int) -> None: ...
+    def joules(self) -> Floats: ...
+    def kill(self, node: int, step: int) -> None: ...
+    def revive(self, node: int, step: int) -> None: ...
+    def set_link(self, link: Link, is_up: bool) -> None: ...
+    def replan(self, step: int, dead: set[int], cut: set[Link]) -> None: ...
+
+
+class Injector:
+    def __init__(
+        self, faults: Sequence[Fault], target: Target, size: int, steps: int, period_steps: int
+    ) -> None:
+        self.struck: list[Fault] = []
+        self._target = target
+        self._steps = steps
+        self._period = period_steps
+        self._battery_j = np.full(size, np.inf)
+        self._starts: dict[int, list[Fault]] = {}
+        self._ends: dict[int, list[Fault]] = {}
+        self._dead: Counter[int] = Counter()  # counted, since faults may overlap
+        self._cut: Counter[Link] = Counter()
+        for fault in faults:
+            self._book(fault)
+
+    def run(self) -> None:
+        """Run the target up to the last moment at which something happens to it."""
+        planned_for: tuple[set[int], set[Link]] = (set(), set())
+        moments = [
+            *self._starts,
+            *self._ends,
+            *(sampling_step(s, self._period) for s in self._starts),
+        ]
+        moments += [self._period] * bool(np.isfinite(self._battery_j).any())
+        heapify(moments)
+        last = -1
+        while moments and moments[0] < self._steps:
+            if (step := heappop(moments)) == last:
+                continue
+            last = step
+            self._target.run_until(step)
+            for fault in self._starts.get(step, ()):
+                self._strike(fault, step)
+            if step % self._period:
+                continue
+            if np.isfinite(self._battery_j).any():
+                self._read_batteries(step)
+                heappush(moments, step + self._period)
+            returning = [node for fault in self._ends.get(step, ()) for node in self._lift(fault)]
+            state = (set(+self._dead), set(+self._cut))
+            if state != planned_for:
+                planned_for = state
+                self._target.replan(step, *state)
+            for node in returning:
+                self._target.revive(node, step)
+
+    def _book(self, fault: Fault) -> None:
+        if fault.step is None:
+            self._battery_j[fault.node] = fault.joules
+            return
+        self._starts.setdefault(fault.step, []).append(fault)
+        if fault.until is not None or fault.kind == "reboot":
+            back = sampling_step(fault.until or fault.step, self._period)
+            self._ends.setdefault(back, []).append(fault)
+
+    def _strike(self, fault: Fault, step: int) -> None:
+        self.struck.append(fault)
+        if fault.peer is not None:
+            self._cut[_link(fault.node, fault.peer)] += 1
+            self._target.set_link(_link(fault.node, fault.peer), False)
+            return
+        self._dead[fault.node] += 1
+        if self._dead[fault.node] == 1:
+            self._target.kill(fault.node, step)
+
+    def _lift(self, fault: Fault) -> list[int]:
+        """End a fault. Returns the node that this brings back, if any."""
+        if fault.peer is None:
+            self._dead[fault.node] -= 1
+            return [] if self._dead[fault.node] else [fault.node]
+        link = _link(fault.node, fault.peer)
+        self._cut[link] -= 1
+        self._target.set_link(link, not self._cut[link])
+        return []
+
+    def _read_batteries(self, step: int) -> None:
+        for node in np.flatnonzero(self._target.joules() >= self._battery_j).tolist():
+            flat = Fault("battery", node, joules=float(self._battery_j[node]))
+            self._battery_j[node] = np.inf
+            self._strike(replace(flat, step=step), step)
+
+
+def _link(one: int, other: int) -> Link:
+    return min(one, other), max(one, other)

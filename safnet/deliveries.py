@@ -1,0 +1,94 @@
+"""Delivery ratio and delay, from what protocols told `node.deliver`.
+
+Every schedule is held to the same events and the same audience for each.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+
+from safemu.events import sampling_step
+from safgate.errors import RunError
+from safgate.journal import Event
+from safgate.protocol_source import ask_class
+from safnet.recording import Outcome
+from safnet.setup import Setup, sample_node
+
+_Key = tuple[int, int]  # origin, sampling step
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """A row of deliveries.csv."""
+
+    origin: int
+    step: int  # at which it happened
+    sampled_step: int
+    audience: int
+    arrivals: int
+    last_step: int | None
+    delay_slots: int | None
+
+
+class Deliveries:
+    def __init__(self, setup: Setup, outcomes: Sequence[Outcome]) -> None:
+        self._happened: dict[_Key, int] = {}
+        for step, origin, _ in setup.events:
+            key = (origin, sampling_step(step, setup.settings.period_steps))
+            self._happened[key] = min(step, self._happened.get(key, step))
+        self._audiences = _audiences(setup, outcomes)
+
+    @property
+    def count(self) -> int:
+        return len(self._audiences)
+
+    def of(self, outcome: Outcome) -> list[Delivery]:
+        rows, timeline = [], outcome.timeline
+        for key, audience in self._audiences.items():
+            event, step = outcome.events.get(key, Event()), self._happened.get(key, key[1])
+            last = event.last_arrival_step if event.arrivals else None
+            delay = None if last is None else timeline.start_of(last + 1) - timeline.start_of(step)
+            rows.append(Delivery(key[0], step, key[1], audience, event.arrivals, last, delay))
+        return rows
+
+
+def delivery_ratio(rows: Sequence[Delivery]) -> float | None:
+    return sum(row.arrivals for row in rows) / sum(row.audience for row in rows) if rows else None
+
+
+def mean_delay_slots(rows: Sequence[Delivery]) -> float | None:
+    delays = [row.delay_slots for row in rows if row.delay_slots is not None]
+    return fmean(delays) if delays else None
+
+
+def mean_travel_steps(rows: Sequence[Delivery]) -> float | None:
+    """From the start of the sampling step to the end of the last delivery's step."""
+    steps = [row.last_step + 1 - row.sampled_step for row in rows if row.last_step is not None]
+    return fmean(steps) if steps else None
+
+
+def _audiences(setup: Setup, outcomes: Sequence[Outcome]) -> dict[_Key, int]:
+    """How many nodes each event is for. If the protocol does not say: the most that any reached."""
+    arrivals: dict[_Key, int] = {}
+    values: dict[_Key, list[int]] = {}
+    for outcome in outcomes:
+        for key, event in outcome.events.items():
+            arrivals[key] = max(arrivals.get(key, 0), event.arrivals)
+            values[key] = event.values or values.get(key, [0])
+    keys = sorted(arrivals, key=lambda key: key[::-1])
+    ask = getattr(setup.protocol_class, "on_audience", None)
+    if ask is None:
+        most = max(arrivals.values(), default=0)
+        return {key: most for key in keys if arrivals[key]}
+    node, pieces = sample_node(setup.settings), setup.air.graph.pieces
+    sizes, audiences = np.bincount(pieces), {}
+    for key in keys:
+        origin = setup.field.index_of.get(key[0])
+        reachable = len(pieces) if origin is None else int(sizes[pieces[origin]])
+        answers = [ask_class(ask, node, value, reachable) for value in values[key]]
+        if not all(type(answer) is int for answer in answers):
+            raise RunError(f"on_audience gave {answers[0]!r}, not a number of nodes")
+        audiences[key] = max(arrivals[key], *answers)
+    return {key: audience for key, audience in audiences.items() if audience}

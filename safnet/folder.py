@@ -1,0 +1,166 @@
+"""The run folder.
+
+- It holds a file named INCOMPLETE from its first moment until summary.json, the last, is there.
+- It holds all that its scenario.toml needs, so it can be moved and run again.
+- A folder that is not empty is written to only when asked, only if it is a run folder, and only
+  once the new run has finished. Files that are not a run's stay.
+"""
+
+import csv
+import json
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, astuple, fields
+from pathlib import Path
+from typing import Any
+
+from safemu.topology import is_generated, write_field
+from safgate.errors import InputError, RunError
+from safgate.profiles import is_built_in, write_profile
+from safgate.protocol_source import split_spec
+from safgate.tables import guard_cell
+from safnet.deliveries import Delivery
+from safnet.figures import Findings, Table
+from safnet.plans import as_spec
+from safnet.scenario_files import scenario_text
+from safnet.setup import Setup
+from safnet.summary import Summary
+
+MARKER = "INCOMPLETE"
+SUMMARY = "summary.json"
+_OWN_FILES = (SUMMARY, "report.html", "plan.json", "events.csv", "protocol.py", "sensor.py")
+_SCHEDULE_FILES = ("nodes.csv", "transcript.csv", "radio.csv", "deliveries.csv", "timeline.json")
+
+
+def check_target(out: Path, overwrite: bool) -> None:
+    if not out.exists() or (out.is_dir() and not any(out.iterdir())):
+        return
+    is_run = (out / "scenario.toml").is_file() and (out / "field.json").is_file()
+    if not (is_run or (out / MARKER).is_file()):
+        raise InputError(f"{out} exists and is not a run folder; choose another --out")
+    if not overwrite:
+        what = "an unfinished run" if (out / MARKER).exists() else "a run"
+        raise InputError(f"{out} already holds {what}; choose another --out, or add --overwrite")
+
+
+@contextmanager
+def open_folder(setup: Setup, out: Path) -> Iterator[Path]:
+    """Where to write. If the run fails, the marker stays and says why."""
+    check_target(out, setup.scenario.overwrite)
+    is_new = not out.exists()
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        folder = out
+        if any(out.iterdir()):
+            folder = Path(tempfile.mkdtemp(prefix="unfinished-", dir=out))
+        with (folder / MARKER).open("x") as marker:  # of two runs aimed here, only one gets it
+            marker.write("This run has not finished.\n")
+    except OSError as error:
+        raise InputError(f"{out}: cannot write the run folder: {error.strerror}") from None
+    try:
+        _write_inputs(setup, folder)
+        yield folder
+    except BaseException as error:
+        if isinstance(error, InputError) and (is_new or folder != out):
+            shutil.rmtree(folder)
+            raise
+        _abandon(folder, error)
+        if isinstance(error, OSError):
+            raise RunError(f"{folder}: cannot go on writing: {error.strerror}") from None
+        raise
+    if folder != out:
+        _replace(out, folder)
+    (out / MARKER).unlink()
+
+
+def write_findings(folder: Path, findings: Findings, tables: dict[str, Table]) -> None:
+    for schedule, outcome in findings.outcomes.items():
+        _write_nodes(folder / schedule / "nodes.csv", tables[schedule])
+        header = [column.name for column in fields(Delivery)]
+        rows = map(astuple, findings.deliveries.of(outcome))
+        _write_csv(folder / schedule / "deliveries.csv", header, rows)
+        stretches = [asdict(stretch) for stretch in outcome.timeline.stretches]
+        timeline = {"format": 1, "step_slots": outcome.timeline.step_slots, "stretches": stretches}
+        _write(folder / schedule / "timeline.json", json.dumps(timeline) + "\n")
+    if findings.plan is not None:
+        spec = as_spec(findings.plan, findings.setup.field.ids)
+        levels = [{key: it for key, it in level if it is not None} for level in spec.levels]
+        document = {"format": spec.format, "levels": levels}
+        _write(folder / "plan.json", json.dumps(document, separators=(",", ":")) + "\n")
+
+
+def write_summary(folder: Path, summary: Summary) -> None:
+    _write(folder / SUMMARY, summary.as_json())
+
+
+def _write_inputs(setup: Setup, folder: Path) -> None:
+    scenario, source = setup.scenario, setup.source
+    write_field(setup.field, folder / "field.json")
+    write_profile(setup.profile, folder / "radio.toml")
+    copied: dict[str, Any] = {}
+    if not (isinstance(scenario.topology, str) and is_generated(scenario.topology)):
+        copied |= {"topology": "field.json", "coordinates": "auto", "min_delivery": None}
+    if not is_built_in(scenario.radio):
+        copied["radio"] = "radio.toml"
+    if source.text is not None:
+        _write(folder / "protocol.py", source.text)
+        copied["protocol"] = f"protocol.py:{source.name}"
+    if scenario.events is not None:
+        _write_csv(folder / "events.csv", ["step", "id", "value"], setup.events)
+        copied["events"] = "events.csv"
+    if scenario.testbed and isinstance(scenario.testbed.sensor, str):
+        path, function = split_spec(scenario.testbed.sensor)
+        if path is not None and path.is_file():
+            shutil.copyfile(path, folder / "sensor.py")
+            sensor = f"sensor.py:{function}".rstrip(":")
+            copied["testbed"] = scenario.testbed.model_copy(update={"sensor": sensor})
+    _write(folder / "scenario.toml", scenario_text(scenario.model_copy(update=copied)))
+
+
+def _abandon(folder: Path, error: BaseException) -> None:
+    cause = "it was interrupted" if isinstance(error, KeyboardInterrupt) else error
+    try:
+        for name in (SUMMARY, "report.html"):
+            (folder / name).unlink(missing_ok=True)
+        _write(folder / MARKER, f"This run did not finish: {cause}\n")
+    except OSError:
+        return  # the disk is full or gone; the first error is the one to tell
+
+
+def _replace(out: Path, new: Path) -> None:
+    (new / MARKER).replace(out / MARKER)
+    stale = [out / name for name in _OWN_FILES]
+    stale += [out / each / name for each in ("saf", "always-on") for name in _SCHEDULE_FILES]
+    for path in stale:
+        path.unlink(missing_ok=True)
+    for schedule in (out / "saf", out / "always-on"):
+        if schedule.is_dir() and not any(schedule.iterdir()):
+            schedule.rmdir()
+    for path in sorted(new.rglob("*"), key=lambda path: path.name == SUMMARY):
+        if path.is_file():
+            target = out / path.relative_to(new)
+            target.parent.mkdir(exist_ok=True)
+            path.replace(target)
+    shutil.rmtree(new)
+
+
+def _write_nodes(path: Path, table: Table) -> None:
+    cells = table | {
+        "name": [guard_cell(name) for name in table["name"]],
+        "joules": [f"{joules:.9g}" for joules in table["joules"]],
+        "result": [each if type(each) is int else json.dumps(each) for each in table["result"]],
+    }
+    _write_csv(path, list(cells), zip(*cells.values(), strict=True))
+
+
+def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)
+
+
+def _write(path: Path, text: str) -> None:
+    path.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")

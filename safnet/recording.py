@@ -1,0 +1,127 @@
+"""One schedule as it runs, streamed to its folder, and what is kept of it afterwards."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from safemu.faults import Fault
+from safgate.graph import Ints
+from safgate.journal import Event, Journal, TranscriptRows
+from safgate.meter import Meter, RadioRows, Usage
+from safgate.planning.activity import Activity
+from safgate.timeline import Timeline
+from safnet import csv_rows
+from safnet.setup import Setup
+from safnode.actions import purpose_name
+
+
+@dataclass(eq=False)
+class Outcome:
+    """Lists and arrays are by node index."""
+
+    timeline: Timeline
+    usage: Usage
+    by_purpose: dict[int, Ints]
+    events: dict[tuple[int, int], Event]
+    receptions: int
+    fingerprint: int
+    results: list[Any]
+    built: list[Any] = field(default_factory=list)  # what Build-MSC found
+    missed: list[tuple[int, int]] = field(default_factory=list)  # (step, deliveries)
+    backoff_failures: int = 0
+    struck: list[Fault] = field(default_factory=list)
+    # Of a pilot run:
+    activity: Activity | None = None
+    listening: list[RadioRows] = field(default_factory=list)
+    # Of a testbed:
+    slot_us: int | None = None
+    joules: Any = None  # if measured, in place of what the profile makes of `usage`
+    columns: dict[str, Sequence[Any]] = field(default_factory=dict)  # more for nodes.csv
+    figures: dict[str, Any] = field(default_factory=dict)  # summary.json's `testbed`
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def energy(self) -> Ints:
+        return np.asarray(self.usage.tx_slots + self.usage.rx_slots)
+
+
+class Recording(ExitStack):
+    """The meter and the journal of one schedule. Leaving it writes out all that they still hold.
+
+    `progress` takes the share of the schedule that is done.
+    """
+
+    def __init__(
+        self, setup: Setup, folder: Path | None, progress: Callable[[float], None]
+    ) -> None:
+        super().__init__()
+        self.folder = folder
+        self.progress = progress
+        self.meter = Meter(setup.field.graph.size, setup.profile.wake_slots)
+        self.journal = Journal()
+        self._steps = setup.settings.steps
+        self._files: list[BinaryIO] = []
+        if folder is not None:
+            folder.mkdir(exist_ok=True)
+            self._ids = csv_rows.numbers(np.array(setup.field.ids))
+            self._radio = self._open(folder / "radio.csv", b"node,slot,slots,op,purpose,stride\n")
+            self._transcript = self._open(folder / "transcript.csv", b"step,node,event,message\n")
+            self.meter.sinks.append(self._write_radio)
+            self.journal.sinks.append(self._write_transcript)
+        self.callback(self.flush, self._steps)
+
+    def flush(self, before_step: int) -> None:
+        """Write out the radio log, and the transcript of earlier steps."""
+        self.meter.flush()
+        self.journal.settle(before_step)
+        for file in self._files:
+            file.flush()
+
+    def outcome(self, timeline: Timeline, results: list[Any], **more: Any) -> Outcome:
+        self.flush(self._steps)
+        meter, journal = self.meter, self.journal
+        return Outcome(
+            timeline,
+            meter.usage(),
+            meter.by_purpose,
+            journal.events,
+            journal.receptions,
+            journal.fingerprint,
+            results,
+            **more,
+        )
+
+    def _open(self, path: Path, header: bytes) -> BinaryIO:
+        file = self.enter_context(path.open("wb"))
+        file.write(header)
+        self._files.append(file)
+        return file
+
+    def _write_radio(self, rows: RadioRows) -> None:
+        purposes = [purpose_name(purpose) for purpose in range(int(rows.purpose.max()) + 1)]
+        self._radio.write(
+            csv_rows.rows(
+                self._ids.take(rows.node),
+                csv_rows.numbers(rows.slot),
+                csv_rows.numbers(rows.slots),
+                csv_rows.words(("rx", "tx"), rows.sending),
+                csv_rows.words(purposes, rows.purpose),
+                csv_rows.numbers(rows.stride),
+            )
+        )
+
+    def _write_transcript(self, rows: TranscriptRows) -> None:
+        codes = {message: code for code, message in enumerate(set(rows.message))}
+        chosen = np.fromiter(map(codes.__getitem__, rows.message), np.int64, len(rows.message))
+        self._transcript.write(
+            csv_rows.rows(
+                csv_rows.numbers(rows.step),
+                csv_rows.numbers(rows.node_id),
+                csv_rows.words(("send", "receive"), rows.kind),
+                csv_rows.words([message.hex() for message in codes], chosen),
+            )
+        )

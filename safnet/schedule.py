@@ -1,0 +1,175 @@
+"""One schedule in the emulator: virtual nodes and boards on one medium, under one plan."""
+
+import gc
+import json
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from safemu.faults import Injector, Link
+from safemu.virtual_node import VirtualNode
+from safgate.graph import Floats
+from safgate.loop import SlotLoop
+from safgate.meter import RadioRows
+from safgate.nodes import Node
+from safgate.planning.activity import ActivityRecorder
+from safgate.planning.plan import Plan
+from safgate.timeline import Timeline
+from safnet.recording import Outcome, Recording
+from safnet.setup import Setup
+from safnode.config import Config, Settings, pack_seats
+
+if TYPE_CHECKING:
+    from safgate.boards.board import Board
+
+Replanner = Callable[[set[int], set[Link]], Plan]
+
+_INTENTS_KEPT = 1 << 19
+_INTENTS_KEPT_PER_NODE = 24
+
+
+def emulate(
+    setup: Setup,
+    plan: Plan,
+    recording: Recording,
+    boards: Mapping[int, "Board"],
+    replanner: Replanner | None = None,
+) -> Outcome:
+    with _rare_collections():
+        return _Emulation(setup, plan, recording, boards, replanner).run()
+
+
+def pilot(setup: Setup, recording: Recording) -> Outcome:
+    """Always-on with virtual nodes, watched for what the planner and the psychic bound need."""
+    settings, ids = setup.settings, np.array(setup.field.ids)
+    limit = max(_INTENTS_KEPT, _INTENTS_KEPT_PER_NODE * len(ids))
+    recorder = ActivityRecorder(
+        ids, settings.steps, settings.mac.step_slots, None if setup.scenario.psychic else limit
+    )
+    listening: list[RadioRows] = []
+    recording.meter.sinks.append(recorder.see_radio)
+    if setup.scenario.psychic:
+        recording.meter.sinks.append(listening.append)
+    with _rare_collections():
+        outcome = _Emulation(setup, Plan(), recording, {}, None, recorder).run()
+    outcome.activity, outcome.listening = recorder.activity(outcome.energy), listening
+    return outcome
+
+
+class _Emulation:
+    """It is also the target of the scenario's faults."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        plan: Plan,
+        recording: Recording,
+        boards: Mapping[int, "Board"],
+        replanner: Replanner | None,
+        recorder: ActivityRecorder | None = None,
+    ) -> None:
+        self._setup = setup
+        self._recording = recording
+        self._boards = boards
+        self._replanner = replanner if setup.faults and plan.levels else None
+        self._recorder = recorder
+        self._size = setup.field.graph.size
+        self._settings = setup.settings.but(
+            build=plan.build,
+            replans=self._replanner is not None,
+            transcribes=recording.folder is not None or setup.scenario.schedule != "always-on",
+        )
+        self._protocol_class = setup.source.load()
+        self._seats = plan.seats(self._size)
+        self._dead: set[int] = set()
+        self._medium = setup.air.medium(setup.scenario.medium, setup.scenario.seed)
+        self._timeline = Timeline(self._settings, plan.levels, plan.build_slots)
+        self._slots = self._timeline.slots
+        nodes = [self._start(index, self._settings) for index in range(self._size)]
+        self._loop = SlotLoop(nodes, self._medium, recording.meter, self._timeline, self._tick)
+
+    def run(self) -> Outcome:
+        settings, loop = self._settings, self._loop
+        faults = Injector(
+            self._setup.faults, self, self._size, settings.steps, settings.period_steps
+        )
+        try:
+            faults.run()
+            loop.run()
+        except BaseException:
+            loop.meter_open_actions()  # so that what was recorded is whole up to here
+            raise
+        outcomes = [
+            (None, None) if index in self._dead else node.outcome()
+            for index, node in enumerate(loop.nodes)
+        ]
+        return self._recording.outcome(
+            self._timeline,
+            [result for result, _ in outcomes],
+            built=[built for _, built in outcomes],
+            missed=loop.missed,
+            backoff_failures=loop.backoff_failures,
+            struck=faults.struck,
+        )
+
+    def run_until(self, step: int) -> None:
+        self._loop.run(self._timeline.start_of(step))
+
+    def joules(self) -> Floats:
+        self._loop.meter_open_actions()
+        return self._setup.profile.joules(self._recording.meter.usage(), self._loop.slot)
+
+    def kill(self, node: int, step: int) -> None:
+        self._dead.add(node)
+        self._loop.kill(node)
+        self._recording.journal.forget(self._setup.field.ids[node], step)
+        if self._recorder:
+            self._recorder.intents += (step, self._setup.field.ids[node], self._settings.steps)
+
+    def revive(self, node: int, step: int) -> None:
+        self._dead.remove(node)
+        settings = self._settings.but(start_step=step, start_slot=self._loop.slot)
+        self._loop.revive(node, self._start(node, settings))
+
+    def set_link(self, link: Link, is_up: bool) -> None:
+        self._medium.set_link(*link, is_up)
+
+    def replan(self, step: int, dead: set[int], cut: set[Link]) -> None:
+        if self._replanner is None:
+            return
+        plan = self._replanner(dead, cut)
+        self._seats = plan.seats(self._size)
+        self._timeline.replan(step, plan.levels)
+        self._slots = self._timeline.slots
+        for node in sorted(set(range(self._size)) - self._dead):
+            self._loop.tell(node, json.dumps(pack_seats(self._seats[node])).encode())
+
+    def _start(self, index: int, settings: Settings) -> Node:
+        setup, note = self._setup, self._recording.journal.note
+        node_id = setup.field.ids[index]
+        config = Config(node_id, settings, self._seats[index], setup.readings.get(node_id, ()))
+        if node_id in self._boards:
+            return self._boards[node_id].start(config, setup.source, note)
+        watch: Any = self._recorder and self._recorder.intents.extend
+        return VirtualNode(config, self._protocol_class, note, watch)
+
+    def _tick(self, slot: int) -> None:
+        journal = self._recording.journal
+        if journal.is_full:
+            journal.settle(self._timeline.locate(slot)[0])
+        if self._recorder and self._recorder.is_due:
+            self._recorder.settle(self._timeline.locate(slot)[0])
+        self._recording.progress(slot / self._slots)
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Nodes live for the whole run, and the collector would walk all of them again and again."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000, 50, 100)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
