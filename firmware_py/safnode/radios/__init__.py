@@ -1,9 +1,50 @@
-"""Radio drivers behind one small interface. Each is imported only when used."""
+"""Radio drivers behind one small interface. Each is imported only when used.
 
-# name: (module, class, whether it can tell a collision from silence)
+A driver is made from a channel, a dict of pins and a dict of options, and is then asleep. It
+broadcasts frames of 1 to MAX_FRAME_BYTES, with no acknowledgement and no second try.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Protocol
+
+    class Radio(Protocol):
+        def airtime_us(self, size: int) -> int:
+            """How long a frame of that many bytes is on the air."""
+
+        def wake(self) -> None:
+            """Power up, and return once `send` or `listen` may follow."""
+
+        def send(self, frame: bytes) -> None:
+            """Stop listening, and return once the frame is out."""
+
+        def listen(self) -> None:
+            """Forget old frames, and return once the receiver runs."""
+
+        def receive(self) -> bytes | None:
+            """The oldest frame not yet taken, without waiting."""
+
+        def sleep(self) -> None:
+            """Power down, from any state."""
+
+
+MAX_FRAME_BYTES = 28
+
+# name: (module, class, the medium model that it gives). None of these tells a collision from
+# silence: ESP-NOW and the lora package expose no carrier sense, and the nRF24L01+ senses only
+# signals of -64 dBm and more, some 30 dB above what it can receive.
 DRIVERS = {
-    "espnow": ("esp_now", "EspNow", False),
-    "nrf24l01": ("nrf24", "Nrf24", False),
-    "sx1262": ("semtech", "Sx1262", False),
-    "sx1276": ("semtech", "Sx1276", False),
+    "espnow": ("esp_now", "EspNow", "no-cd"),
+    "nrf24l01": ("nrf24", "Nrf24", "no-cd"),
+    "sx1262": ("semtech", "Sx1262", "no-cd"),
+    "sx1276": ("semtech", "Sx1276", "no-cd"),
 }
+
+
+def open_radio(
+    name: str, channel: int, pins: "dict[str, Any]", options: "dict[str, Any]"
+) -> "Radio":
+    module_name, class_name, _ = DRIVERS[name]
+    module = __import__("safnode.radios." + module_name, None, None, [class_name])
+    radio: "Radio" = getattr(module, class_name)(channel, pins, options)
+    return radio

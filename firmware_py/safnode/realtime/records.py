@@ -1,0 +1,80 @@
+"""What a board has still to tell the gateway: lines of words, in bounded memory.
+
+    used START END PURPOSE OP     slots in which it sent or listened
+    late START END PURPOSE OP     slots in which it should have, and was not in time
+    note STEP KIND DATA...        a journal entry, with a message in hex
+    gap START END                 records of these slots found no room, and are lost
+    upto SLOT HEARD STRAY TX RX STANDBY WAKING    all before SLOT is told; counts since the last
+    done
+
+Counts are never lost: they go on adding up while there is no room.
+"""
+
+from binascii import hexlify
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+USED, LATE, NOTE, GAP, UPTO, DONE = "used", "late", "note", "gap", "upto", "done"
+ROOM_BYTES = 8192
+
+
+class Records:
+    def __init__(self) -> None:
+        self.slot = 0  # the one that the runner is at, or waiting for
+        self.heard = 0
+        self.stray = 0  # frames of another run or another slot
+        self._text = bytearray()
+        self._spells: "dict[str, list[int]]" = {}  # the latest of each word, which may yet grow
+        self._gap_start: "int | None" = None
+        self._told_slot = 0
+
+    def mark(self, word: str, purpose: int, op: int) -> None:
+        """Record the present slot as USED or LATE."""
+        spell = self._spells.get(word)
+        if spell and spell[1] == self.slot and spell[2] == purpose and spell[3] == op:
+            spell[1] += 1
+            return
+        if spell:
+            self._add(spell[0], word, *spell)
+        self._spells[word] = [self.slot, self.slot + 1, purpose, op]
+
+    def note(self, entry: "tuple[int, int, int, Any]") -> None:
+        step, _, kind, data = entry
+        if isinstance(data, bytes):
+            data = hexlify(data).decode()
+        self._add(self.slot, NOTE, step, kind, *(data if isinstance(data, tuple) else (data,)))
+
+    def has_room(self) -> bool:
+        return len(self._text) < ROOM_BYTES // 2
+
+    def sum_up(self, slot: int, times_us: "list[int]", is_done: bool) -> None:
+        """Tell all that happened before `slot`."""
+        while self._spells:
+            word, spell = self._spells.popitem()
+            self._add(spell[0], word, *spell)
+        self._told_slot = slot = max(slot, self._told_slot)
+        if self._gap_start is not None:
+            self._write(GAP, self._gap_start, max(slot, self._gap_start) + 1)
+            self._gap_start = None
+        self._write(UPTO, slot, self.heard, self.stray, *times_us)
+        self.heard = self.stray = 0
+        if is_done:
+            self._write(DONE)
+
+    def take(self, size: int) -> bytes:
+        piece = bytes(self._text[:size])
+        self._text[: len(piece)] = b""
+        return piece
+
+    def _add(self, slot: int, *words: "Any") -> None:
+        if self._gap_start is not None:
+            self._gap_start = min(self._gap_start, slot)
+        elif len(self._text) < ROOM_BYTES:
+            self._write(*words)
+        else:
+            self._gap_start = slot
+
+    def _write(self, *words: "Any") -> None:
+        self._text.extend((" ".join([str(word) for word in words]) + "\n").encode())

@@ -1,0 +1,160 @@
+"""The real-time runner: it turns the firmware's slots into deadlines.
+
+- It never waits itself. It yields how many microseconds it can spare, and may be resumed sooner.
+- An action that is late, or whose slot the clock can no longer vouch for, is dropped and recorded.
+- A frame carries its run and its slot, so none is ever taken for another slot's.
+- Two frames in one slot count as a collision even if both got through. That is the emulator's
+  model, and it keeps the transcript from depending on who was a microsecond sooner.
+- The radio is powered down in every gap that leaves time to wake it again.
+"""
+
+import struct
+
+from safnode.actions import KEEP_LISTENING, LISTEN, SEND
+from safnode.realtime.clock import LONGEST_WAIT_US
+from safnode.realtime.records import LATE, USED
+from safnode.realtime.stopwatch import ASLEEP, RX
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+    from typing import TypeAlias
+
+    from safnode.actions import Actions, Heard, Returned
+    from safnode.realtime.clock import SlotClock
+    from safnode.realtime.records import Records
+    from safnode.realtime.stopwatch import TimedRadio
+    from safnode.realtime.timing import Timing
+
+    Waits: TypeAlias = Generator[int, None, Returned]
+
+_HEADER = "<HH"  # the run's tag, and the low bits of the slot
+_HEADER_BYTES = 4
+_SLOT_MASK = 0xFFFF
+_MOST_FRAMES_IN_A_SLOT = 32  # so that a stranger's traffic cannot hold the runner up
+
+
+class Runner:
+    def __init__(
+        self,
+        radio: "TimedRadio",
+        clock: "SlotClock",
+        timing: "Timing",
+        records: "Records",
+        tag: int,
+    ) -> None:
+        self._radio = radio
+        self._clock = clock
+        self._timing = timing
+        self._records = records
+        self._tag = tag
+        self._spoilt_slot = -1
+        self._is_done = False
+
+    def run(self, actions: "Actions[None]") -> "Waits[None]":
+        heard: "Heard" = None
+        while True:
+            try:
+                action = actions.send(heard)
+            except StopIteration:
+                break
+            if action is not KEEP_LISTENING:
+                op, start, end, purpose, data = action
+            heard = None
+            if op == SEND:
+                yield from self._send(start, purpose, data)
+            elif op == LISTEN:
+                while start < end and heard is None:
+                    heard = yield from self._listen(start, purpose)
+                    start += data
+            else:
+                yield from self._rest(end)
+        self._radio.sleep()
+        self._is_done = True
+
+    def sum_up(self) -> None:
+        """Bring the records up to the present, unless the gateway is far behind with them."""
+        records = self._records
+        if records.has_room():
+            slot = self._clock.slot() if self._is_done else min(self._clock.slot(), records.slot)
+            records.sum_up(slot, self._radio.take_times_us(), self._is_done)
+
+    def _send(self, slot: int, purpose: int, message: bytes) -> "Waits[None]":
+        clock, timing = self._clock, self._timing
+        frame = struct.pack(_HEADER, self._tag, slot & _SLOT_MASK) + message
+        if (yield from self._power_up(slot, timing.guard_us)):
+            yield from self._wait(slot, timing.guard_us)
+            if clock.until_us(slot, timing.guard_us + timing.slack_us) >= 0:
+                self._radio.send(frame)
+                is_in_time = clock.until_us(slot, timing.sent_by_us) >= 0
+                self._records.mark(USED, purpose, SEND)
+                if is_in_time:
+                    return
+        self._records.mark(LATE, purpose, SEND)
+
+    def _listen(self, slot: int, purpose: int) -> "Waits[Heard]":
+        clock, radio, records = self._clock, self._radio, self._records
+        is_in_time = yield from self._power_up(slot, -self._timing.turn_us)
+        if is_in_time and radio.state != RX:
+            radio.listen()
+            is_in_time = clock.until_us(slot) >= 0
+        if not is_in_time:
+            records.mark(LATE, purpose, LISTEN)
+            return None
+        yield from self._wait(slot, self._timing.close_at_us)
+        message = self._only_message(slot)
+        if clock.until_us(slot + 1) < 0:  # frames of later slots may have come, and are gone now
+            self._spoilt_slot = max(clock.slot(), slot + 1)
+        if slot <= self._spoilt_slot:
+            records.mark(LATE, purpose, LISTEN)
+        records.mark(USED, purpose, LISTEN)
+        if message is None:
+            return None
+        records.heard += 1
+        return slot, message
+
+    def _rest(self, slot: int) -> "Waits[None]":
+        """The next action may be in `slot` itself, so ask for it while there is time to wake."""
+        timing = self._timing
+        self._records.slot = slot
+        lead_us = timing.turn_us + timing.wake_us + 2 * timing.slack_us
+        if self._clock.until_us(slot, -lead_us) > 0:
+            self._radio.sleep()
+            yield from self._wait(slot, -lead_us)
+
+    def _power_up(self, slot: int, offset_us: int) -> "Waits[bool]":
+        """Have the radio on by then, and off until then if that pays. False: drop the action."""
+        clock, radio, timing = self._clock, self._radio, self._timing
+        self._records.slot = slot
+        wake_at_us = offset_us - timing.wake_us - timing.slack_us
+        if clock.until_us(slot, wake_at_us) > 0:
+            radio.sleep()
+            yield from self._wait(slot, wake_at_us)
+        if slot >= clock.expiry_slot:
+            radio.sleep()
+            yield from self._wait(slot, 0)  # keep pace, for the gateway may come back
+            return False
+        if radio.state == ASLEEP and clock.until_us(slot + 1) < 0:
+            return False
+        radio.wake()
+        return True
+
+    def _wait(self, slot: int, offset_us: int) -> "Waits[None]":
+        while True:
+            left_us = self._clock.until_us(slot, offset_us)
+            if left_us <= 0:
+                return
+            yield min(left_us, LONGEST_WAIT_US)
+
+    def _only_message(self, slot: int) -> "bytes | None":
+        header = struct.pack(_HEADER, self._tag, slot & _SLOT_MASK)
+        message, count = None, 0
+        for _ in range(_MOST_FRAMES_IN_A_SLOT):
+            frame = self._radio.receive()
+            if frame is None:
+                break
+            if len(frame) > _HEADER_BYTES and frame.startswith(header):
+                message, count = frame[_HEADER_BYTES:], count + 1
+            else:
+                self._records.stray += 1
+        return message if count == 1 else None

@@ -1,0 +1,44 @@
+"""Real sensors. Each is read once at every sampling step."""
+
+from safnode.sensor import Sensor
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any, TypeAlias
+
+    Read: TypeAlias = Callable[[int, int], Any]  # (node id, step) -> a reading, or None
+
+_LARGEST = 0x3FFFFFFF  # that a file of events may hold
+
+
+class LiveSensor(Sensor):
+    def __init__(self, read: "Read", node_id: int, period_steps: int) -> None:
+        self._read = read
+        self._node_id = node_id
+        self._period_steps = period_steps
+
+    def next_step(self, step: int) -> int:
+        return step + -step % self._period_steps
+
+    def read(self, step: int) -> "list[int]":
+        value = self._read(self._node_id, step)
+        if value is None:
+            return []
+        if not isinstance(value, int) or abs(value) > _LARGEST:
+            raise ValueError("the sensor gave %r, not None or an int within 2^30" % (value,))
+        return [int(value)]
+
+
+def adc(pin: "int | str") -> "Read":
+    from machine import ADC, Pin
+
+    converter = ADC(Pin(pin))
+    return lambda node_id, step: converter.read_u16()
+
+
+def users_function(name: str, file_name: str, text: str) -> "Read":
+    names: "dict[str, Any]" = {"__name__": "safnet_user_sensor"}
+    exec(compile(text, file_name, "exec"), names)
+    read: "Read" = names[name]
+    return read

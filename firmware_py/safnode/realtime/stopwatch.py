@@ -1,0 +1,62 @@
+"""A radio with a stopwatch on it: each microsecond from power-up to power-down is counted once."""
+
+from safnode.realtime.clock import ticks_between
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from safnode.radios import Radio
+
+TX, RX, STANDBY, WAKING, ASLEEP = range(5)
+
+
+class TimedRadio:
+    def __init__(self, radio: "Radio", ticks_us: "Callable[[], int]") -> None:
+        self.state = ASLEEP
+        self._radio = radio
+        self._ticks_us = ticks_us
+        self._since = 0
+        self._spent_us = [0] * ASLEEP
+
+    def wake(self) -> None:
+        if self.state == ASLEEP:
+            self._enter(WAKING)
+            self._radio.wake()
+            self._enter(STANDBY)
+
+    def send(self, frame: bytes) -> None:
+        self._enter(STANDBY)
+        self._radio.send(frame)
+        # Only part of the call is spent on the air, and no driver tells which.
+        airtime_us = min(self._radio.airtime_us(len(frame)), self._enter(STANDBY))
+        self._spent_us[STANDBY] -= airtime_us
+        self._spent_us[TX] += airtime_us
+
+    def listen(self) -> None:
+        if self.state != RX:
+            self._radio.listen()
+            self._enter(RX)
+
+    def receive(self) -> "bytes | None":
+        self._enter(RX)  # a long listen must not outlast the ticks
+        return self._radio.receive()
+
+    def sleep(self) -> None:
+        if self.state != ASLEEP:
+            self._radio.sleep()
+            self._enter(ASLEEP)
+
+    def take_times_us(self) -> "list[int]":
+        """The time in each state but ASLEEP since the last call."""
+        self._enter(self.state)
+        spent_us, self._spent_us = self._spent_us, [0] * ASLEEP
+        return spent_us
+
+    def _enter(self, state: int) -> int:
+        now = self._ticks_us()
+        elapsed_us = ticks_between(self._since, now)
+        if self.state != ASLEEP:
+            self._spent_us[self.state] += elapsed_us
+        self.state, self._since = state, now
+        return elapsed_us
