@@ -8,7 +8,7 @@ import numpy as np
 from safemu.field import Field
 from safgate.columns import Table, parse_table
 from safgate.errors import InputError
-from safgate.tables import could_be_thousands
+from safgate.tables import SNIFF_LINES, could_be_thousands, is_comment, is_number
 from safgate.text import MIB, read_text
 
 MAX_VALUE = 2**30 - 1  # the largest small int of a 32-bit MicroPython
@@ -23,7 +23,12 @@ _ID_ONLY = (["id"], ["node_id"], ["nodeid"])
 
 def read_events(path: str | Path, field: Field) -> list[tuple[int, int, int]]:
     """(step, node id, value) by step; events of one step keep the file's order."""
-    table = parse_table(str(path), read_text(path, 256 * MIB), _is_header)
+    text = read_text(path, 256 * MIB)
+    table = parse_table(str(path), text, _is_header)
+    for number, line in enumerate(text.split("\n", SNIFF_LINES)[: table.dialect.skip_lines], 1):
+        cells = table.dialect.split(line)
+        if not is_comment(line) and sum(map(is_number, cells)) >= 2:
+            raise InputError(f"{path}, line {number}: a row of numbers above the header")
     if table.dialect.header is None and len(table.columns) == len(_COLUMNS):
         step, node, value = range(3)
     else:

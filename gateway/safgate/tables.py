@@ -15,6 +15,7 @@ SNIFF_LINES = 200
 BLANKS = frozenset({"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "none", "null"})
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _COMMENTS = ("#", "%", "//", "```")
+_SHEET_ERROR = re.compile(r"\s*#(N/A|NAME\?|[A-Z]{3,6}(/0)?!)[,;|\t]")  # a cell, not a comment
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _EITHER_MARK = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,'’ \xa0\u202f])\d{3}((?P=mark)\d{3})*")
@@ -72,7 +73,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_COMMENTS)
+    return line.lstrip().startswith(_COMMENTS) and not _SHEET_ERROR.match(line)
 
 
 def is_number(cell: str) -> bool:

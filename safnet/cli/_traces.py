@@ -25,19 +25,19 @@ TimeFormat = Annotated[
 VoltageColumn = Annotated[str | None, typer.Option(help="The column of voltage.")]
 VoltageUnit = Annotated[str | None, typer.Option(help="That column's unit: V, mV, uV.")]
 NodeColumn = Annotated[str | None, typer.Option(help="The column that names the node.")]
-Force = Annotated[bool, typer.Option("--force", help="Overwrite the output file.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 
 
-def check_output(path: Path, force: bool, trace: Path) -> None:
+def check_output(path: Path, overwrite: bool, trace: Path) -> None:
     """Fail before a long trace is read."""
     with writing(path):
         if not path.parent.is_dir():
             raise InputError(f"{path}: there is no folder {path.parent}")
         if path.exists() and trace.exists() and path.samefile(trace):
             raise InputError(f"{path}: this is the trace itself")
-        if path.exists() and not force:
-            raise InputError(f"{path}: already exists; give --force to overwrite it")
+        if path.exists() and not overwrite:
+            raise InputError(f"{path}: already exists; give --overwrite to replace it")
 
 
 @contextmanager

@@ -36,7 +36,7 @@ def calibrate(
     voltage_column: shared.VoltageColumn = None,
     voltage_unit: shared.VoltageUnit = None,
     node_column: shared.NodeColumn = None,
-    force: shared.Force = False,
+    overwrite: shared.Overwrite = False,
     as_json: shared.Json = False,
 ) -> None:
     """Fit a radio profile to a power trace of a run."""
@@ -47,7 +47,7 @@ def calibrate(
     from safgate.profiles import write_profile
 
     if out:
-        shared.check_output(out, force, trace)
+        shared.check_output(out, overwrite, trace)
     log = read_radio_log(run_dir, node, schedule)
     time = time_column, time_unit, time_format
     hints = Hints(voltage, column, unit, *time, voltage_column, voltage_unit, node_column)

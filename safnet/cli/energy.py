@@ -21,7 +21,7 @@ def energy(
     voltage_unit: shared.VoltageUnit = None,
     node_column: shared.NodeColumn = None,
     plot: Annotated[Path | None, typer.Option(help="Draw it into a .png, .svg or .pdf.")] = None,
-    force: shared.Force = False,
+    overwrite: shared.Overwrite = False,
     as_json: shared.Json = False,
 ) -> None:
     """Add up the charge and energy in a power trace."""
@@ -32,7 +32,7 @@ def energy(
 
     if plot:
         check_plot(plot)
-        shared.check_output(plot, force, file)
+        shared.check_output(plot, overwrite, file)
     time = time_column, time_unit, time_format
     hints = Hints(voltage, column, unit, *time, voltage_column, voltage_unit, node_column)
     with open_trace(file, hints) as trace:

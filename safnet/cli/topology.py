@@ -41,7 +41,7 @@ def topology(
             ".json (safnet's own, which loses nothing).",
         ),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Overwrite existing files.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
     """Count a field's nodes, links, pieces and hops; draw it or convert it."""
@@ -54,8 +54,8 @@ def topology(
     for path, check in ((draw, check_picture_path), (convert, ending_of)):
         if path is not None:
             check(path)
-            if path.exists() and not force:
-                raise InputError(f"{path} exists already; pass --force to overwrite it")
+            if path.exists() and not overwrite:
+                raise InputError(f"{path} exists already; pass --overwrite to replace it")
     unit: Any = coordinates  # load_field checks it
     field = load_field(
         spec, range_m=range_m, coordinates=unit, min_delivery=min_delivery, seed=seed

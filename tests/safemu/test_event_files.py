@@ -36,6 +36,7 @@ def test_a_header_alone_means_no_events(read):
         ("-1,4,0", "line 2, column 'step'"),
         ("1.5,4,0", "not a whole number"),
         ("1.000,4,0", "may be thousands"),
+        ("#DIV/0!,4,0\n1,4,0", "line 2, column 'step': '#DIV/0!'"),
         ("1,4,", "column 'value'"),
         ("1,4,1073741824", "to 1073741823"),
         ("1,5,0", "'5' is neither the id nor the name"),
@@ -44,6 +45,11 @@ def test_a_header_alone_means_no_events(read):
 def test_a_bad_row_is_named(read, row, message):
     with pytest.raises(InputError, match=message):
         read(f"step,node,value\n{row}\n")
+
+
+def test_an_event_above_the_header_is_not_dropped(read):
+    with pytest.raises(InputError, match="line 1: a row of numbers above the header"):
+        read("0,4,1\nstep,node,value\n1,4,0\n")
 
 
 def test_a_missing_column_is_named(read):

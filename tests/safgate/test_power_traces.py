@@ -170,6 +170,7 @@ def test_one_trace_in_many_forms(read_as, content, hints):
         (table("time_s,mA", pair), {"unit": "mAh"}, "unknown unit"),
         (table("time_s,mA", pair), {"voltage_v": float("nan")}, "--voltage must be"),
         (table("time_s,mA", pair), {"column": "3"}, "no single column"),
+        ("timestamp,observer_id,node_id\n0,1,2\n", {}, "no column is named as current or power"),
         ("time_s,a_mA,b_mA\n0,1,2\n", {}, "several columns .* --column"),
         ("time,mA\n01/02/2026 10:00:00,1\n", {}, "--time-format"),
         ("time_s\tmA\n0\t1,500\n1\t2,500\n", {}, "line 2: '1,500' may be a decimal or thousands"),
@@ -192,13 +193,13 @@ def test_a_voltage_without_a_unit_is_not_used(read_as):
 
 def test_faults_are_counted_and_known_by_their_line(read_as):
     lines = ["time_s,current_mA"] + [f"{second},2" for second in range(3000)]
-    lines[1000:1000] = ["oops", "999.1,", "999.2,nan", "999.3,2,2", "", "#N/A,2"]
+    lines[1000:1000] = ["oops", "999.1,", "999.2,nan", "999.3,2,2", "#N/A,2", "#999.5,2"]
     lines[2000:2000] = ["1992.5,9.9e37"]
     lines += ["3009,2", "3010,-2"]
     summary = read_as("\n".join(lines))
     assert figures(summary) == pytest.approx([3002, 3010, 2e-3 * 3009, None])
     assert summary["notices"][:5] == [
-        "4 rows (the first on line 1001) left out, as damaged or not a number",
+        "5 rows (the first on line 1001) left out, as damaged or not a number",
         "1 row (line 2001) left out, as impossible (over 1 kA, 1 kV, 1 MW or 3,000 years)",
         "1 row (line 1006) left out, as a comment, though it holds numbers",
         "1 row (line 3010) kept with a negative value: the meter's offset, or reversed leads?",

@@ -4,21 +4,24 @@ import numpy as np
 import pytest
 
 from made_up_traces import RX_MA, made_up_current, saf_like_spells, write_run, write_trace
+from safgate.errors import InputError
 from safgate.profiles import load_profile
+from safnet.cli.energy import energy
 from support import safnet
 
 TWO_NODES = "time_s,node,mA\n0,$\\x$,1\n0,\x1b[31m,2\n2,$\\x$,1\n2,\x1b[31m,2\n"
 
 
-def test_energy_prints_json_and_draws_a_plot_once(tmp_path):
+def test_energy_prints_json_and_draws_a_plot_once(tmp_path, capsys):
     trace, plot = tmp_path / "trace.csv", tmp_path / "trace.png"
     trace.write_text(TWO_NODES)
-    summary = json.loads(safnet("energy", trace, "--json", "--plot", plot).stdout)
+    energy(trace, plot=plot, as_json=True)
+    summary = json.loads(capsys.readouterr().out)
     assert [summary[key] for key in ("samples", "duration_s", "energy_j")] == [4, 2, None]
     assert summary["charge_c"] == pytest.approx(0.006)
     assert plot.read_bytes().startswith(b"\x89PNG")
-    again = safnet("energy", trace, "--plot", plot)
-    assert (again.returncode, "--force" in again.stderr) == (2, True)
+    with pytest.raises(InputError, match="--overwrite"):
+        energy(trace, plot=plot)
 
 
 def test_energy_prints_a_table_in_which_names_stay_text(tmp_path):

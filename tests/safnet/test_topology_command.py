@@ -2,6 +2,7 @@ import json
 from xml.etree import ElementTree
 
 from field_files import SAMPLES
+from safnet.cli.topology import topology
 from support import safnet
 
 
@@ -12,15 +13,14 @@ def test_json_goes_to_standard_output_and_notices_do_not():
     assert "taken as metres" in done.stderr
 
 
-def test_it_draws_and_converts_but_overwrites_nothing_unasked(tmp_path):
+def test_it_draws_and_converts_but_overwrites_nothing_unasked(tmp_path, capsys):
     source, picture, copy = tmp_path / "f.csv", tmp_path / "f.svg", tmp_path / "f.gml"
     source.write_text("source,target\n$\\oops$,<b>\n")
-    done = safnet("topology", source, "--draw", picture, "--convert", copy)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert "diameter    1 hop\n" in done.stdout
+    topology(str(source), draw=picture, convert=copy)
+    assert "diameter    1 hop\n" in capsys.readouterr().out
     assert ElementTree.parse(picture).getroot().tag.endswith("svg")
     before = copy.read_text()
     assert before.count("node [") == 2
     done = safnet("topology", "line:9", "--convert", copy)
     assert (done.returncode, copy.read_text()) == (2, before)
-    assert done.stderr == f"safnet: {copy} exists already; pass --force to overwrite it\n"
+    assert done.stderr == f"safnet: {copy} exists already; pass --overwrite to replace it\n"

@@ -45,7 +45,7 @@ def load_field(
     path = os.fspath(spec)
     if re.fullmatch(r"[A-Za-z]{2,}:[\w-]*", path) and not Path(path).exists():
         raise InputError(f"{path} is neither a file nor one of {FORMS}")
-    found = read_file(path, range_m is not None)
+    found = read_file(path, range_m, coordinates)
     if isinstance(found, Field):
         return reuse(path, found, range_m, min_delivery)
     return assemble(path, found, range_m, coordinates, min_delivery)

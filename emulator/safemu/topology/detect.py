@@ -7,7 +7,7 @@ from safemu.field import Field
 from safemu.topology import geojson, keys, stored
 from safemu.topology.cooja import read_cooja
 from safemu.topology.documents import parse_json, parse_xml
-from safemu.topology.draft import MAX_FILE_BYTES, Draft
+from safemu.topology.draft import MAX_FILE_BYTES, Coordinates, Draft
 from safemu.topology.gml import is_gml, read_gml
 from safemu.topology.graphml import read_graphml
 from safemu.topology.iotlab import read_nodes
@@ -19,9 +19,9 @@ from safgate.errors import InputError
 from safgate.text import CODE_PAGE, read_text_and_encoding, shown
 
 
-def read_file(path: str, has_range: bool) -> Draft | Field:
+def read_file(path: str, range_m: float | None, coordinates: Coordinates) -> Draft | Field:
     text, encoding = read_text_and_encoding(path, MAX_FILE_BYTES)
-    found = _read(path, text, has_range)
+    found = _read(path, text, range_m, coordinates)
     if isinstance(found, Draft) and encoding == CODE_PAGE:
         guessed = next((name for name in found.labels or found.names if not name.isascii()), None)
         if guessed:
@@ -32,7 +32,7 @@ def read_file(path: str, has_range: bool) -> Draft | Field:
     return found
 
 
-def _read(where: str, text: str, has_range: bool) -> Draft | Field:
+def _read(where: str, text: str, range_m: float | None, coordinates: Coordinates) -> Draft | Field:
     text = _without_wrapping(text)
     head = text[:65536].lstrip()
     if "\0" in head:
@@ -50,7 +50,7 @@ def _read(where: str, text: str, has_range: bool) -> Draft | Field:
         return found
     if is_gml(head):
         return read_gml(where, text)
-    return read_table(where, text, has_range)
+    return read_table(where, text, range_m, coordinates)
 
 
 def _without_wrapping(text: str) -> str:
@@ -100,6 +100,10 @@ def _read_json_list(where: str, items: list[Any]) -> Draft:
         return geojson.read_geojson(where, {"features": items})
     if keys.find_ends(first) and not keys.find_axes(first):
         return read_node_link(where, [{"links": items}])
+    if "nodes" in first and not keys.find_axes(first):  # a list of sites, as Mercator keeps them
+        groups = [item.get("nodes") if isinstance(item, dict) else None for item in items]
+        if all(isinstance(group, list) for group in groups):
+            return read_nodes(where, [node for group in groups for node in group or ()])
     return read_nodes(where, items)
 
 

@@ -19,6 +19,10 @@ MAX_ITEMS = 30_000_000  # JSON values, XML elements or GML entries
 Coordinates = Literal["auto", "metres", "degrees"]
 
 
+class LimitError(InputError):
+    """Too many nodes or links. If a part of a field has too many, so has the whole."""
+
+
 @dataclass
 class Draft:
     """Nodes in file order. With no `links`, nodes are linked by range."""
@@ -39,9 +43,9 @@ class Draft:
 
 def check_size(where: str, nodes: int = 0, links: int = 0) -> None:
     if nodes > MAX_NODES:
-        raise InputError(f"{where}: {nodes:,} nodes are over the limit of {MAX_NODES:,}")
+        raise LimitError(f"{where}: {nodes:,} nodes are over the limit of {MAX_NODES:,}")
     if links > MAX_LINKS:
-        raise InputError(f"{where}: {links:,} links are over the limit of {MAX_LINKS:,}")
+        raise LimitError(f"{where}: {links:,} links are over the limit of {MAX_LINKS:,}")
 
 
 def check_items(where: str, items: int) -> None:

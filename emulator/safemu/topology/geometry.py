@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from safemu.topology.draft import MAX_LINKS, check_size
-from safgate.errors import InputError
+from safemu.topology.draft import MAX_LINKS, LimitError, check_size
 from safgate.graph import Floats, Ints
 
 EARTH_RADIUS_M = 6_371_008.8  # the mean radius
@@ -23,7 +22,7 @@ def pairs_in_range(where: str, points_m: Floats, range_m: float) -> Ints:
             found = tree.query_ball_point(points_m[batch], reach_m, return_length=True)
             neighbours += int(found.sum()) - len(batch)
             if neighbours / _SAMPLES * size / 2 > 1.1 * MAX_LINKS:
-                raise InputError(
+                raise LimitError(
                     f"{where}: a range of {range_m:g} m gives more than the limit of "
                     f"{MAX_LINKS:,} links; use a shorter --range"
                 )

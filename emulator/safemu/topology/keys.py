@@ -14,18 +14,8 @@ def _with_id(*stems: str) -> tuple[str, ...]:
 NAME = (
     *("id", "node_id", "nodeid", "node", "mote_id", "moteid", "mote", "sensor_id", "sensorid"),
     *("device_id", "station_id", "name", "node_name", "network_address", "hostname", "mac"),
-    *(
-        "eui64",
-        "eui",
-        "dev_eui",
-        "deveui",
-        "sensor",
-        "device",
-        "station",
-        "label",
-        "address",
-        "uid",
-    ),
+    *("eui64", "eui", "dev_eui", "deveui", "sensor", "device", "station"),
+    *("label", "address", "uid"),
 )
 LABEL = ("label", "name")
 ROW_NUMBER = ("fid", "objectid", "index", "no", "nr", "")

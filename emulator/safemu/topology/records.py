@@ -137,9 +137,9 @@ def _vector(value: object) -> Record:
         value = re.split(r"[,;\s]+", value.strip("()[]! "))
         if not all(re.fullmatch(r"[-+\d.eE]+", part) for part in value):
             return {}
-    if isinstance(value, list | tuple | np.ndarray) and len(value) in (2, 3):
-        return dict(zip("xyz", value, strict=False))
-    return {}
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) not in (2, 3):
+        return {}
+    return {} if isinstance(value[0], dict | list) else dict(zip("xyz", value, strict=False))
 
 
 def _merged(

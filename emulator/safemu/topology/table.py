@@ -6,20 +6,53 @@ from dataclasses import replace
 import numpy as np
 
 from safemu.topology import keys
-from safemu.topology.draft import MAX_NODES, Draft, check_size, count, directions, number_ends, some
+from safemu.topology.assemble import assemble
+from safemu.topology.draft import (
+    MAX_NODES,
+    Coordinates,
+    Draft,
+    LimitError,
+    check_size,
+    count,
+    directions,
+    number_ends,
+    some,
+)
 from safgate.columns import Table, parse_table
 from safgate.errors import InputError
 from safgate.graph import Bools, Floats, Links
 from safgate.tables import BLANKS, SNIFF_LINES, is_number
 
+_PREVIEW_ROWS = 20_000
 _EXPECTED = "source,target for links, or x,y or latitude,longitude for positions"
 
 
-def read_table(where: str, text: str, has_range: bool) -> Draft:
-    if (rows := text.count("\n") - text.count("\n\n")) > MAX_NODES + SNIFF_LINES:
-        start = text[: text.rfind("\n", 0, 65536) + 1]
-        if read_table(where, start, has_range).links is None:  # refuse before splitting it all
+def read_table(where: str, text: str, range_m: float | None, coordinates: Coordinates) -> Draft:
+    if (rows := text.count("\n") - text.count("\n\n")) > 10 * _PREVIEW_ROWS:
+        _refuse_from_first_rows(where, text, rows, range_m, coordinates)
+    return _read(where, text, range_m is not None)
+
+
+def _refuse_from_first_rows(
+    where: str, text: str, rows: int, range_m: float | None, coordinates: Coordinates
+) -> None:
+    """Too many nodes or links may show before a long table is split into cells."""
+    start = re.match(rf"(?:.*\n){{{_PREVIEW_ROWS}}}", text)
+    assert start is not None
+    try:
+        draft = _read(where, start[0], range_m is not None)
+        if draft.links is not None:
+            return
+        if rows > MAX_NODES + SNIFF_LINES:  # the rows above the header are no nodes
             check_size(where, nodes=rows)
+        assemble(where, draft, range_m, coordinates, None)
+    except LimitError:
+        raise
+    except InputError:
+        pass  # any other fault is for the whole table to show
+
+
+def _read(where: str, text: str, has_range: bool) -> Draft:
     # networkx ends each line of an edge list with a dict of attributes.
     text, dicts = re.subn(r"(?m) \{('[^\n]{0,1000})?\}$", _delivery_in_dict, text)
     table = parse_table(where, text, _is_header)

@@ -14,22 +14,20 @@ import numpy as np
 
 from safgate.errors import InputError
 from safgate.graph import Floats
-from safgate.power.align import Alignment, Charge, align
-from safgate.power.radio_log import ASLEEP, IDLE, RX, STATE_COUNT, TX, WAKING, RadioLog, States
-from safgate.power.store import CURRENT, TIME
-from safgate.power.totals import GAP_STEPS, Totals, areas, node_totals
+from safgate.power.radio_log import ASLEEP, IDLE, RX, STATE_COUNT, TX, WAKING, RadioLog
+from safgate.power.slots import Slots, line_up
+from safgate.power.totals import Totals, node_totals
 from safgate.power.trace import Trace
 from safgate.profiles import RadioProfile
 from safgate.text import shown
 
 CURRENTS = {"send": TX, "listen": RX, "sleep": ASLEEP}
+_FIGURES = {"send": "tx_ma", "listen": "rx_ma", "sleep": "sleep_ua"}
 MAX_TRACE_SLOTS = 2_000_000
 _MIN_TRACE_SLOTS = 20
 _MIN_SAMPLES_PER_SLOT = 2
-_MAX_GRID = 4_000_000
 _MAX_MISFIT = 0.05  # the share of slots that may disagree with the log
 _MIN_SIGMAS = 3  # how far a current must stand from zero
-_EDGE_STEPS = 0.75  # a sample this near a change of state may show either side
 
 
 @dataclass(frozen=True)
@@ -42,33 +40,6 @@ class Calibration:
     trace_j: float  # over those slots
     profile_j: float
     notices: list[str]
-
-
-@dataclass(frozen=True)
-class _Slots:
-    """The slots of the log that the trace covers."""
-
-    states: States
-    seconds: Floats  # the time that all samples in a slot stand for
-    charge_mc: Floats
-    counts: Floats  # of the samples clear of an edge, which the sums below are of
-    sums_ma: Floats
-    squares_ma2: Floats
-
-    def level(self, state: int) -> tuple[float, float]:
-        """The mean current of a state and its standard error; NaN without two samples."""
-        own = (self.states == state) & (self.counts > 0)
-        counts, sums = self.counts[own], self.sums_ma[own]
-        if counts.sum() < 2:
-            return np.nan, np.nan
-        mean = sums.sum() / counts.sum()
-        by_sample = self.squares_ma2[own].sum() - mean * sums.sum()
-        by_slot = ((sums - mean * counts) ** 2).sum()  # larger where the noise is slow
-        return float(mean), float(np.sqrt(max(by_sample, by_slot)) / counts.sum())
-
-    def means_ma(self, *states: int) -> Floats:
-        own = np.isin(self.states, states) & (self.counts > 0)
-        return self.sums_ma[own] / self.counts[own]
 
 
 def calibrate_profile(
@@ -84,10 +55,7 @@ def calibrate_profile(
     totals = node_totals(trace, _choose_node(trace, log, trace_node))
     slot_s = log.profile.slot_us / 1e6
     _check_trace(trace, totals, slot_s)
-    charge = _running_charge(trace, totals, slot_s)
-    alignment = align(charge, log.states, log.profile.wake_slots)
-    edge = _EDGE_STEPS * max(totals.step_s / slot_s, charge.step)
-    slots = _sort_into_slots(trace, totals, log, alignment, edge)
+    alignment, slots = line_up(trace, totals, log)
     _check_match(trace, log, slots)
     levels_ma, errors_ma = _fit_levels(trace, log, slots, keep)
     wake_us = log.profile.wake_us or log.profile.slot_us
@@ -146,47 +114,7 @@ def _check_trace(trace: Trace, totals: Totals, slot_s: float) -> None:
     raise InputError(f"{trace.path}: cannot calibrate: {cause}")
 
 
-def _running_charge(trace: Trace, totals: Totals, slot_s: float) -> Charge:
-    step_s = max(totals.step_s, slot_s / 32, totals.duration_s / _MAX_GRID)
-    grid_s = np.arange(int(totals.duration_s / step_s) + 1) * step_s
-    sums, before = np.zeros(len(grid_s)), 0.0
-    for batch in trace.samples.joined(totals.node):
-        since_s = batch[:, TIME] - trace.samples.span_s[totals.node][0]
-        # Nothing is known of a gap, and a line across it would look like a long spell.
-        steps_s = np.diff(since_s)
-        mean_c = steps_s * totals.charge_c / totals.duration_s
-        charges = np.where(steps_s > GAP_STEPS * totals.step_s, mean_c, areas(batch, CURRENT))
-        running = before + np.append(0, np.cumsum(charges))
-        start, end = np.searchsorted(grid_s, since_s[[0, -1]])
-        sums[start : end + 1] = np.interp(grid_s[start : end + 1], since_s, running)
-        before = running[-1]
-    return Charge(step_s / slot_s, sums)
-
-
-def _sort_into_slots(
-    trace: Trace, totals: Totals, log: RadioLog, alignment: Alignment, edge: float
-) -> _Slots:
-    slot_s = log.profile.slot_us / 1e6
-    first = max(0, int(-alignment.start / alignment.rate))
-    last = int((totals.duration_s / slot_s - alignment.start) / alignment.rate)
-    states = log.states[first : max(first, last) + 1]
-    bordered = np.pad(states, 1, constant_values=-1)
-    sums = np.zeros((5, len(states)))
-    for batch in trace.samples.joined(totals.node):
-        since_s = batch[:, TIME] - trace.samples.span_s[totals.node][0]
-        seconds = np.diff(since_s) / alignment.rate
-        seconds[seconds > GAP_STEPS * totals.step_s] = totals.step_s
-        places = (since_s[1:] / slot_s - alignment.start) / alignment.rate - first
-        inside = (places >= 0) & (places < len(states))
-        places, seconds, ma = places[inside], seconds[inside], 1e3 * batch[1:, CURRENT][inside]
-        before, after = (bordered[(places + 1 + way).astype(np.int64)] for way in (-edge, edge))
-        clear = before == after
-        for row, values in enumerate([seconds, seconds * ma, clear, clear * ma, clear * ma**2]):
-            np.add.at(sums[row], places.astype(np.int64), values.astype(np.float64))
-    return _Slots(states, *sums)
-
-
-def _check_match(trace: Trace, log: RadioLog, slots: _Slots) -> None:
+def _check_match(trace: Trace, log: RadioLog, slots: Slots) -> None:
     """Slot by slot, on must look unlike asleep; or sending unlike listening, with no sleep."""
     low, highs = slots.means_ma(ASLEEP), [slots.means_ma(TX), slots.means_ma(RX)]
     sleeps = len(low) > 0
@@ -213,7 +141,7 @@ def _check_match(trace: Trace, log: RadioLog, slots: _Slots) -> None:
 
 
 def _fit_levels(
-    trace: Trace, log: RadioLog, slots: _Slots, keep: Collection[str]
+    trace: Trace, log: RadioLog, slots: Slots, keep: Collection[str]
 ) -> tuple[Floats, dict[str, float]]:
     """The current of each state, and the standard errors of those that were fitted."""
     own = {TX: log.profile.tx_ma, RX: log.profile.rx_ma, ASLEEP: log.profile.sleep_ua / 1e3}
@@ -236,7 +164,7 @@ def _fit_levels(
     return np.array([own.get(state, own[ASLEEP]) for state in range(STATE_COUNT)]), errors_ma
 
 
-def _fit_wake(slots: _Slots, levels_ma: Floats, wake_us: int) -> tuple[float, float]:
+def _fit_wake(slots: Slots, levels_ma: Floats, wake_us: int) -> tuple[float, float]:
     """The current of a wake-up (NaN if none was seen), and the charge that the profile gives."""
     steady_mc = float((levels_ma[slots.states] * slots.seconds).sum())
     wakes = (slots.states[:-1] == WAKING) & (slots.states[1:] != WAKING) & (slots.seconds[:-1] > 0)
@@ -247,14 +175,14 @@ def _fit_wake(slots: _Slots, levels_ma: Floats, wake_us: int) -> tuple[float, fl
     return levels_ma[ASLEEP] + extra_mc / waking_s, steady_mc + extra_mc
 
 
-def _residual_ma(slots: _Slots, levels_ma: Floats) -> float:
+def _residual_ma(slots: Slots, levels_ma: Floats) -> float:
     misses = [slots.means_ma(state) - levels_ma[state] for state in (TX, RX, IDLE, ASLEEP)]
     return float(np.sqrt(np.mean(np.concatenate(misses) ** 2)))
 
 
 def _profile(base: RadioProfile, fitted: dict[str, float], keep: Collection[str]) -> RadioProfile:
     """The run's profile with the fitted figures. Those that could not be fitted are assumed."""
-    kept = {{"send": "tx_ma", "listen": "rx_ma", "sleep": "sleep_ua"}[name] for name in keep}
+    kept = {_FIGURES[name] for name in keep}
     known = {
         key: _rounded(value) for key, value in fitted.items() if value >= 0 and key not in kept
     }

@@ -116,6 +116,7 @@ class _Header:
 
     def _only_value(self, quantities: list[str], taken: set[int | None]) -> int:
         found = [at for quantity in quantities for at in self._holding(quantity)]
+        taken = taken | {at for at, key in enumerate(self.keys) if key.endswith("_id")}
         unnamed = [
             at for at, name in enumerate(self.names) if not name.quantity and at not in taken
         ]

@@ -151,7 +151,7 @@ class RowReader:
             if "\0" in line:  # what a crash leaves in a file; a whole row may follow it
                 self._findings.note("nul", [number])
             cells = self._layout.dialect.split(line.strip("\0\x1a\n"))
-            if is_comment(line):  # or a spreadsheet's #N/A
+            if is_comment(line):
                 self._findings.note("comment", [number] * any(map(is_number, cells[1:])))
             elif cells and cells != self._layout.dialect.header:
                 try:

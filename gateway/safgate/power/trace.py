@@ -21,7 +21,7 @@ from safgate.power.store import TIME, SampleStore
 from safgate.tables import SNIFF_LINES
 from safgate.text import open_text, shown
 
-_BLOCK_CHARS = 1 << 21
+_BLOCK_CHARS = 1 << 19
 _MAX_LINE_BYTES = 1 << 17
 _POSSIBLE = {"current": 1e3, "power": 1e6, "voltage": 1e3}  # meters write 9.9e37 for an overload
 _MAX_TIME_S = 1e11

@@ -138,6 +138,11 @@ def test_other_shapes_of_node_json(tmp_path, nodes):
     assert [edges(load(tmp_path, nodes, range_m=m)) for m in (4.9, 5)] == ["", "a-b"]
 
 
+def test_nodes_may_be_listed_by_site(tmp_path):
+    sites = [{"location": s, "nodes": [{"mac": s + "1", "x": "1.5", "y": "2"}]} for s in "ab"]
+    assert load(tmp_path, sites, range_m=1).names == ["a1", "b1"]
+
+
 def test_iotlab_sites_do_not_overlap(tmp_path):
     nodes = {f"m3-1.{site}.iot-lab.info": [1, 1, 0] for site in ("east", "west")}
     field = load(tmp_path, nodes, range_m=10)

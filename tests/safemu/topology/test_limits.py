@@ -22,6 +22,7 @@ BOMBS = {
     "deep JSON": ("[" * 100_000, "nested deeper"),
     "fairly deep JSON": ("[" * 101 + "]" * 101, "nested deeper"),
     "nodes": ("x,y\n" + "1,2\n" * 2_100_000, "limit of 2,000,000"),
+    "links of a million nodes": ("x,y\n" + "10,20\n" * 10**6, "limit of 20,000,000 links"),
     "links": ("x,y\n" + "1,2\n" * 10_000, "limit of 20,000,000 links"),
 }
 
