@@ -1,10 +1,13 @@
 """Boards for a run: connect to each one that a scenario names, whatever wire it is on."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
+from safemu.virtual_board import VirtualBoard, is_virtual
+from safgate.boards.address import NAME_PATTERN, Address, is_mqtt
 from safgate.boards.settings import LinkSettings, public_url, refuse_password
 from safgate.errors import InputError, RunError
 
@@ -13,8 +16,6 @@ if TYPE_CHECKING:
     from safgate.boards.wire import Wire
 
 __all__ = ["LinkSettings", "open_boards", "public_url"]
-
-_MQTT_SCHEMES = ("mqtt:", "mqtts:")
 
 
 @contextmanager
@@ -30,44 +31,70 @@ def open_boards(
     check_urls(list(urls.values()))
     with ExitStack() as stack:
         if settings.embedded_broker:
-            _embed_brokers(urls, stack, log)
+            _embed_brokers([Address.of_board(url) for url in urls.values() if is_mqtt(url)], stack)
         with ThreadPoolExecutor(len(urls)) as pool:
             opening = {
                 node: pool.submit(_open, node, url, settings, log, stack)
                 for node, url in urls.items()
             }
-        errors = [error for future in opening.values() if (error := future.exception())]
-        if len(errors) > 1 and all(isinstance(error, InputError | RunError) for error in errors):
-            is_input = any(isinstance(error, InputError) for error in errors)
-            raise (InputError if is_input else RunError)("\n".join(map(str, errors)))
+        raise_together([future.exception() for future in opening.values()])
         yield {node: future.result() for node, future in opening.items()}
 
 
-def check_urls(urls: list[str]) -> None:
-    """Refuse a password, and one board named twice."""
-    seen = set()
+def check_urls(urls: Sequence[str]) -> None:
+    """Refuse what is no URL, a password, and one board named twice."""
+    seen: set[object] = set()
     for url in urls:
         refuse_password(url)
         if not url or not url.isprintable():
             raise InputError(f"{url!r} is not a board: give a serial port or a URL")
-        board = url if "://" in url else os.path.realpath(url)
+        board = Address.of_board(url) if is_mqtt(url) else os.path.realpath(url)
         if board in seen and not is_virtual(url):
             raise InputError(f"the board {url} is named twice")
         seen.add(board)
 
 
-def is_virtual(url: str) -> bool:
-    return url.startswith("micropython:")
+def named_ports(specs: Sequence[str]) -> list[tuple[str, str]]:
+    """(name, port) for each NAME=PORT. A bare port is named after its last part, as ttyACM0."""
+    pairs = []
+    for spec in specs:
+        refuse_password(spec)
+        name, is_named, port = spec.partition("=")
+        if not is_named or "/" in name:
+            name, port = "-".join(re.findall(NAME_PATTERN, spec.rpartition("/")[2])), spec
+        if is_mqtt(port):
+            raise InputError(f"{port}: this needs the board on a serial port")
+        pairs.append((name, port))
+    check_urls([port for _, port in pairs])
+    return pairs
+
+
+def addresses_on(broker_url: str, names: Sequence[str]) -> list[Address]:
+    broker = Address.of_broker(broker_url)
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"two boards are called {name}: name each as NAME=PORT")
+    return [broker.named(name) for name in names]
+
+
+def raise_together(outcomes: Sequence[BaseException | None]) -> None:
+    """Tell of every board that failed, and not only of the first."""
+    errors = [error for error in outcomes if error]
+    for error in errors:
+        if len(errors) == 1 or not isinstance(error, InputError | RunError):
+            raise error
+    if errors:
+        is_input = any(isinstance(error, InputError) for error in errors)
+        raise (InputError if is_input else RunError)("\n".join(dict.fromkeys(map(str, errors))))
 
 
 def plug_in(url: str, stack: ExitStack) -> str:
     """The serial port for a URL. For micropython: that starts a blank virtual board."""
-    from safemu.virtual_board import VirtualBoard
-
     return stack.enter_context(VirtualBoard(url)).port if is_virtual(url) else url
 
 
 def open_serial(url: str, name: str, settings: LinkSettings, stack: ExitStack) -> "Wire":
+    """A virtual board is flashed first."""
     from safgate.boards.flash import flash
     from safgate.boards.serial_wire import SerialWire
 
@@ -86,10 +113,10 @@ def _open(
 
     name = f"node {node}'s board ({url})"
     wire: Wire
-    if url.lower().startswith(_MQTT_SCHEMES):
+    if is_mqtt(url):
         from safgate.boards.mqtt import MqttWire
 
-        wire = MqttWire(url, settings, lambda text: log(f"{name}: {text}"))
+        wire = MqttWire(Address.of_board(url), settings, lambda text: log(f"{name}: {text}"))
     else:
         wire = open_serial(url, name, settings, stack)
     board = Board(Link(wire, name, settings, log), is_virtual(url))
@@ -98,12 +125,8 @@ def _open(
     return board
 
 
-def _embed_brokers(urls: Mapping[int, str], stack: ExitStack, log: Callable[[str], None]) -> None:
+def _embed_brokers(addresses: Sequence[Address], stack: ExitStack) -> None:
     from safgate.boards.broker import embedded_broker
-    from safgate.boards.mqtt import Address
 
-    addresses = [
-        Address.parse(url) for url in urls.values() if url.lower().startswith(_MQTT_SCHEMES)
-    ]
-    for address in {(address.host, address.port): address for address in addresses}.values():
-        stack.enter_context(embedded_broker(address, log))
+    for address in {address.host_and_port: address for address in addresses}.values():
+        stack.enter_context(embedded_broker(address))

@@ -16,6 +16,10 @@ DEFAULT_HEAP_KIB = 256
 _FLASH_BYTES = 2**20
 
 
+def is_virtual(url: str) -> bool:
+    return url.startswith(SCHEME)
+
+
 class VirtualBoard:
     """`url` is micropython: or, with another size of heap, micropython:64k."""
 

@@ -1,45 +1,51 @@
 """What a board does at power-on."""
 
+import gc
 import json
-
-from safnode.link.console import Console
-from safnode.link.server import Server
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from safnode.link.server import Wire
+    from safnode.link.server import Server, Wire
 
 SETTINGS_FILE = "safnode.json"
 SETTINGS_FORMAT = 1
+BUILD_FILE = "build.txt"  # beside this module
 
 
 def serve() -> None:
     """Answer the gateway on the serial port, and on a broker too if the settings name one."""
-    settings = _read_settings()
+    # Collecting often while modules load packs them together, so the free heap is in one piece.
+    gc.threshold(512)  # type: ignore[attr-defined]
+    server = _server(_read_settings())
+    gc.threshold(-1)  # type: ignore[attr-defined]
+    server.serve()
+
+
+def _server(settings: "dict[str, Any]") -> "Server":
+    from safnode.link.console import Console
+    from safnode.link.server import Server
+
     console = Console()
     wire: "Wire" = console
     if "mqtt" in settings:
         from safnode.link.wifi import WifiWire
 
         wire = WifiWire(settings, console)
-    Server(wire, _read_build()).serve()
+    return Server(wire, _read(__file__.rsplit("/", 1)[0] + "/" + BUILD_FILE))
 
 
 def _read_settings() -> "dict[str, Any]":
-    try:
-        with open(SETTINGS_FILE) as file:
-            settings: "dict[str, Any]" = json.load(file)
-    except OSError:
-        return {}
-    if settings.get("format") != SETTINGS_FORMAT:
+    settings: "dict[str, Any]" = json.loads(_read(SETTINGS_FILE) or "{}")
+    if settings and settings.get("format") != SETTINGS_FORMAT:
         raise ValueError("%s is not in format %d" % (SETTINGS_FILE, SETTINGS_FORMAT))
     return settings
 
 
-def _read_build() -> str:
+def _read(path: str) -> str:
     try:
-        return str(__import__("safnode.build").build.BUILD)
-    except ImportError:
-        return ""  # installed by mip or by hand
+        with open(path) as file:
+            return file.read()
+    except OSError:
+        return ""

@@ -49,7 +49,11 @@ _HEADER_BYTES = 11
 def encode(flags: int, kind: int, session: int, number: int, payload: bytes = b"") -> bytes:
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise ValueError("a link frame holds %d bytes at most" % MAX_PAYLOAD_BYTES)
-    body = struct.pack(_HEADER, FORMAT, flags, kind, session, number) + payload
+    return line_of((FORMAT, flags, kind, session, number, payload))
+
+
+def line_of(frame: "Frame") -> bytes:
+    body = struct.pack(_HEADER, *frame[:5]) + frame[5]
     return MARK + b2a_base64(body + struct.pack("<I", crc32(body)))
 
 

@@ -20,11 +20,12 @@ from safgate.boards.link import Hello, Link, printable
 from safgate.boards.serial_wire import SerialWire, open_port
 from safgate.boards.settings import LinkSettings
 from safgate.errors import RunError, import_extra
+from safnode.link.boot import SETTINGS_FILE, SETTINGS_FORMAT
 
 MAIN_FILE = "main.py"
-SETTINGS_FILE = "safnode.json"
 OLDEST_MICROPYTHON = (1, 22)
 _ENTRY_ATTEMPTS = 3
+_PARTIAL_BUILD = b"partial"
 _INSTALL_ADVICE = (
     "Get MicroPython for the board from https://micropython.org/download. For an ESP32, write it "
     "with esptool; for a Pico, hold BOOTSEL while you plug it in and copy the .uf2 file onto it"
@@ -58,6 +59,11 @@ class Flashed:
     is_compiled: bool
     backup: str  # the new name of the user's main.py, if there was one
 
+    def __str__(self) -> str:
+        copied = f"{self.copied} files copied as {'.mpy' if self.is_compiled else 'source'}"
+        kept = f"; its main.py is now {self.backup}" if self.backup else ""
+        return f"{self.hello}: {copied if self.copied else 'up to date'}, verified{kept}"
+
 
 def flash(
     port: str,
@@ -68,18 +74,18 @@ def flash(
     extra_files: Mapping[str, bytes] | None = None,
     compiles: bool = True,
 ) -> Flashed:
-    """`network` is what a Wi-Fi board needs to reach its broker. `name` is for messages."""
+    """`network` is what a Wi-Fi board needs to reach its broker; None keeps what it has."""
     name = name or port
     with _raw_repl(port, name, settings) as repl:
         mpy_version = _mpy_version(repl, name)
         files = image.firmware_files(mpy_version if compiles else 0)
         is_compiled = any(path.endswith(".mpy") for path in files)
         files[MAIN_FILE] = image.sources()["link/main.py"]
-        files[SETTINGS_FILE] = json.dumps(
-            {"format": 1, **(network or {})}, ensure_ascii=False
-        ).encode()
+        if network is not None:
+            stored = {"format": SETTINGS_FORMAT, **network}
+            files[SETTINGS_FILE] = json.dumps(stored, ensure_ascii=False).encode()
         files.update(extra_files or {})
-        files[image.BUILD_FILE] = f'BUILD = "{image.build()}"\n'.encode()
+        files[image.BUILD_FILE] = image.build().encode()
         repl.exec(_HASH_FILES)
         found = _hashes(repl, files)
         is_users_main = MAIN_FILE in found and found[MAIN_FILE] != _hash(files[MAIN_FILE])
@@ -167,7 +173,7 @@ def _copy(repl: Any, files: Mapping[str, bytes], found: Mapping[str, str]) -> in
     for folder in sorted(folders - {"."}):
         with suppress(FileExistsError):
             repl.fs_mkdir(folder)
-    repl.fs_writefile(image.BUILD_FILE, b'BUILD = "partial"\n')
+    repl.fs_writefile(image.BUILD_FILE, _PARTIAL_BUILD)
     for path in stale:
         repl.fs_rmfile(path)
     for path in [*(path for path in changed if path != image.BUILD_FILE), image.BUILD_FILE]:
@@ -179,5 +185,5 @@ def _verify(repl: Any, name: str, files: Mapping[str, bytes]) -> None:
     found = _hashes(repl, files)
     wrong = [path for path, data in files.items() if found.get(path) != _hash(data)]
     if wrong:
-        repl.fs_writefile(image.BUILD_FILE, b'BUILD = "partial"\n')
+        repl.fs_writefile(image.BUILD_FILE, _PARTIAL_BUILD)
         raise RunError(f"{name}: {wrong[0]} reads back wrong; is the flash full or worn out?")

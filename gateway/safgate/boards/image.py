@@ -10,10 +10,10 @@ from tempfile import TemporaryDirectory
 
 import safnode
 from safgate.boards.link import Hello, LinkError
-from safnode.link import VERSION
+from safnode.link import VERSION, boot
 
 FOLDER = "lib/safnode"
-BUILD_FILE = f"{FOLDER}/build.py"
+BUILD_FILE = f"{FOLDER}/link/{boot.BUILD_FILE}"
 _MPY_VERSION = 6  # MicroPython 1.19 and later. Sub-versions matter only to native code.
 _compiling = threading.Lock()
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _SHORTEST_RETRY_S = 0.01
 _LONGEST_RETRY_S = 0.5
-_RESTART_AFTER_S = 3.0  # longer than a board takes to boot, since opening its port may reset it
+RESTART_AFTER_S = 3.0  # longer than a board takes to boot, since opening its port may reset it
 _LONGEST_PRINT_BYTES = 4096
 
 
@@ -50,6 +50,9 @@ class Hello:
     build: str  # empty if the firmware was not put there by `safnet flash`
     board: str
     python: str
+
+    def __str__(self) -> str:
+        return f"firmware {self.version} on MicroPython {self.python}, {self.board}"
 
 
 class Link:
@@ -86,7 +89,7 @@ class Link:
         self.flush_text()
         self._requester = Requester(secrets.randbits(30))
         self.begin(frames.HELLO)
-        patience_s = min(_RESTART_AFTER_S, timeout_s / 2) if restarts else 0
+        patience_s = min(RESTART_AFTER_S, timeout_s / 2) if restarts else 0
         if restarts and not self._await_frame(patience_s):
             self.wire.restart()
         if self._requester.line and not self._await_frame(timeout_s - patience_s):

@@ -6,6 +6,7 @@ fails is opened again, and is looked for by its USB serial number.
 
 import errno
 import os
+import threading
 import time
 from contextlib import suppress
 
@@ -16,12 +17,13 @@ from safgate.boards.wire import TICK_S
 from safgate.errors import InputError
 
 _REOPEN_EVERY_S = 0.2
+_MOST_READ_BYTES = 4096
 _PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
 if os.name == "posix":
     import termios
 
     _PORT_ERRORS += (termios.error,)
-_OPENING_ERRORS = (*_PORT_ERRORS, ValueError, TypeError, KeyError, OverflowError)  # of a bad URL
+_URL_ERRORS = (ValueError, TypeError, KeyError, OverflowError)
 _ADVICE = {
     errno.ENOENT: "no such port; `safnet boards` lists what is plugged in",
     errno.EACCES: "permission denied; on Linux, join the group dialout and log in again",
@@ -38,7 +40,7 @@ def open_port(port: str, baud_rate: int, timeout_s: float) -> serial.Serial:
         if not port.startswith("rfc2217:"):  # which refuses a write timeout
             opened.write_timeout = 1
         opened.open()
-    except _OPENING_ERRORS as error:
+    except _PORT_ERRORS + _URL_ERRORS as error:
         cause = _ADVICE.get(getattr(error, "errno", 0), str(error))
         if "Could not configure port" in cause:
             cause = "it is not a serial port"
@@ -47,21 +49,21 @@ def open_port(port: str, baud_rate: int, timeout_s: float) -> serial.Serial:
 
 
 class SerialWire:
+    """One thread may send while another receives."""
+
     def __init__(self, port: str, baud_rate: int) -> None:
         self.trouble = ""
         self._name, self._baud_rate = port, baud_rate
         self._port: serial.Serial | None = open_port(port, baud_rate, TICK_S)
         self._usb_identity = _usb_identities().get(os.path.realpath(port))
         self._reopen_at_s = 0.0
+        self._writing = threading.Lock()
 
     def send(self, line: bytes) -> None:
-        try:
+        # The frame is lost if the board does not read. If the port is gone, `receive` finds out.
+        with self._writing, suppress(*_PORT_ERRORS):
             if self._port:
                 self._port.write(line)
-        except serial.SerialTimeoutException:
-            pass  # a board that does not read has lost the frame
-        except _PORT_ERRORS as error:
-            self._lose(error)
 
     def receive(self) -> bytes:
         port = self._port
@@ -70,10 +72,14 @@ class SerialWire:
             return b""
         try:
             data = port.read(1)
-            return data and data + port.read(port.in_waiting)
+            # A socket:// port tells of one byte at a time.
+            while 0 < len(data) < _MOST_READ_BYTES and (waiting := port.in_waiting):
+                data += port.read(waiting)
         except _PORT_ERRORS as error:
-            self._lose(error)
+            self.trouble = f"its port is gone ({error})"
+            self.close()
             return b""
+        return data
 
     def restart(self) -> None:
         self.send(b"\r\x03")  # Ctrl-C
@@ -83,12 +89,8 @@ class SerialWire:
     def close(self) -> None:
         port, self._port = self._port, None
         if port:
-            with suppress(*_PORT_ERRORS):
+            with self._writing, suppress(*_PORT_ERRORS):
                 port.close()
-
-    def _lose(self, error: Exception) -> None:
-        self.trouble = f"its port is gone ({error})"
-        self.close()
 
     def _reopen(self) -> None:
         time.sleep(TICK_S)

@@ -1,0 +1,57 @@
+"""`safnet bridge`: put this host's serial boards on a broker."""
+
+import signal
+import time
+from contextlib import ExitStack, closing, suppress
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from safnet.cli import _boards as shared
+
+
+def bridge(
+    broker: Annotated[
+        str,
+        typer.Argument(
+            help="mqtt://[USER@]HOST:PORT, or mqtts://. "
+            "The password comes from SAFNET_MQTT_PASSWORD."
+        ),
+    ],
+    ports: shared.Ports,
+    embedded_broker: Annotated[
+        bool, typer.Option("--embedded-broker", help="Serve that address too.")
+    ] = False,
+    tls_ca_file: shared.CaFile = "",
+    tls_cert_file: Annotated[str, typer.Option(metavar="FILE", help="If the broker asks.")] = "",
+    tls_key_file: Annotated[str, typer.Option(metavar="FILE", help="That one's key.")] = "",
+    baud_rate: shared.BaudRate = 115_200,
+) -> None:
+    """Put this host's serial boards on an MQTT broker, until Ctrl-C."""
+    from safgate.boards import broker as embedded
+    from safgate.boards.bridge import Bridge
+    from safnet.boards import LinkSettings, addresses_on, named_ports, open_serial
+
+    names, urls = zip(*named_ports(ports), strict=True)
+    addresses = addresses_on(broker, names)
+    settings = LinkSettings(
+        baud_rate=baud_rate,
+        tls_ca_file=tls_ca_file,
+        tls_cert_file=tls_cert_file,
+        tls_key_file=tls_key_file,
+    )
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        if embedded_broker:
+            stack.enter_context(embedded.embedded_broker(addresses[0]))
+        for url, address in zip(urls, addresses, strict=True):
+            wire = stack.enter_context(closing(open_serial(url, url, settings, stack)))
+            notice = partial(_say, f"{broker.rstrip('/')}/{address.name}")
+            stack.enter_context(closing(Bridge(wire, address, settings, notice)))
+        while True:
+            time.sleep(1)
+
+
+def _say(board: str, text: str) -> None:
+    typer.echo(f"{board}: {text}")
