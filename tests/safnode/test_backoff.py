@@ -1,0 +1,43 @@
+"""The backoff fails no more often than its budget says, and every failure is counted."""
+
+import networkx as nx
+import pytest
+
+from bare_air import run_bare, settings_for
+from safgate.backoff import choose_mac
+from safnode import Protocol
+
+STEPS = 400
+
+
+class Crowd(Protocol):
+    """All but the hub send in every step. The hub counts what it gets."""
+
+    def __init__(self, node):
+        super().__init__(node)
+        self.due, self.received = 0 if node.id else None, 0
+
+    def next_send(self):
+        return self.due
+
+    def send(self, step):
+        self.due = step + 1
+        return b"crowd"
+
+    def receive(self, step, message):
+        self.received += 1
+
+    def result(self):
+        return self.received
+
+
+@pytest.mark.parametrize("medium", ["cd", "no-cd"])
+@pytest.mark.parametrize("senders", [1, 2, 8])
+def test_failures_stay_within_the_budget(senders, medium):
+    field, budget = nx.star_graph(senders), 0.1
+    settings = settings_for(field, steps=STEPS, mac=choose_mac(medium, 8, budget))
+    ran = run_bare(field, Crowd, settings, medium=medium)
+    lost = STEPS - ran.results[0]
+    assert ran.loop.backoff_failures == lost
+    assert lost <= budget * STEPS
+    assert (lost > 0) == (senders > 1)
