@@ -22,6 +22,8 @@ from support import program
 
 # Events cross this field under two levels, so a board sleeps, notifies, sends and receives.
 SCENARIO = {"topology": "grid:3x3", "steps": 512, "period": 64, "event_rate": 0.01, "levels": 2}
+MPX_NO_CD = {"topology": "line:6", "protocol": "bfs", "steps": None, "event_rate": None}
+MPX_NO_CD |= {"levels": 1, "clusters": "mpx", "medium": "no-cd"}
 
 
 def recorded(folder, **settings):
@@ -53,6 +55,12 @@ def flashed_board(url="micropython:", **options):
         yield board
 
 
+def press_ctrl_c(port):
+    fd = os.open(port, os.O_WRONLY | os.O_NOCTTY)
+    os.write(fd, b"\x03")
+    os.close(fd)
+
+
 @contextmanager
 def bridged(port, url, notice=lambda text: None, **settings):
     with (
@@ -65,11 +73,11 @@ def bridged(port, url, notice=lambda text: None, **settings):
 class Cable:
     """Between a board's port and `url`. `meddle(line)` gives what arrives in a line's place.
 
-    `at[n]` is called before the board gets its n-th line.
+    `at[n]` is called before the board gets the n-th request; a retry does not count.
     """
 
     def __init__(self, port, meddle=lambda line: line, at=None, over_tcp=False):
-        self.requests = []
+        self.requests = set()
         self._meddle, self.at, self._is_closing = meddle, at or {}, False
         self._stack = ExitStack()
         self._board = self._own(os.open(port, os.O_RDWR | os.O_NOCTTY))
@@ -105,9 +113,12 @@ class Cable:
                 try:
                     data = os.read(fd, 4096)
                     *lines, rest[fd] = (rest[fd] + data).split(b"\n")
+                    if fd == host and rest[fd].startswith(b"\r"):  # keys for the REPL
+                        os.write(self._board, rest[fd])
+                        rest[fd] = b""
                     for line in lines:
-                        if fd == host:
-                            self.requests.append(line)
+                        if fd == host and line not in self.requests:
+                            self.requests.add(line)
                             self.at.get(len(self.requests), lambda: None)()
                         os.write(other[fd], self._meddle(line + b"\n"))
                 except OSError:
@@ -129,7 +140,7 @@ class Damage:
             return line
         self.counts[fate] += 1
         at = self._random.randrange(len(line))
-        # Any byte but Ctrl-C, which stops the firmware by design.
+        # Ctrl-C has a test of its own.
         corrupted = line[:at] + bytes([self._random.randrange(4, 256)]) + line[at + 1 :]
         return {"dropped": b"", "doubled": line * 2, "corrupted": corrupted}[fate]
 

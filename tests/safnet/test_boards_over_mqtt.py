@@ -17,6 +17,7 @@ from board_rig import (
     bridged,
     flashed_board,
     free_port,
+    press_ctrl_c,
     recorded,
     tables_in,
     wait_until,
@@ -68,7 +69,9 @@ def secure(tmp_path_factory):
     folder = tmp_path_factory.mktemp("secure")
     key, certificate, users = folder / "key.pem", folder / "ca.pem", folder / "users"
     make_certificate(certificate, key)
-    subprocess.run([support.program("mosquitto_passwd"), "-bc", users, "me", PASSWORD], check=True)
+    subprocess.run(
+        [support.program("mosquitto_passwd"), "-c", "-b", users, "me", PASSWORD], check=True
+    )
     lines = [f"certfile {certificate}", f"keyfile {key}", f"password_file {users}"]
     with Mosquitto(folder, lines) as broker:
         yield f"mqtts://me@127.0.0.1:{broker.port}", str(certificate)
@@ -205,10 +208,18 @@ def test_a_second_run_is_not_mixed_up_with_the_first(board, broker):
             first[4].link.request(PROTOCOL, b"bfs\0\0")
 
 
-def test_a_bridge_restarts_a_board_that_sits_at_its_repl(board, broker, monkeypatch):
-    monkeypatch.setattr("safgate.boards.bridge.RESTART_AFTER_S", 0.3)
-    with open(board.port, "wb", buffering=0) as port:
-        port.write(b"\x03")
+def test_a_bridge_restarts_a_board_that_sits_at_its_repl(board, broker):
+    press_ctrl_c(board.port)
+    said, url = [], f"{broker.url}/a"
+    with bridged(board.port, url, said.append), open_boards({4: url}, LinkSettings(), print):
+        assert any("soft reboot" in line for line in said)
+    assert "it does not answer; restarting it" not in said
+
+
+def test_a_bridge_restarts_a_stuck_board(board, broker, monkeypatch):
+    monkeypatch.setattr("safgate.boards.bridge.BOOT_S", 0.3)
+    with open_boards({4: board.port}, LinkSettings(), print) as boards:
+        boards[4].link.begin(PROTOCOL, b"Mine\0mine.py\0while True: pass")
     said, url = [], f"{broker.url}/a"
     with bridged(board.port, url, said.append), open_boards({4: url}, LinkSettings(), print):
         assert "it does not answer; restarting it" in said

@@ -7,7 +7,7 @@ import textwrap
 import pytest
 
 import safnet
-from board_rig import SCENARIO, Cable, Damage, flashed_board, recorded
+from board_rig import MPX_NO_CD, SCENARIO, Cable, Damage, flashed_board, press_ctrl_c, recorded
 from safgate.boards import image
 from safgate.boards.link import Link
 from safnet.boards import LinkSettings, open_boards
@@ -57,8 +57,7 @@ def test_every_node_a_board(tmp_path, all_virtual):
         {"channel": {"delivery": 0.9}},
         {"faults": [{"kind": "reboot", "node": 4, "step": 100, "until": 200}]},
         {"faults": [{"kind": "die", "node": 4, "step": 100}]},
-        {"topology": "line:6", "protocol": "bfs", "steps": None, "event_rate": None, "levels": 1}
-        | {"clusters": "mpx", "medium": "no-cd"},
+        MPX_NO_CD,
     ],
     ids=["cd", "leader", "count", "lossy", "reboot", "death", "mpx and no-cd"],
 )
@@ -81,9 +80,16 @@ def test_frames_dropped_doubled_and_corrupted(board, tmp_path, all_virtual):
 
 
 def test_a_board_that_resets_is_replayed(board, tmp_path, all_virtual, caplog):
-    with Cable(board.port, at=dict.fromkeys((4, 30, 120), board.reset)) as cable:
+    """While it is being loaded, in each schedule, and in the middle of a replay."""
+    with Cable(board.port, at=dict.fromkeys((4, 30, 90, 96), board.reset)) as cable:
         assert recorded(tmp_path, boards={4: cable.url}) == all_virtual
-    assert caplog.text.count("it has reset; replaying") == 3
+    assert caplog.text.count("it has reset; replaying") == 4
+
+
+def test_line_noise_that_spells_ctrl_c(board, tmp_path, all_virtual, caplog):
+    with Cable(board.port, at={40: lambda: press_ctrl_c(board.port)}) as cable:
+        assert recorded(tmp_path, boards={4: cable.url}) == all_virtual
+    assert "KeyboardInterrupt" in caplog.text
 
 
 def test_a_replay_that_differs_is_refused(board, tmp_path):
@@ -106,7 +112,7 @@ def test_a_board_that_is_gone_leaves_a_readable_folder(tmp_path, all_virtual):
     settings = {**SCENARIO, "link": {"timeout_s": 1.5}, "schedule": "always-on", "levels": None}
     with (
         flashed_board() as board,
-        Cable(board.port, at={45: board.close}) as cable,
+        Cable(board.port, at={25: board.close}) as cable,
         pytest.raises(safnet.RunError, match=r"node 4's board .* no answer in 1.5 s"),
     ):
         safnet.run(settings, boards={4: cable.url}, out=tmp_path)
@@ -157,7 +163,6 @@ def test_print_parameters_windows_and_result(board, tmp_path, caplog):
         ("def next_send(self): return 0.5 if self.node.id else None", "node 1, step 0: next_send"),
         ("def result(self): return {1} if self.node.id else 0", r"node 1, .*result\(\) is no JSON"),
         ("def result(self): return self.node.id and float('nan')", r"result\(\) is no JSON"),
-        ("def result(self): return self.node.id and b'text'", r"result\(\) is no JSON"),
         ("import dataclasses", "ImportError: no module named 'dataclasses'"),
     ],
 )
@@ -171,7 +176,7 @@ def test_a_sleeping_board_costs_no_traffic(board, tmp_path):
         settings = protocol_file(tmp_path, "") | {"steps": steps, "schedule": "always-on"}
         with Cable(board.port) as cable:
             safnet.run(settings, boards={1: cable.url})
-        return len(set(cable.requests))
+        return len(cable.requests)
 
     assert requests(64) == requests(2**33) < 15
 

@@ -10,6 +10,7 @@ from safnode.config import Config
 from safnode.firmware import Firmware
 from safnode.link import frames
 from safnode.protocols import built_in
+from safnode.sensor import Sensor
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -39,7 +40,8 @@ class Lockstep:
         elif kind == frames.CONFIG:
             self.config = Config.unpack(json.loads(payload))
         elif kind == frames.START:
-            self.firmware = Firmware(self.config, self.protocol_class, self._note)
+            self._sensor = Sensor(json.loads(payload or b"[]"))
+            self.firmware = Firmware(self.config, self.protocol_class, self._note, self._sensor)
             self._send = self.firmware.actions().send
             return self._with_journal(self.firmware.run.has_windows)
         elif kind == frames.WINDOW and self.firmware:
@@ -58,8 +60,11 @@ class Lockstep:
         protocol_class: "type[Protocol]" = names[name]
         return protocol_class
 
-    def _resume(self, heard: bytes) -> bytes:
+    def _resume(self, told: bytes) -> bytes:
         """The next action: null to keep listening, and [] after the last."""
+        heard, _, readings = told.partition(b";")
+        if readings:
+            self._sensor.add(json.loads(readings))
         slot, _, frame = heard.partition(b" ")
         try:
             action = self._send((int(slot), unhexlify(frame)) if heard else None)
@@ -72,8 +77,8 @@ class Lockstep:
         lines = payload.split(b"\n")
         checksum = int(lines[0])
         self._replaying = True
-        for heard in lines[1:-1]:
-            checksum = crc32(self._resume(heard), checksum)
+        for told in lines[1:-1]:
+            checksum = crc32(self._resume(told), checksum)
         self._replaying = False
         return str(checksum).encode()
 

@@ -38,6 +38,7 @@ class Server:
         self._build = build
         self._parser = Parser()
         self._responder = Responder(self, os.urandom)
+        self._resident_modules = list(sys.modules)
         self.open()
 
     def serve(self) -> None:
@@ -78,6 +79,13 @@ class Server:
         self.task = None
         self.realtime: "Any" = None  # whatever `safnode.realtime` keeps for this session
         self.node = Lockstep(lambda text: self._tell_text(PRINT, text.encode()))
+        # Or a small heap would fill with the code of every scenario since power-on.
+        for name in sorted(sys.modules, reverse=True):
+            if name.startswith("safnode.") and name not in self._resident_modules:
+                package, _, module = name.rpartition(".")
+                del sys.modules[name]
+                if hasattr(sys.modules[package], module):
+                    delattr(sys.modules[package], module)
 
     def handle(self, kind: int, payload: bytes) -> bytes:
         if kind < FIRST_REALTIME_KIND:

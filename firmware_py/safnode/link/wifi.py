@@ -114,7 +114,7 @@ class WifiWire:
             _time.sleep_ms(1)
 
     def _drop(self, error: Exception) -> None:
-        self._say("no broker: %s" % error)
+        self._say("no broker: " + " ".join(str(error).split()))
         if self._socket:
             self._poller.unregister(self._socket)
             self._socket.close()

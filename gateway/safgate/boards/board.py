@@ -11,9 +11,11 @@ from tempfile import SpooledTemporaryFile
 from typing import Any
 
 from safgate.boards.link import BoardError, BoardResetError, Link, LinkError
+from safgate.boards.readings import Readings
 from safgate.errors import InputError
 from safgate.nodes import Action, Heard, NodeError
 from safgate.protocol_source import ProtocolSource
+from safnode.actions import SENSED
 from safnode.config import Config
 from safnode.link import frames
 
@@ -45,9 +47,11 @@ class Board:
 def load(link: Link, config: Config, protocol: ProtocolSource) -> None:
     """Open a new session, and give the board its protocol and its configuration."""
     try:
-        packed = json.dumps(config.pack(), ensure_ascii=False, allow_nan=False, separators=",:")  # type: ignore[arg-type]
-    except (TypeError, ValueError) as error:
-        raise InputError(f"a board takes only parameters that are JSON values: {error}") from None
+        packed = json.dumps(
+            config.pack(), ensure_ascii=False, allow_nan=False, separators=(",", ":")
+        )
+    except ValueError:
+        raise InputError("params: a board cannot take inf or nan") from None
     file_name = protocol.path.name if protocol.path else ""
     link.greet()
     link.request(frames.PROTOCOL, f"{protocol.name}\0{file_name}\0{protocol.text or ''}".encode())
@@ -57,7 +61,11 @@ def load(link: Link, config: Config, protocol: ProtocolSource) -> None:
 class BoardNode:
     def __init__(self, link: Link, config: Config, protocol: ProtocolSource, note: Note) -> None:
         self.id = config.node_id
-        self._link, self._config, self._protocol, self._note = link, config, protocol, note
+        self._link, self._protocol, self._note = link, protocol, note
+        self._config = Config(config.node_id, config.settings, config.seats)
+        self._readings = Readings(config)
+        self._first_readings = self._readings.top_up()
+        self._next_readings = b""
         self._session = 0  # the one in which the board holds this node's state
         self._step = config.settings.start_step  # the latest that the board has told of
         self._is_prompted = False
@@ -73,11 +81,11 @@ class BoardNode:
 
     def prompt(self, heard: Heard) -> None:
         if self._session == self._link.session:
-            self._link.begin(frames.RESUME, _packed(heard))
+            self._link.begin(frames.RESUME, self._pack(heard))
             self._is_prompted = True
 
     def resume(self, heard: Heard) -> Action | None:
-        told = _packed(heard)
+        told = self._pack(heard)
         reply = self._ask(frames.RESUME, told)
         self._told.write(told + b"\n")
         self._checksum = crc32(reply, self._checksum)
@@ -148,7 +156,7 @@ class BoardNode:
     def _restore(self) -> None:
         link = self._link
         load(link, self._config, self._protocol)
-        started = link.request(frames.START)
+        started = link.request(frames.START, self._first_readings)
         self._started = self._started or started
         checksum = 0
         for batch in self._batches():
@@ -178,11 +186,14 @@ class BoardNode:
         value, journal = json.loads(reply)
         for self._step, kind, data in journal:
             self._note((self._step, self.id, kind, _unpacked(data)))
+            if kind == SENSED:
+                self._readings.mark_read(self._step)
+        self._next_readings = self._readings.top_up()
         return value
 
-
-def _packed(heard: Heard) -> bytes:
-    return b"" if heard is None else b"%d %s" % (heard[0], heard[1].hex().encode())
+    def _pack(self, heard: Heard) -> bytes:
+        told = b"" if heard is None else b"%d %s" % (heard[0], heard[1].hex().encode())
+        return told + b";" + self._next_readings if self._next_readings else told
 
 
 def _unpacked(data: Any) -> Any:

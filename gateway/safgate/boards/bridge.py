@@ -10,10 +10,10 @@ from collections.abc import Callable
 from paho.mqtt.client import MQTTMessage
 
 from safgate.boards.address import Address
-from safgate.boards.link import RESTART_AFTER_S, printable
+from safgate.boards.link import printable
 from safgate.boards.mqtt import Connection
 from safgate.boards.settings import LinkSettings
-from safgate.boards.wire import Wire
+from safgate.boards.wire import BOOT_S, Wire
 from safnode.link import frames, topics
 
 
@@ -52,9 +52,9 @@ class Bridge:
     def _restart_if_stuck(self) -> None:
         now_s = time.monotonic()
         greeted_s = self._greeted_s = self._greeted_s or now_s
-        if now_s > greeted_s + RESTART_AFTER_S:
+        if now_s > greeted_s + BOOT_S:
             self._notice("it does not answer; restarting it")
-            self._greeted_s = now_s + 3 * RESTART_AFTER_S  # time for the slowest boot
+            self._greeted_s = now_s + 3 * BOOT_S  # time for the slowest boot
             self._wire.restart()
 
     def _to_broker(self) -> None:
@@ -64,7 +64,9 @@ class Bridge:
                 if isinstance(found, bytes):
                     self._notice(printable(found.decode(errors="replace")))
                     self._publish(None, found + b"\n")
-                elif found[1] & frames.FROM_BOARD:  # and not the echo of a REPL
+                elif not found[1] & frames.FROM_BOARD:  # only a REPL echoes
+                    self._wire.restart()
+                else:
                     self._greeted_s = None
                     self._publish(found[3], frames.line_of(found))
             if trouble != self._wire.trouble:

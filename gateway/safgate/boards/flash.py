@@ -8,6 +8,7 @@
 import ast
 import hashlib
 import json
+import struct
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -122,7 +123,7 @@ def _raw_repl(port: str, name: str, settings: LinkSettings) -> Iterator[Any]:
                         "MicroPython, close other programs that use the port and press reset"
                     ) from None
         yield repl
-    except (mpremote.TransportError, OSError, SyntaxError, ValueError) as error:
+    except (mpremote.TransportError, OSError, SyntaxError, ValueError, struct.error) as error:
         cause = printable(str(error).strip().rpartition("\n")[2])
         raise RunError(f"{name}: flashing failed: {cause}") from None
     finally:

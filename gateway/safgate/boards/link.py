@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from safgate.boards.requester import Requester
 from safgate.boards.settings import LinkSettings
-from safgate.boards.wire import Wire
+from safgate.boards.wire import BOOT_S, Wire
 from safgate.errors import RunError
 from safnode.link import frames
 
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 _SHORTEST_RETRY_S = 0.01
 _LONGEST_RETRY_S = 0.5
-RESTART_AFTER_S = 3.0  # longer than a board takes to boot, since opening its port may reset it
 _LONGEST_PRINT_BYTES = 4096
 
 
@@ -73,6 +72,7 @@ class Link:
         self._requester = Requester(0)
         self._round_trip_s = 0.05
         self._events = 0
+        self._may_restart = False
         self._text = {frames.PRINT: b"", frames.FAILED: b""}
         self._boot_noise: deque[str] | None = deque(maxlen=4)
 
@@ -84,12 +84,14 @@ class Link:
         """Ask who is there; the next request then opens a new session, with nothing loaded.
 
         With `restarts`, a board that is silent for a while is interrupted and rebooted, once.
+        From then on, one that is found at its REPL is rebooted too.
         """
         timeout_s = timeout_s or self._settings.timeout_s
         self.flush_text()
         self._requester = Requester(secrets.randbits(30))
+        self._may_restart |= restarts
         self.begin(frames.HELLO)
-        patience_s = min(RESTART_AFTER_S, timeout_s / 2) if restarts else 0
+        patience_s = min(BOOT_S, timeout_s / 2) if restarts else 0  # opening a port can reset it
         if restarts and not self._await_frame(patience_s):
             self.wire.restart()
         if self._requester.line and not self._await_frame(timeout_s - patience_s):
@@ -135,6 +137,9 @@ class Link:
                     f"{self.name} has a firmware of link format {frame[0]}, and this safnet needs "
                     f"format {frames.FORMAT}: run safnet flash on it"
                 )
+            elif not frame[1] & frames.FROM_BOARD:
+                if self._may_restart:  # only a REPL echoes, and line noise can spell Ctrl-C
+                    self.wire.restart()
             elif frame[1] & frames.EVENT:
                 self._take_event(frame)
             elif self._requester.accept(frame):

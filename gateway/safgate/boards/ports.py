@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from serial.tools.list_ports import comports
 
 from safgate.boards.image import check_version
-from safgate.boards.link import RESTART_AFTER_S, Link, LinkError, printable
+from safgate.boards.link import Link, LinkError, printable
 from safgate.boards.serial_wire import SerialWire
 from safgate.boards.settings import LinkSettings
+from safgate.boards.wire import BOOT_S
 from safgate.errors import InputError
 
 _VENDORS = {
@@ -50,7 +51,7 @@ def firmware_on(port: str, settings: LinkSettings) -> str:
         return str(error).removeprefix(f"{port}: ")
     with closing(Link(wire, "it", settings, lambda line: None)) as link:
         try:
-            hello = link.greet(RESTART_AFTER_S)
+            hello = link.greet(BOOT_S)
             check_version("it", hello)
         except LinkError as error:
             return str(error).partition("\n")[0]

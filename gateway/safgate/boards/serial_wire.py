@@ -13,7 +13,7 @@ from contextlib import suppress
 import serial
 from serial.tools.list_ports import comports
 
-from safgate.boards.wire import TICK_S
+from safgate.boards.wire import BOOT_S, TICK_S
 from safgate.errors import InputError
 
 _REOPEN_EVERY_S = 0.2
@@ -56,7 +56,7 @@ class SerialWire:
         self._name, self._baud_rate = port, baud_rate
         self._port: serial.Serial | None = open_port(port, baud_rate, TICK_S)
         self._usb_identity = _usb_identities().get(os.path.realpath(port))
-        self._reopen_at_s = 0.0
+        self._reopen_at_s = self._booted_at_s = 0.0
         self._writing = threading.Lock()
 
     def send(self, line: bytes) -> None:
@@ -82,6 +82,9 @@ class SerialWire:
         return data
 
     def restart(self) -> None:
+        if time.monotonic() < self._booted_at_s:
+            return
+        self._booted_at_s = time.monotonic() + BOOT_S
         self.send(b"\r\x03")  # Ctrl-C
         time.sleep(0.1)
         self.send(b"\r\x02\x04")  # out of the raw REPL, then a soft reset, which runs main.py

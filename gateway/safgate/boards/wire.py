@@ -3,6 +3,7 @@
 from typing import Protocol
 
 TICK_S = 0.005
+BOOT_S = 3.0  # longer than a board takes to boot
 
 
 class Wire(Protocol):
@@ -18,6 +19,6 @@ class Wire(Protocol):
         """What has arrived, as soon as something has; nothing after about TICK_S."""
 
     def restart(self) -> None:
-        """Interrupt whatever the board is doing and reboot it, if this wire can."""
+        """Interrupt whatever the board is doing and reboot it, unless it may still be booting."""
 
     def close(self) -> None: ...
