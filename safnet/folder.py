@@ -150,7 +150,10 @@ def _write_nodes(path: Path, table: Table) -> None:
     cells = table | {
         "name": [guard_cell(name) for name in table["name"]],
         "joules": [f"{joules:.9g}" for joules in table["joules"]],
-        "result": [each if type(each) is int else json.dumps(each) for each in table["result"]],
+        "result": [  # sorted, since a board's dicts keep no order
+            each if type(each) is int else json.dumps(each, sort_keys=True)
+            for each in table["result"]
+        ],
     }
     _write_csv(path, list(cells), zip(*cells.values(), strict=True))
 

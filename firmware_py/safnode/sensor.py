@@ -12,6 +12,10 @@ class Sensor:
         self._readings = readings
         self._next = 0
 
+    def add(self, readings: "list[Sequence[int]]") -> None:
+        """Take later readings, and forget those that are past."""
+        self._readings, self._next = list(self._readings[self._next :]) + readings, 0
+
     def next_step(self, step: int) -> "int | None":
         """The first sampling step from `step` on that may bring a reading."""
         while self._next < len(self._readings):
