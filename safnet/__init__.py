@@ -15,11 +15,19 @@ if TYPE_CHECKING:
     from safnet.results import Result
     from safnet.runner import run
     from safnet.scenario import Scenario
+    from safnet.sweeps.result import SweepResult
+    from safnet.sweeps.runner import sweep
 
-__all__ = ["InputError", "Result", "RunError", "Scenario", "run"]
+__all__ = ["InputError", "Result", "RunError", "Scenario", "SweepResult", "run", "sweep"]
 
 # Imported on first use, so that the command line starts quickly.
-_HOMES = {"Result": "results", "Scenario": "scenario", "run": "runner"}
+_HOMES = {
+    "Result": "results",
+    "Scenario": "scenario",
+    "SweepResult": "sweeps.result",
+    "run": "runner",
+    "sweep": "sweeps.runner",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -14,6 +14,7 @@ from pydantic import (
 )
 
 from safgate.boards.settings import LinkSettings
+from safnet.sweeps.settings import SweepSettings
 from safnet.testbed import TestbedSettings
 
 FORMAT = 1
@@ -194,6 +195,7 @@ class Scenario(_Table):
     boards: Annotated[dict[str, _Path], BeforeValidator(_text_keys)] = {}
     link: LinkSettings = LinkSettings()
     testbed: TestbedSettings | None = None
+    sweep: SweepSettings | None = None
 
     @model_validator(mode="after")
     def _check_combination(self) -> Self:

@@ -1,8 +1,8 @@
 """Scenarios from files and flags, and back to a file. Paths in a file are relative to that file."""
 
 import difflib
-import json
 import os
+import re
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
@@ -14,18 +14,20 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from safemu.topology import is_generated
+from safemu.topology.documents import check_depth, parse_json
 from safgate.boards.settings import public_url
 from safgate.errors import InputError
 from safgate.profiles import is_built_in
 from safgate.protocol_source import split_spec
-from safgate.text import MIB, read_text, shown
+from safgate.text import MIB, shown
+from safgate.toml_files import parse_toml, read_typed_text, refuse_newer
 from safnet.scenario import FORMAT, PlanSpec, Scenario
 
 DEFAULT_SCENARIO = "orchard"
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
 
 _Model = TypeVar("_Model", bound=BaseModel)
-_USERS_KEYS = ("params", "boards", "pins")  # tables whose keys keep their letter case
+_USERS_KEYS = ("params", "boards", "pins", "vary")  # tables whose keys keep their letter case
 _SYNONYMS = {"param": "params", "board": "boards", "range_m": "range", "centers": "centres"}
 _RIVALS = {"events": "event_rate", "event_rate": "events"}
 
@@ -42,7 +44,7 @@ def load_scenario(base: ScenarioLike = None, changes: Mapping[str, Any] | None =
         keys = _canonical(base or {})
     elif isinstance(base, str | os.PathLike):
         path = _find(os.fspath(base))
-        keys = _relative_to(path.parent, _canonical(_read(path)))
+        keys = _relative_to(path, _read(path))
     else:
         raise InputError(f"a scenario is a file, a mapping or a Scenario, not {shown(base)}")
     if "topology" in changes or "protocol" in changes:
@@ -53,7 +55,7 @@ def load_scenario(base: ScenarioLike = None, changes: Mapping[str, Any] | None =
 
 
 def load_plan(path: Path) -> PlanSpec:
-    return _validate(PlanSpec, _canonical(_read(path)), path, {})
+    return _validate(PlanSpec, _read(path), path, {})
 
 
 def parse_assignments(assignments: list[str], flag: str, *, nested: bool) -> dict[str, Any]:
@@ -85,7 +87,8 @@ def parse_value(text: str) -> Any:
 
 def scenario_text(scenario: Scenario) -> str:
     """As a file, without where the run went: running it again must not aim at the same folder."""
-    return tomli_w.dumps(scenario.model_dump(exclude_none=True, exclude={"out", "overwrite"}))
+    keys = scenario.model_dump(exclude_none=True, exclude={"out", "overwrite", "sweep"})
+    return tomli_w.dumps(keys)
 
 
 def bundled_folder() -> Path:
@@ -113,18 +116,18 @@ def _find(name: str) -> Path:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path, 256 * MIB)
-    is_json = text.lstrip().startswith("{")
+    text = read_typed_text(path, 256 * MIB)
+    if text.lstrip().startswith("{"):
+        written, repeated = parse_json(str(path), text)
+        if repeated:
+            raise InputError(f"{path}: the key {shown(repeated[0])} is given twice")
+    else:
+        check_depth(str(path), written := parse_toml(path, text))
     try:
-        keys: dict[str, Any] = json.loads(text) if is_json else tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{path}: nested too deeply") from None
-    except ValueError as error:
-        hint = "; write a Windows path in 'single quotes'" if "\\" in str(error) else ""
-        hint = '; use straight "quotes"' if "“" in text or "‘" in text else hint
-        raise InputError(f"{path}: not {'JSON' if is_json else 'TOML'}: {error}{hint}") from None
-    if type(keys.get("format")) is int and keys["format"] > FORMAT:
-        raise InputError(f"{path}: format {keys['format']} needs a newer safnet")
+        keys = _canonical(written)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    refuse_newer(path, keys, FORMAT)
     return keys
 
 
@@ -155,10 +158,19 @@ def merged(keys: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     return both
 
 
-def _relative_to(folder: Path, keys: dict[str, Any]) -> dict[str, Any]:
+def _relative_to(path: Path, keys: dict[str, Any]) -> dict[str, Any]:
+    """Paths are taken from the file's folder, and mean the same on every system."""
+
     def anchor(table: Any, key: str, is_path: typing.Callable[[str], object] = bool) -> None:
-        if isinstance(table, dict) and isinstance(table.get(key), str) and is_path(table[key]):
-            table[key] = str(folder / os.path.expanduser(table[key]))  # noqa: PTH111
+        written = table.get(key) if isinstance(table, dict) else None
+        if not isinstance(written, str) or not written or not is_path(written):
+            return
+        if re.search(r"[\x00-\x1f]", written):  # as "data\new.csv" is, in double quotes
+            raise InputError(
+                f"{path}: {key}: {shown(written)} holds a control character; "
+                "write a Windows path in 'single quotes'"
+            )
+        table[key] = str(path.parent / os.path.expanduser(written.replace("\\", "/")))  # noqa: PTH111
 
     anchor(keys, "topology", lambda spec: not is_generated(spec))
     anchor(keys, "protocol", lambda spec: split_spec(spec)[0])
@@ -168,6 +180,11 @@ def _relative_to(folder: Path, keys: dict[str, Any]) -> dict[str, Any]:
         anchor(keys, key)
     for key in ("tls_ca_file", "tls_cert_file", "tls_key_file"):
         anchor(keys.get("link"), key)
+    anchor(sweep := keys.get("sweep"), "out")
+    vary = sweep.get("vary") if isinstance(sweep, dict) else None
+    for key, values in vary.items() if isinstance(vary, dict) else ():
+        if isinstance(values, list):
+            vary[key] = [_relative_to(path, {key.lower(): it})[key.lower()] for it in values]
     return keys
 
 
@@ -183,16 +200,26 @@ def _validate(
     where = f"{path}: " if path and not (place and place[0] in changes) else ""
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place)[1:]
     if problem["type"] == "extra_forbidden":
-        known = dict(_known_keys(model))
-        close = difflib.get_close_matches(str(place[-1]), known, n=1)
-        hint = f"; did you mean {known[close[0]]}?" if close else ""
-        raise InputError(f"{where}unknown key {shown(key)}{hint}")
+        raise InputError(f"{where}unknown key {shown(key)}{_key_hint(model, place)}")
     if problem["type"] == "missing":
         raise InputError(f"{where}{key} is missing")
     cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    if problem["type"] in ("model_type", "dict_type"):
+        cause = "it must be a table"
     if isinstance(problem["input"], str | int | float):
         cause += f" (it is {shown(public_url(str(problem['input'])))})"
     raise InputError(f"{where}{key}: {cause}" if key else f"{where}{cause}")
+
+
+def _key_hint(model: type[BaseModel], place: list[str | int]) -> str:
+    """The likeliest key: one of the same table wins over one of the same name elsewhere."""
+    *table, written = (part for part in place if isinstance(part, str))
+    if table and written in model.model_fields:
+        return f"; put {written} above the first [table]"
+    prefix = "".join(f"{part}." for part in table)
+    known = dict(sorted(_known_keys(model), key=lambda pair: pair[1] == prefix + pair[0]))
+    close = difflib.get_close_matches(written[:100], known, n=1)
+    return f"; did you mean {known[close[0]]}?" if close else ""
 
 
 def _is_key(part: str | int) -> bool:
@@ -203,7 +230,7 @@ def _is_key(part: str | int) -> bool:
 
 
 def _known_keys(annotation: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
-    """(key, its full name) for a model and all the tables in it, the outermost last."""
+    """(key, its full name) for a model and all the tables in it."""
     for argument in typing.get_args(annotation):
         yield from _known_keys(argument, prefix)
     fields = getattr(annotation, "model_fields", {})

@@ -1,0 +1,112 @@
+"""safnet sweep: a scenario over seeds and settings."""
+
+import sys
+from contextlib import redirect_stdout
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from safgate.errors import InputError, RunError
+from safnet.cli._terminal import Terminal
+from safnet.cli.run import _Many, _option, _switch, _Text
+
+if TYPE_CHECKING:
+    from safnet.sweeps.result import SweepResult
+
+
+def sweep(
+    scenario: Annotated[
+        _Text,
+        typer.Argument(help="A TOML file, a run folder, or orchard, pipeline, building, bench."),
+    ] = None,
+    preset: Annotated[
+        _Text, _option("period", "Sampling period against delay and energy, beside slow-clock.")
+    ] = None,
+    vary: Annotated[
+        _Many, _option("KEY=A,B,...", "Any key of a scenario, as channel.delivery=1,0.9.")
+    ] = None,
+    seeds: Annotated[_Text, _option("N|A,B,...", "How many (default 5), or which.")] = None,
+    plot: Annotated[
+        _Many, _option("Y[:X]", "A panel, as delay_s or energy_max:nodes; repeatable.")
+    ] = None,
+    out: Annotated[_Text, _option("DIR", "Write results.csv and plot.png, or resume.")] = None,
+    overwrite: Annotated[bool, _switch("--overwrite", "Drop the sweep that is there.")] = False,
+    workers: Annotated[int | None, _option("N", "Local processes. Default: one a core.")] = None,
+    scheduler: Annotated[_Text, _option("ADDRESS", "Use a running Dask cluster.")] = None,
+    serial: Annotated[bool, _switch("--serial", "Run in this process, without Dask.")] = False,
+    topology: Annotated[_Text, _option("SPEC", "As for safnet run.")] = None,
+    range_m: Annotated[float | None, _option("METRES", "As for safnet run.", "--range")] = None,
+    protocol: Annotated[_Text, _option("NAME", "As for safnet run.")] = None,
+    param: Annotated[_Many, _option("KEY=VALUE", "As for safnet run.")] = None,
+    steps: Annotated[int | None, _option("N", "As for safnet run.")] = None,
+    assignments: Annotated[
+        _Many, _option("KEY=VALUE", "Any other key of a scenario, as medium=cd.", "--set")
+    ] = None,
+) -> None:
+    """Run a scenario over seeds and settings, and plot the means."""
+    from safnet.scenario_files import merged, parse_assignments, parse_value
+    from safnet.sweeps.grid import load_grid
+    from safnet.sweeps.runner import execute
+
+    table = _given(
+        preset=preset,
+        vary=vary and _axes(vary),
+        seeds=seeds and (_values(seeds) if "," in seeds else parse_value(seeds)),
+        plot=plot,
+        out=out,
+        overwrite=overwrite,
+        workers=workers,
+        scheduler=scheduler,
+        serial=serial,
+    )
+    params = param and parse_assignments(param, "--param", nested=False)
+    flags = _given(topology=topology, range=range_m, protocol=protocol, params=params, steps=steps)
+    changes = parse_assignments(assignments or [], "--set", nested=True)
+    grid = load_grid(scenario, merged(changes, flags | {"sweep": table}))
+    with Terminal() as terminal, redirect_stdout(sys.stderr):
+        try:
+            result = execute(grid, terminal.notice, terminal.progress)
+        except (KeyboardInterrupt, RunError):
+            if grid.settings.out:
+                terminal.notice("finished runs are kept; without --overwrite the sweep resumes")
+            raise
+    _conclude(result)
+
+
+def _given(**flags: Any) -> dict[str, Any]:
+    return {key: value for key, value in flags.items() if value is not None and value is not False}
+
+
+def _axes(assignments: list[str]) -> dict[str, list[Any]]:
+    from safnet.scenario_files import split_assignment
+
+    pairs = [split_assignment(each, "--vary takes KEY=A,B,...") for each in assignments]
+    if len(dict(pairs)) < len(pairs):
+        raise InputError("--vary names one key twice; list its values as KEY=A,B,...")
+    return {key: _values(text) for key, text in pairs}
+
+
+def _values(text: str) -> list[Any]:
+    """The items of a TOML array, with or without its brackets, or else what commas part."""
+    from safnet.scenario_files import parse_value
+
+    for array in (text, f"[{text}]"):
+        if isinstance(values := parse_value(array), list):
+            return values
+    return [parse_value(part.strip()) for part in text.split(",") if part.strip()]
+
+
+def _conclude(result: "SweepResult") -> None:
+    from safnet.sweeps.store import PLOT, TABLE
+    from safnet.wording import count, printable
+
+    print(result, end="\n\n")
+    if result.folder is None:
+        print("Nothing was written; --out DIR keeps the table and the plot.")
+    else:
+        paths = [result.folder / name for name in (TABLE, PLOT)]
+        print("Written:", ", ".join(printable(str(path)) for path in paths if path.exists()))
+    if result.failures:
+        raise RunError(f"{count(len(result.failures), 'run')} failed")
+    if any(row["lossless"] and row["missed_deliveries"] for row in result.rows):
+        raise RunError("sleep missed deliveries on links that lose none")

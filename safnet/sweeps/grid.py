@@ -1,0 +1,151 @@
+"""From what the user asked for to the points of a sweep: one for each combination of values."""
+
+import json
+import math
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from safgate.errors import InputError
+from safgate.text import shown
+from safnet.scenario import Scenario
+from safnet.scenario_files import ScenarioLike, load_scenario, merged
+from safnet.sweeps.job import files_of, with_file
+from safnet.sweeps.settings import MAX_RUNS, SweepSettings, flattened, setting_name
+from safnet.wording import printable
+
+Label = str | int | float | bool | None  # a value as the table shows it
+Labels = Mapping[str, Label]  # by the key that is varied
+
+NOT_OF_A_RUN = {"out": None, "overwrite": False, "sweep": None}
+_PLACES = {"workers", "scheduler", "serial"}
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    labels: Labels
+    scenario: Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    base: Scenario
+    settings: SweepSettings
+    points: list[Point]
+    seeds: list[int]
+
+
+def load_grid(scenario: ScenarioLike, changes: Mapping[str, Any]) -> Grid:
+    """`changes` are a scenario's keys, with those of the sweep in the table `sweep`."""
+    asked = load_scenario({"topology": "line:2"}, {"sweep": changes.get("sweep")}).sweep
+    asked = asked or SweepSettings()
+    fixed = {setting_name(key) for key, value in flattened(changes) if value is not None}
+    if both := fixed & asked.vary.keys():
+        raise InputError(f"{min(both)} is both set and varied")
+    if scenario is None and "topology" in asked.vary:  # the default scenario is not wanted
+        scenario = {"topology": asked.vary["topology"][0]}
+    base = load_scenario(scenario, changes)
+    settings = _settings(base.sweep or asked, asked, fixed)
+    base = base.model_copy(update=NOT_OF_A_RUN)
+    seeds = settings.seeds
+    seeds = list(range(base.seed, base.seed + seeds)) if isinstance(seeds, int) else seeds
+    for seed in (min(seeds), max(seeds)):
+        load_scenario(base, {"seed": seed})
+    runs = len(seeds) * math.prod(map(len, settings.vary.values()))
+    if runs > MAX_RUNS:
+        raise InputError(f"that makes {runs:,} runs, and a sweep has at most {MAX_RUNS:,}")
+    return Grid(base, settings, _points(base, settings.vary), seeds)
+
+
+def named(labels: Labels) -> str:
+    return printable(", ".join(f"{key}={as_written(label)}" for key, label in labels.items()))
+
+
+def as_written(label: Label) -> str:
+    return json.dumps(label) if isinstance(label, bool) else "" if label is None else str(label)
+
+
+@contextmanager
+def blaming(labels: Labels) -> Iterator[None]:
+    """Say at which point the input is bad."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"with {named(labels)}: {error}" if labels else str(error)) from None
+
+
+def _settings(written: SweepSettings, asked: SweepSettings, fixed: set[str]) -> SweepSettings:
+    """What was `asked` by flag wins over the scenario's table, and that over its preset."""
+    keys = {key: getattr(written, key) for key in written.model_fields_set}
+    if places := {key for key in _PLACES if getattr(asked, key)}:
+        keys = {key: value for key, value in keys.items() if key not in _PLACES - places}
+    if sum(bool(keys.get(key)) for key in _PLACES) > 1:
+        raise InputError("give only one of workers, scheduler and serial")
+    if written.preset:
+        preset = Path(__file__).with_name(f"{written.preset}.toml").read_text(encoding="utf-8")
+        keys = merged(tomllib.loads(preset)["sweep"], keys)
+    vary = {key: values for key, values in keys.get("vary", {}).items() if key not in fixed}
+    for key in vary:
+        if key == "seed":
+            raise InputError("vary: give seeds with --seeds, or the key seeds")
+        if key.partition(".")[0] in NOT_OF_A_RUN:
+            raise InputError(f"vary: {shown(key)} is not a setting of a run")
+    return SweepSettings.model_validate(keys | {"vary": vary})
+
+
+def _points(base: Scenario, vary: Mapping[str, list[Any]]) -> list[Point]:
+    points, axes = [], [_axis(base, key, values) for key, values in vary.items()]
+    for combination in product(*axes):
+        labels: dict[str, Label] = {}
+        changes: dict[str, Any] = {}
+        for key, (label, value) in zip(vary, combination, strict=True):
+            labels[key] = label
+            for part in reversed(key.split(".")):
+                value = {part: value}
+            changes = merged(changes, value)
+        with blaming(labels):
+            scenario = load_scenario(base, changes)
+        if (scenario.boards or scenario.testbed) and not scenario.emulate:
+            raise InputError("a sweep uses virtual nodes, not boards; add --set emulate=true")
+        points.append(Point(labels, scenario))
+    return points
+
+
+def _axis(base: Scenario, key: str, values: list[Any]) -> list[tuple[Label, Any]]:
+    """Each value with its label."""
+    names = _file_labels(base, key, values)
+    labels = [names.get(place) or _label(value, place) for place, value in enumerate(values)]
+    seen = set()
+    for text in map(as_written, labels):
+        if text in seen:
+            raise InputError(f"vary: {key} has the value {shown(text)} twice")
+        seen.add(text)
+    return list(zip(labels, values, strict=True))
+
+
+def _label(value: Any, place: int) -> Label:
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if hasattr(value, "is_directed"):
+        return str(value.name or f"graph {place + 1}")
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _file_labels(base: Scenario, key: str, values: list[Any]) -> dict[int, str]:
+    """Files go by their paths from the folder that they share, wherever the user stands."""
+    found = {}
+    for place, value in enumerate(values):
+        if isinstance(value, str):
+            scenario = base.model_copy(update={key: value})
+            if path := files_of(scenario).get(key):
+                found[place] = scenario, Path(os.path.abspath(path))  # noqa: PTH100
+    shared = os.path.commonpath([path.parent for _, path in found.values()]) if found else ""
+    return {
+        place: with_file(scenario, key, path.relative_to(shared).as_posix())
+        for place, (scenario, path) in found.items()
+    }

@@ -1,0 +1,105 @@
+"""Check every point before anything runs, read its files, and note what results depend on."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from safgate.errors import InputError
+from safnet.plans import hand_plan
+from safnet.runner import Progress
+from safnet.scenario import Scenario
+from safnet.setup import Log, prepare
+from safnet.sweeps.grid import NOT_OF_A_RUN, Grid, Point, blaming, named
+from safnet.sweeps.job import VERSION, Job, files_of, with_file
+from safnet.sweeps.settings import flattened
+
+_WITHOUT_EFFECT = {*NOT_OF_A_RUN, "name", "seed", "boards", "link"}
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    """Rows may share a table only if these agree. More seeds or values do not change them."""
+
+    settings: dict[str, str]
+    digests: dict[str, str]  # of each file or graph, by the key and the value that name it
+
+    def change_from(self, earlier: "Fingerprint") -> str | None:
+        for key in earlier.settings | self.settings:
+            was, now = (each.settings.get(key, "null") for each in (earlier, self))
+            if was != now:
+                return f"{key} was {was[:80]} and is now {now[:80]}".replace(" null", " not set")
+        for key, digest in self.digests.items():
+            if earlier.digests.get(key, digest) != digest:
+                return f"the content of {key} has changed"
+        return None
+
+
+class Inputs:
+    def __init__(self, grid: Grid, log: Log, progress: Progress) -> None:
+        self._grid, self._read = grid, cache(_read)
+        self._names: set[str | None] = set()
+        for done, point in enumerate(grid.points):
+            progress("checking the settings", done / len(grid.points))
+            with blaming(point.labels):
+                self._check(point, log)
+
+    @property
+    def title(self) -> str:
+        shared = next(iter(self._names)) if len(self._names) == 1 else None
+        return shared or f"A sweep of {', '.join(self._grid.settings.vary)}"
+
+    def job(self, point: Point, seed: int) -> Job:
+        files = {key: self._read(path) for key, path in files_of(point.scenario).items()}
+        return Job(point.scenario.model_copy(update={"seed": seed}), files)
+
+    def fingerprint(self) -> Fingerprint:
+        grid, digests, digest_of = self._grid, {}, cache(_digest)
+        for point in grid.points:
+            contents: dict[str, Any] = {**self.job(point, 0).files}
+            if not isinstance(point.scenario.topology, str):
+                contents["topology"] = point.scenario.topology
+            for key, content in contents.items():
+                name = named({key: point.labels[key]}) if key in point.labels else key
+                digests[name] = digest_of(content)
+        own = {"safnet's version": VERSION, "what is varied": sorted(grid.settings.vary)}
+        settings = flattened(own | _wherever_kept(grid.base))
+        return Fingerprint({key: json.dumps(value) for key, value in settings}, digests)
+
+    def _check(self, point: Point, log: Log) -> None:
+        for path in files_of(point.scenario).values():
+            if path.is_fifo() or path.is_char_device():
+                raise InputError(f"{path}: a sweep needs a file, not a stream")
+        setup = prepare(point.scenario.model_copy(update={"seed": self._grid.seeds[0]}), log)
+        hand_plan(setup)
+        self._names.add(setup.scenario.name)
+        if "period" in point.labels and not (setup.senses or setup.faults):
+            log("the protocol has no sense method, so the sampling period changes nothing")
+        for path in files_of(point.scenario).values():
+            self._read(path)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _digest(content: Any) -> str:
+    """Of a file's bytes, or of a networkx graph."""
+    if not isinstance(content, bytes):
+        parts = content.is_directed(), content.graph, [*content.nodes.data(), *content.edges.data()]
+        content = repr(parts).encode()
+    return hashlib.sha256(content).hexdigest()
+
+
+def _wherever_kept(scenario: Scenario) -> dict[str, Any]:
+    """Its keys, with files by name alone: a sweep goes on after its files are moved."""
+    keys = scenario.model_dump(exclude=_WITHOUT_EFFECT)
+    if not isinstance(scenario.topology, str):
+        keys["topology"] = "a graph"
+    files = files_of(scenario)
+    return keys | {key: with_file(scenario, key, path.name) for key, path in files.items()}

@@ -1,0 +1,71 @@
+"""One run, packed so that a worker needs neither the user's files nor a shared disk.
+
+Files are read once, when the sweep starts, so editing one meanwhile changes no result.
+"""
+
+import os
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+from safemu.topology import is_generated
+from safgate.errors import InputError, RunError
+from safgate.profiles import is_built_in
+from safgate.protocol_source import describe, split_spec
+from safnet.runner import execute
+from safnet.scenario import Scenario
+from safnet.summary import Summary
+
+VERSION = version("safnet")
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    files: Mapping[str, bytes]  # by the key that names each
+    version: str = VERSION
+
+
+def files_of(scenario: Scenario) -> dict[str, Path]:
+    """The files that a run reads, by key."""
+    topology = scenario.topology
+    named = {
+        "topology": isinstance(topology, str) and not is_generated(topology) and topology,
+        "protocol": split_spec(scenario.protocol)[0],
+        "events": scenario.events,
+        "radio": not is_built_in(scenario.radio) and scenario.radio,
+        "plan": scenario.plan,
+    }
+    return {key: Path(path) for key, path in named.items() if isinstance(path, str | Path)}
+
+
+def with_file(scenario: Scenario, key: str, path: str) -> str:
+    """What `key` says once its file is at `path`."""
+    class_name = split_spec(scenario.protocol)[1] if key == "protocol" else ""
+    return f"{path}:{class_name}" if class_name else path
+
+
+def perform(job: Job) -> Summary | str:
+    """The figures of the run, or why it failed."""
+    if job.version != VERSION:
+        raise RunError(f"a worker has safnet {VERSION}, and this is {job.version}")
+    with tempfile.TemporaryDirectory(prefix="safnet-") as folder:
+        try:
+            return execute(_unpack(job, Path(folder)), lambda notice: None).summary
+        except (Exception, SystemExit) as error:
+            cause = str(error) if isinstance(error, InputError | RunError) else describe(error)
+            for key in job.files:
+                cause = cause.replace(f"{Path(folder, key)}{os.sep}", "")
+            return cause
+
+
+def _unpack(job: Job, folder: Path) -> Scenario:
+    moved = {}
+    for key, original in files_of(job.scenario).items():
+        path = folder / key / original.name
+        path.parent.mkdir()
+        path.write_bytes(job.files[key])
+        moved[key] = with_file(job.scenario, key, str(path))
+    return job.scenario.model_copy(update=moved)

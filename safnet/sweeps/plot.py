@@ -1,0 +1,129 @@
+"""The picture of a sweep: means over seeds, with their confidence intervals."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from safgate.errors import import_extra
+from safnet.sweeps.grid import as_written, named
+from safnet.sweeps.means import Estimate, Group, Panel
+from safnet.sweeps.rows import FIGURES
+from safnet.wording import TITLES, number, printable
+
+# Okabe and Ito's, which colour-blind readers can tell apart.
+_COLOURS = ("#0072b2", "#555555", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_STYLES: dict[str, dict[str, Any]] = {
+    "saf": {"marker": "o", "linestyle": "-"},
+    "always-on": {"marker": "s", "linestyle": ":"},
+    "slow-clock": {"marker": "D", "linestyle": "--", "markerfacecolor": "none", "markersize": 8},
+    "psychic": {"marker": "^", "linestyle": "-."},
+}
+_SETTING_WORDS = {"period": "sampling period (steps)", "range": "range (m)"}
+_PANELS_IN_A_ROW = 3
+_LOG_FROM_RATIO = 20
+_MOST_TICKS = 8
+_TEXT_AS_IT_IS = {"text.parse_math": False, "text.usetex": False}
+
+
+def draw(title: str, caption: str, groups: Sequence[Group], panels: Sequence[Panel]) -> bytes:
+    """A PNG file."""
+    columns = min(len(panels), _PANELS_IN_A_ROW)
+    rows, picture = -(-len(panels) // columns), io.BytesIO()
+    with import_extra("matplotlib", "sweep").rc_context(_TEXT_AS_IT_IS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        size = (max(4 * columns, 7), 3.2 * rows + 1)
+        figure = import_extra("matplotlib.figure", "sweep").Figure(size, layout="constrained")
+        legend: dict[str, Any] = {}
+        for place, panel in enumerate(panels, 1):
+            legend |= _draw_panel(figure.add_subplot(rows, columns, place), panel, groups)
+        figure.suptitle(f"{_short(printable(title), 70)}\n{caption}", size=10)
+        figure.legend(
+            legend.values(), legend, loc="outside lower center", ncols=columns + 1, frameon=False
+        )
+        figure.savefig(picture, format="png", dpi=100)
+    return picture.getvalue()
+
+
+def _draw_panel(axes: Any, panel: Panel, groups: Sequence[Group]) -> dict[str, Any]:
+    """A line for each schedule and each combination of the other settings. Gives the legend."""
+    varied = [*groups[0].labels]
+    along = panel.x if panel.x in varied else next(iter(varied), None)
+    lines: dict[tuple[str, str], list[tuple[Estimate, Estimate]]] = {}
+    for group, x in zip(groups, _place_along_x(axes, panel, groups), strict=True):
+        others = named({key: label for key, label in group.labels.items() if key != along})
+        if x and (y := group.estimate(panel.y)):
+            lines.setdefault((others, group.schedule), []).append((x, y))
+    combinations, legend = list(dict.fromkeys(others for others, _ in lines)), {}
+    for (others, schedule), dots in lines.items():
+        place = combinations.index(others) if others else [*_STYLES].index(schedule)
+        if place < len(_COLOURS):
+            style = {"color": _COLOURS[place], "markersize": 4} | _STYLES[schedule]
+            name = TITLES.get(schedule, schedule) + (f", {_short(others, 32)}" if others else "")
+            legend[name] = _draw_line(axes, dots, style, is_joined=_is_ordered(panel, groups))
+    if len(combinations) > len(_COLOURS):
+        axes.set_title(f"the first {len(_COLOURS)} of {len(combinations)} combinations", size=9)
+    _scale(axes, "y", [y.mean for dots in lines.values() for _, y in dots])
+    axes.set_ylabel(FIGURES[panel.y])
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    return legend
+
+
+def _draw_line(
+    axes: Any, dots: list[tuple[Estimate, Estimate]], style: dict[str, Any], is_joined: bool
+) -> Any:
+    xs, ys = zip(*sorted(dots, key=lambda dot: dot[0].mean), strict=True)
+    return axes.errorbar(
+        [x.mean for x in xs],
+        [y.mean for y in ys],
+        xerr=[x.margin or 0 for x in xs] if any(x.margin for x in xs) else None,
+        yerr=[y.margin or 0 for y in ys] if any(y.margin for y in ys) else None,
+        capsize=3,
+        linewidth=1.3,
+        **style | ({} if is_joined else {"linestyle": "none"}),
+    )
+
+
+def _is_ordered(panel: Panel, groups: Sequence[Group]) -> bool:
+    """Whether x is a number."""
+    if panel.x is None or panel.x not in groups[0].labels:
+        return panel.x is not None
+    return all(type(group.labels[panel.x]) in (int, float) for group in groups)
+
+
+def _place_along_x(axes: Any, panel: Panel, groups: Sequence[Group]) -> list[Estimate | None]:
+    """Set up the x axis, and say where each group stands on it."""
+    key = panel.x
+    if key is not None and key not in groups[0].labels:
+        estimates = [group.estimate(key) for group in groups]
+        _scale(axes, "x", [each.mean for each in estimates if each])
+        axes.set_xlabel(FIGURES[key])
+        return estimates
+    labels: list[Any] = [
+        group.labels[key] if key else TITLES.get(group.schedule, group.schedule) for group in groups
+    ]
+    axes.set_xlabel(_SETTING_WORDS.get(key, printable(key)) if key else "")
+    if _is_ordered(panel, groups):
+        _scale(axes, "x", labels)
+        if len(ticks := sorted(set(labels))) <= _MOST_TICKS:
+            axes.set_xticks(ticks, map(as_written, ticks))
+            axes.set_xticks([], minor=True)
+        return [Estimate(label, None) for label in labels]
+    names = list(dict.fromkeys(map(as_written, labels)))
+    slant = {"rotation": 30, "ha": "right"} if len("".join(names)) > 32 else {}
+    axes.set_xticks(range(len(names)), [_short(printable(name), 24) for name in names], **slant)
+    axes.set_xlim(-0.5, len(names) - 0.5)
+    return [Estimate(names.index(as_written(label)), None) for label in labels]
+
+
+def _scale(axes: Any, direction: str, values: Sequence[float]) -> None:
+    if values and 0 < _LOG_FROM_RATIO * min(values) <= max(values):
+        axes.set(**{f"{direction}scale": "log"})
+        axis = getattr(axes, f"{direction}axis")
+        axis.set_major_formatter(lambda value, _: f"{value:g}" if value < 1 else number(value))
+        axis.set_minor_formatter("")
+
+
+def _short(text: str, limit: int) -> str:
+    return text if len(text) <= limit else f"{text[: limit // 2]}…{text[1 - limit // 2 :]}"

@@ -1,0 +1,80 @@
+"""What `safnet.sweep` returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from safgate.errors import import_extra
+from safnet.sweeps.grid import as_written
+from safnet.sweeps.means import CONFIDENCE, Estimate, Group, Panel, groups_of
+from safnet.sweeps.plot import draw
+from safnet.sweeps.rows import Row
+from safnet.wording import TITLES, count, number, printable
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SweepResult:
+    """`rows` are those of results.csv, as dictionaries. A notebook shows the plot."""
+
+    rows: Sequence[Row]
+    folder: Path | None
+    _title: str
+    _varied: Sequence[str]
+    _panels: Sequence[Panel]
+
+    @property
+    def failures(self) -> list[Row]:
+        """A row for each run that failed."""
+        return [row for row in self.rows if row["error"] is not None]
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        frame: pandas.DataFrame = import_extra("pandas", "pandas").DataFrame(self.rows)
+        return frame
+
+    def to_png(self) -> bytes | None:
+        """The plot, or None if no run gave any of its figures."""
+        groups, panels = self._shown()
+        return draw(self._title, self._caption(), groups, panels) if panels else None
+
+    _repr_png_ = to_png
+
+    def __repr__(self) -> str:
+        groups, panels = self._shown()
+        if not panels:
+            return f"{printable(self._title)}: no run gave a figure to show"
+        figures = list(dict.fromkeys(panel.y for panel in panels))
+        table = [[*map(printable, self._varied), "schedule", *figures]]
+        for group in groups:
+            labels = [printable(as_written(label)) for label in group.labels.values()]
+            estimates = [_in_words(group.estimate(figure)) for figure in figures]
+            table.append([*labels, TITLES.get(group.schedule, group.schedule), *estimates])
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ["   ".join(map(str.ljust, line, widths)).rstrip() for line in table]
+        return "\n".join([printable(self._title), self._caption(), "", *lines])
+
+    def _shown(self) -> tuple[list[Group], list[Panel]]:
+        """Panels with nothing in them are left out: not every protocol has a delay."""
+        groups = groups_of(self.rows, self._varied)
+
+        def has_dot(panel: Panel, group: Group) -> bool:
+            has_x = panel.x is None or panel.x in group.labels or group.estimate(panel.x)
+            return bool(has_x and group.estimate(panel.y))
+
+        return groups, [it for it in self._panels if any(has_dot(it, group) for group in groups)]
+
+    def _caption(self) -> str:
+        seeds = len({row["seed"] for row in self.rows})
+        text = f"Means over {seeds:,} seeds, with {100 * CONFIDENCE:g} % confidence intervals"
+        failed = f"; {count(len(self.failures), 'failed run')} left out" if self.failures else ""
+        return (text if seeds > 1 else "One seed, so no confidence intervals") + failed
+
+
+def _in_words(estimate: Estimate | None) -> str:
+    if estimate is None:
+        return "-"
+    margin = "" if estimate.margin is None else f" ± {number(estimate.margin)}"
+    return number(estimate.mean) + margin
