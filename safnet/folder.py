@@ -14,6 +14,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, astuple, fields
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from safemu.topology import is_generated, write_field
@@ -160,7 +161,8 @@ def _write_nodes(path: Path, table: Table) -> None:
 
 def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
+        # csv quotes a carriage return only if its own rows end with one.
+        writer = csv.writer(SimpleNamespace(write=lambda row: file.write(row[:-2] + "\n")))
         writer.writerow(header)
         writer.writerows(rows)
 

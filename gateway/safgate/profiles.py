@@ -13,7 +13,6 @@ A figure that a profile leaves out gets a default, and is then listed in `assume
 from __future__ import annotations
 
 import math
-import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -23,7 +22,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from safgate.errors import InputError
 from safgate.graph import Floats
-from safgate.text import MIB, read_text, shown
+from safgate.text import MIB, shown
+from safgate.toml_files import parse_toml, read_typed_text, refuse_newer
 
 if TYPE_CHECKING:
     from safgate.meter import Usage
@@ -119,13 +119,12 @@ def load_profile(name_or_path: str) -> RadioProfile:
             f"unknown radio {shown(name_or_path)}: give one of {', '.join(built_in_names())}, "
             "or a profile of your own, FILE.toml"
         )
-    text = read_text(path, MIB)
-    try:
-        figures = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not a radio profile: {error}") from None
-    if isinstance(figures.get("format"), int) and figures["format"] > _FORMAT:
-        raise InputError(f"{path}: format {figures['format']} needs a newer safnet")
+    figures: dict[str, Any] = {}
+    for key, value in parse_toml(path, read_typed_text(path, MIB)).items():
+        if key.lower() in figures:
+            raise InputError(f"{path}: the key {shown(key)} is given twice")
+        figures[key.lower()] = value
+    refuse_newer(path, figures, _FORMAT)
     try:
         return RadioProfile.model_validate({"name": path.stem} | _with_defaults(figures))
     except ValidationError as error:

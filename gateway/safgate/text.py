@@ -58,6 +58,15 @@ def read_text_and_encoding(path: str | Path, max_bytes: int) -> tuple[str, str]:
             return stream.read(), stream.encoding
 
 
+def without_wrapping(text: str) -> str:
+    """Blank a Markdown code fence, and comments above JSON. Line numbers stay."""
+    if text.startswith("```"):
+        text = text[text.find("\n") :].rstrip().removesuffix("```")
+    if above := re.match(r'(?:[ \t]*+(?://[^\n]*+)?\n)++(?=\s*+[\[{]\s*+["\[{])', text[:65536]):
+        text = "\n" * above[0].count("\n") + text[above.end() :]
+    return text
+
+
 def shown(text: object, limit: int = 40) -> str:
     """A user's text for a message: quoted, short and without control characters."""
     whole = str(text)

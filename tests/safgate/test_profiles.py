@@ -46,7 +46,7 @@ def test_a_built_in_profile_has_sources_and_survives_a_round_trip(name, tmp_path
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_figures_left_out_are_marked_as_assumed(tmp_path, encoding):
-    profile = load(tmp_path, SMALLEST, encoding)
+    profile = load(tmp_path, SMALLEST.replace("_ma", "_mA"), encoding)
     assert (profile.name, profile.idle_ma, profile.wake_slots) == ("mine", 10, 1)
     left_out = {"idle_ma", "wake_ma", "guard_us", "detect_us", "wake_us", "battery_j"}
     assert set(profile.assumed) == left_out
@@ -57,6 +57,7 @@ def test_figures_left_out_are_marked_as_assumed(tmp_path, encoding):
     [
         ("tx_ma", "txma", "unknown key 'txma'"),
         ("rx_ma = 10", "", "rx_ma is missing"),
+        ("rx_ma = 10", "rx_ma = 10\nRX_mA = 10", "'RX_mA' is given twice"),
         ("format = 1", "format = 2", "newer safnet"),
         ("tx_ma = 20", "tx_ma = -1", "tx_ma: .* greater than 0"),
         ("tx_ma = 20", "tx_ma = nan", "tx_ma"),

@@ -1,13 +1,16 @@
+import csv
 import json
 
 import numpy as np
 import pytest
 
-from made_up_traces import RX_MA, made_up_current, saf_like_spells, write_run, write_trace
+import safnet
+import support
+from made_up_traces import RX_MA, SLEEP_MA, TX_MA, made_up_current, write_trace
 from safgate.errors import InputError
 from safgate.profiles import load_profile
+from safnet.cli.calibrate import calibrate
 from safnet.cli.energy import energy
-from support import safnet
 
 TWO_NODES = "time_s,node,mA\n0,$\\x$,1\n0,\x1b[31m,2\n2,$\\x$,1\n2,\x1b[31m,2\n"
 
@@ -26,19 +29,31 @@ def test_energy_prints_json_and_draws_a_plot_once(tmp_path, capsys):
 
 def test_energy_prints_a_table_in_which_names_stay_text(tmp_path):
     (tmp_path / "trace.csv").write_text(TWO_NODES)
-    table = safnet("energy", tmp_path / "trace.csv", "--voltage", 3).stdout
+    table = support.safnet("energy", tmp_path / "trace.csv", "--voltage", 3).stdout
     assert table.splitlines()[-1].split() == ["all", "4", "2", "0.006", "0.018", "3", "9"]
     assert "\x1b" not in table
 
 
-def test_calibrate_writes_a_profile_that_loads(tmp_path):
-    spells, out = saf_like_spells(0), tmp_path / "mine.toml"
-    time_s = np.arange(-0.4, 5, 2e-4)
-    ma = made_up_current(spells, write_run(tmp_path / "run", {3: spells}), time_s)
-    trace = write_trace(tmp_path / "trace.csv", time_s, ma)
-    done = safnet("calibrate", trace, tmp_path / "run", "--node", 3, "--out", out)
-    assert "listen    15.5 mA" in done.stdout
-    assert "no voltage" in done.stderr
-    profile = load_profile(str(out))
-    assert (profile.rx_ma, profile.residual_ma) == pytest.approx((RX_MA, 0), abs=1e-6)
-    assert "voltage_v" in profile.assumed
+def test_a_profile_fitted_to_a_real_run_gives_the_energy_of_the_trace(tmp_path, capsys):
+    scenario = {"topology": "line:6", "steps": 512, "schedule": "saf", "medium": "cd"}
+    run = safnet.run(scenario, out=tmp_path / "run")
+    with (run.folder / "saf/radio.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["node"] == "3"]
+    spells = [(int(it["slot"]), int(it["slots"]), int(it["stride"]), it["op"]) for it in rows]
+    assert any(slots > 1 and stride > 1 for _, slots, stride, _ in spells)
+    profile, random = load_profile("cc2420"), np.random.default_rng(0)
+    time_s = np.arange(-1.234, run.summary.saf.duration_s, 4.1e-4)
+    true_ma = made_up_current(spells, profile, time_s, wake_ma=5)
+    ma = true_ma * random.normal(1, 0.02, len(time_s)) + random.normal(0, 0.05, len(time_s))
+    trace, out = write_trace(tmp_path / "trace.csv", 9 + 1.0001 * time_s, ma), tmp_path / "my.toml"
+
+    calibrate(trace, run.folder, node=3, out=out)
+    fitted, printed = load_profile(str(out)), capsys.readouterr()
+    currents = [fitted.tx_ma, fitted.rx_ma, fitted.sleep_ua / 1e3]
+    assert currents == pytest.approx([TX_MA, RX_MA, SLEEP_MA], rel=0.02)
+    assert f"listen    {fitted.rx_ma} mA" in printed.out
+    assert "no voltage" in printed.err
+    assert "voltage_v" in fitted.assumed
+    true_j = fitted.voltage_v * true_ma[time_s >= 0].mean() / 1e3 * run.summary.saf.duration_s
+    joules = safnet.run(scenario, radio=out).nodes["saf"]["joules"]
+    assert joules[3] == pytest.approx(true_j, rel=0.02)

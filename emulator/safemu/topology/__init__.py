@@ -43,7 +43,7 @@ def load_field(
             "the graph", read_networkx("the graph", spec), range_m, coordinates, min_delivery
         )
     path = os.fspath(spec)
-    if re.fullmatch(r"[A-Za-z]{2,}:[\w-]*", path) and not Path(path).exists():
+    if re.fullmatch(r"[A-Za-z]{2,}:[\w-]*", Path(path).name) and not Path(path).exists():
         raise InputError(f"{path} is neither a file nor one of {FORMS}")
     found = read_file(path, range_m, coordinates)
     if isinstance(found, Field):

@@ -7,7 +7,7 @@ from safemu.field import Field
 from safemu.topology import geojson, keys, stored
 from safemu.topology.cooja import read_cooja
 from safemu.topology.documents import parse_json, parse_xml
-from safemu.topology.draft import MAX_FILE_BYTES, Coordinates, Draft
+from safemu.topology.draft import MAX_FILE_BYTES, Coordinates, Draft, some
 from safemu.topology.gml import is_gml, read_gml
 from safemu.topology.graphml import read_graphml
 from safemu.topology.iotlab import read_nodes
@@ -16,7 +16,7 @@ from safemu.topology.node_link import read_node_link
 from safemu.topology.records import flatten
 from safemu.topology.table import read_table
 from safgate.errors import InputError
-from safgate.text import CODE_PAGE, read_text_and_encoding, shown
+from safgate.text import CODE_PAGE, read_text_and_encoding, shown, without_wrapping
 
 
 def read_file(path: str, range_m: float | None, coordinates: Coordinates) -> Draft | Field:
@@ -33,7 +33,7 @@ def read_file(path: str, range_m: float | None, coordinates: Coordinates) -> Dra
 
 
 def _read(where: str, text: str, range_m: float | None, coordinates: Coordinates) -> Draft | Field:
-    text = _without_wrapping(text)
+    text = without_wrapping(text)
     head = text[:65536].lstrip()
     if "\0" in head:
         raise InputError(f"{where}: this is not a text file")
@@ -44,22 +44,13 @@ def _read(where: str, text: str, range_m: float | None, coordinates: Coordinates
     if is_k7(head):
         return read_k7(where, text)
     if re.match(r'\{\s*(["\'}]|\w+\s*:|$)|\[\s*([\[{\]"]|$)', head):
-        data, notices = parse_json(where, text)
-        if isinstance(found := _read_json(where, data), Draft):
-            found.notices += notices
+        data, repeated = parse_json(where, text)
+        if isinstance(found := _read_json(where, data), Draft) and repeated:
+            found.notices.append(f"kept the first value of repeated keys: {some(repeated)}")
         return found
     if is_gml(head):
         return read_gml(where, text)
     return read_table(where, text, range_m, coordinates)
-
-
-def _without_wrapping(text: str) -> str:
-    """Blank a Markdown code fence, and comments above JSON. Line numbers stay."""
-    if text.startswith("```"):
-        text = text[text.find("\n") :].rstrip().removesuffix("```")
-    if above := re.match(r'(?:[ \t]*+(?://[^\n]*+)?\n)++(?=\s*+[\[{]\s*+["\[{])', text[:65536]):
-        text = "\n" * above[0].count("\n") + text[above.end() :]
-    return text
 
 
 def _read_xml(where: str, text: str) -> Draft:

@@ -7,12 +7,12 @@ from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
-from safemu.topology.draft import check_items, check_nesting, some
+from safemu.topology.draft import check_items, check_nesting
 from safgate.errors import InputError
 
 
 def parse_json(where: str, text: str) -> tuple[Any, list[str]]:
-    """The value, and a notice if a key is repeated."""
+    """The value, and the keys that are repeated with another value. The first one counts."""
     check_items(where, sum(map(text.count, ",[{")))
     repeated: list[str] = []
 
@@ -35,11 +35,15 @@ def parse_json(where: str, text: str) -> tuple[Any, list[str]]:
         raise
     except ValueError:
         raise InputError(f"{where}: holds a number with thousands of digits") from None
+    check_depth(where, data)
+    return data, repeated
+
+
+def check_depth(where: str, data: Any) -> None:
     level, depth = [data], 0
     while level := [item for item in level if isinstance(item, dict | list)]:
         check_nesting(where, depth := depth + 1)
         level = [one for item in level for one in (item.values() if type(item) is dict else item)]
-    return data, [f"kept the first value of repeated keys: {some(repeated)}"] * bool(repeated)
 
 
 def parse_xml(where: str, text: str) -> Element:

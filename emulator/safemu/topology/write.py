@@ -99,7 +99,9 @@ def _csv(rows: Iterable[list[Any]]) -> str:
     plain = csv.writer(out, lineterminator="\n")
     quoted = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     for row in rows:
-        (quoted if is_comment(str(row[0])) else plain).writerow(row)
+        # csv leaves a lone carriage return bare, and a reader would end the row there.
+        needs_quotes = is_comment(str(row[0])) or "\r" in f"{row[0]}{row[1]}"
+        (quoted if needs_quotes else plain).writerow(row)
     return out.getvalue()
 
 
