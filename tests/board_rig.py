@@ -22,6 +22,7 @@ from support import program
 
 # Events cross this field under two levels, so a board sleeps, notifies, sends and receives.
 SCENARIO = {"topology": "grid:3x3", "steps": 512, "period": 64, "event_rate": 0.01, "levels": 2}
+SCENARIO_FLAGS = [f"--set={key}={value}" for key, value in SCENARIO.items()]
 MPX_NO_CD = {"topology": "line:6", "protocol": "bfs", "steps": None, "event_rate": None}
 MPX_NO_CD |= {"levels": 1, "clusters": "mpx", "medium": "no-cd"}
 
@@ -34,7 +35,8 @@ def recorded(folder, **settings):
 
 def tables_in(folder):
     tables = {
-        f"{path.parent.name}/{path.name}": path.read_text() for path in folder.glob("*/*.csv")
+        f"{path.parent.name}/{path.name}": path.read_bytes().decode()
+        for path in folder.glob("*/*.csv")
     }
     assert ",receive," in tables["saf/transcript.csv"]
     return tables

@@ -10,7 +10,9 @@ from paho.mqtt import publish
 import safnet
 import support
 from board_rig import (
+    MPX_NO_CD,
     SCENARIO,
+    SCENARIO_FLAGS,
     Cable,
     Damage,
     Mosquitto,
@@ -180,7 +182,8 @@ def test_stale_retained_and_junk_messages_do_no_harm(board, broker, tmp_path, al
         cable.at[len(cable.requests) + 50] = pollute
         assert recorded(tmp_path / "second", boards=boards) == all_virtual
         assert set(retained) <= {(*message, 0, True) for message in messages[len(first) :]}
-        assert recorded(tmp_path / "third", boards=boards) == all_virtual
+        third = recorded(tmp_path / "third", boards=boards, **MPX_NO_CD)
+        assert third == recorded(tmp_path / "virtual", **MPX_NO_CD)
     runs = {topic.split("/")[2] for topic, _ in messages if topic.endswith("/reply")}
     assert len(runs) == 3 * len(boards)
 
@@ -233,7 +236,7 @@ def test_tls_and_a_password_that_is_written_nowhere(
     with bridged(board.port, f"{url}/a", tls_ca_file=ca_file), wifi_board(f"{url}/b", "", ca_file):
         done = support.safnet(
             "run",
-            *(f"--set={key}={value}" for key, value in SCENARIO.items()),
+            *SCENARIO_FLAGS,
             *(f"--board=4={url}/a", f"--board=5={url}/b", f"--set=link.tls_ca_file={ca_file}"),
             f"--out={tmp_path}",
         )

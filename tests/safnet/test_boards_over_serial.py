@@ -7,7 +7,18 @@ import textwrap
 import pytest
 
 import safnet
-from board_rig import MPX_NO_CD, SCENARIO, Cable, Damage, flashed_board, press_ctrl_c, recorded
+import support
+from board_rig import (
+    MPX_NO_CD,
+    SCENARIO,
+    SCENARIO_FLAGS,
+    Cable,
+    Damage,
+    flashed_board,
+    press_ctrl_c,
+    recorded,
+    tables_in,
+)
 from safgate.boards import image
 from safgate.boards.link import Link
 from safnet.boards import LinkSettings, open_boards
@@ -45,7 +56,10 @@ def protocol_file(tmp_path, body):
 
 
 def test_every_node_a_board(tmp_path, all_virtual):
-    assert recorded(tmp_path, boards=dict.fromkeys(range(9), VIRTUAL)) == all_virtual
+    boards = (f"--board={node}={VIRTUAL}" for node in range(9))
+    done = support.safnet("run", *SCENARIO_FLAGS, *boards, "--out", tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert tables_in(tmp_path) == all_virtual
 
 
 @pytest.mark.parametrize(

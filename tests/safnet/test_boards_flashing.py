@@ -1,0 +1,163 @@
+"""`safnet flash`, `safnet boards`, mip and the virtual board, against a real MicroPython."""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import closing, contextmanager
+from importlib.metadata import version
+from types import SimpleNamespace
+
+import pytest
+from mpremote.transport_serial import SerialTransport
+
+import safnet
+import support
+from board_rig import flashed_board, recorded
+from safemu.virtual_board import VirtualBoard
+from safgate.boards import image, ports
+from safgate.boards.flash import flash
+from safnet.boards import LinkSettings, open_boards
+from safnode.link import VERSION
+
+STUBBORN_MAIN = b"""
+import time
+try:
+    print("running")
+    while True: time.sleep(0.01)
+except KeyboardInterrupt:
+    while True: time.sleep(0.01)
+"""
+
+
+@pytest.fixture
+def blank():
+    support.program("micropython")
+    with VirtualBoard() as board:
+        yield board
+
+
+@contextmanager
+def repl_of(board):
+    with closing(SerialTransport(board.port, timeout=10)) as repl:
+        repl.enter_raw_repl()
+        repl.exec("import os")
+        yield repl
+        repl.exit_raw_repl()
+
+
+def test_several_boards_at_once_and_each_is_reported(blank, tmp_path):
+    with repl_of(blank) as repl:
+        repl.fs_writefile("main.py", b"print('mine')")
+        repl.fs_writefile("main.py.bak", b"older")
+    done = support.safnet("flash", blank.port, tmp_path / "absent", "micropython:")
+    assert done.returncode == 2
+    assert done.stderr.startswith(f"safnet: {tmp_path}/absent: no such port")
+    first, second = sorted(done.stdout.splitlines())
+    assert first.startswith(f"{blank.port}: firmware {VERSION} on MicroPython 1.")
+    assert first.endswith("files copied as .mpy, verified; its main.py is now main.py.bak2")
+    assert second.startswith("micropython:: firmware")
+
+    listed = json.loads(support.safnet("boards", blank.port, "--json").stdout)
+    assert listed[0]["firmware"].startswith(f"ready: firmware {VERSION}")
+    assert str(flash(blank.port, LinkSettings())).endswith("up to date, verified")
+    with repl_of(blank) as repl:
+        assert set(repl.eval("os.listdir()")) == {"lib", "main.py", "main.py.bak", "main.py.bak2"}
+        assert repl.fs_readfile("main.py.bak2") == b"print('mine')"
+        assert repl.fs_readfile("main.py.bak") == b"older"
+
+
+def test_source_is_the_fallback_and_leaves_no_stale_file(blank, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(image, "_MPY_VERSION", 99)  # as if the board needed another compiler
+        assert not flash(blank.port, LinkSettings()).is_compiled
+    assert recorded(tmp_path / "a", boards={4: blank.port}) == recorded(tmp_path / "b")
+    assert flash(blank.port, LinkSettings()).is_compiled
+    with repl_of(blank) as repl:
+        assert [name for name in repl.eval("os.listdir('lib/safnode')") if ".py" in name] == []
+
+
+def test_a_failed_entry_to_the_raw_repl_is_tried_again(blank):
+    with repl_of(blank) as repl:
+        repl.fs_writefile("main.py", STUBBORN_MAIN)
+        blank.reset()
+        repl.read_until(1, b"running")
+    assert flash(blank.port, LinkSettings(connect_timeout_s=4)).backup == "main.py.bak"
+
+
+def test_a_bad_copy_is_caught_and_no_run_accepts_it(blank, monkeypatch):
+    flash(blank.port, LinkSettings())
+    write = SerialTransport.fs_writefile
+    monkeypatch.setattr(
+        SerialTransport,
+        "fs_writefile",
+        lambda repl, path, data, **_: write(repl, path, data.replace(b"good", b"worn")),
+    )
+    with pytest.raises(safnet.RunError, match=r"extra\.txt reads back wrong"):
+        flash(blank.port, LinkSettings(), extra_files={"extra.txt": b"good"})
+    blank.reset()
+    with pytest.raises(safnet.RunError, match=r"\(build partial\).* run safnet flash"):
+        safnet.run(topology="line:2", boards={0: blank.port})
+
+
+def test_a_board_with_no_micropython_is_told_what_to_do():
+    near, far = os.openpty()
+    try:
+        with pytest.raises(safnet.RunError, match=r"no MicroPython answers.*esptool.*BOOTSEL"):
+            flash(os.ttyname(far), LinkSettings(connect_timeout_s=0.1))
+    finally:
+        os.close(near)
+        os.close(far)
+
+
+def test_a_board_that_was_never_flashed_is_named(blank):
+    with pytest.raises(safnet.RunError, match=r"node 0's board .* has safnet flash been run"):
+        safnet.run(topology="line:2", boards={0: blank.port}, link={"connect_timeout_s": 0.5})
+
+
+def test_usb_ports_are_listed_with_a_hint(monkeypatch):
+    class Found(SimpleNamespace):
+        def __lt__(self, other):
+            return self.device < other.device
+
+    pico = Found(device="/dev/ttyACM0", vid=0x2E8A, pid=5, serial_number="e6", product="Board\x1b")
+    monkeypatch.setattr(ports, "comports", lambda: [Found(device="/dev/ttyS0", vid=None), pico])
+    assert ports.usb_ports() == [
+        ports.Port("/dev/ttyACM0", "2e8a:0005", "e6", "Board\\x1b, Raspberry Pi")
+    ]
+
+
+def test_package_json_lists_exactly_the_firmware():
+    package = json.loads((support.ROOT / "package.json").read_text())
+    wanted = [[f"safnode/{name}", f"firmware_py/safnode/{name}"] for name in image.sources()]
+    assert package == {"urls": wanted, "version": VERSION}
+    assert version("safnet") == VERSION
+
+
+def test_mip_installs_a_firmware_that_answers(blank):
+    steps = "mip install package.json + cp firmware_py/safnode/link/main.py :main.py"
+    command = [sys.executable, "-m", "mpremote", "connect", blank.port, *steps.split()]
+    subprocess.run(command, cwd=support.ROOT, check=True, capture_output=True, timeout=120)
+    blank.reset()
+    with open_boards({0: blank.port}, LinkSettings(), print) as boards:
+        hello = boards[0].link.greet()
+    assert (hello.version, hello.build) == (VERSION, "")
+
+
+def test_a_virtual_board_cannot_change_the_hosts_files(tmp_path):
+    (tmp_path / "mine").write_text("mine")
+    with flashed_board() as board, repl_of(board) as repl:
+        assert set(repl.eval("os.listdir('/')")) == {"lib", "main.py"}
+        repl.exec(f"import vfs; vfs.mount(vfs.VfsPosix({str(tmp_path)!r}), '/host')")
+        assert repl.eval("os.listdir('/host')") == ["mine"]
+        for attempt in (
+            "open('/host/mine', 'w')",
+            "open('/host/mine', 'a')",
+            "open('/host/new', 'w')",
+            "os.remove('/host/mine')",
+            "os.rename('/host/mine', '/host/other')",
+            "os.mkdir('/host/folder')",
+        ):
+            assert b"EPERM" in repl.exec_raw(attempt)[1], attempt
+        repl.exec_raw(f"os.system('echo changed > {tmp_path}/mine')")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("mine", "mine")]
