@@ -1,9 +1,11 @@
 """What tests in several folders share."""
 
+import csv
 import os
 import shutil
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -48,3 +50,14 @@ def micropython(source, home, *, heap="2M"):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def rows(path):
+    """A CSV file of a run folder, without its header."""
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.reader(file))[1:]
+
+
+def write(path, text):
+    path.write_text(textwrap.dedent(text), encoding="utf-8")
+    return path

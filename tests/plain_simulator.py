@@ -1,0 +1,39 @@
+"""The model as the paper states it: every node is asked in every step, and no one sleeps.
+
+It shares no code with the firmware's scheduler or the slot loop. The medium only breaks ties.
+"""
+
+from safnode.protocol import Node
+
+
+def simulate(setup):
+    """The transcript, as rows of transcript.csv, and each node's energy and result."""
+    ids, neighbours = setup.field.ids, setup.field.graph.neighbours
+    medium, protocol_class = setup.air.medium("or", setup.scenario.seed), setup.source.load()
+    protocols = [protocol_class(Node(node_id, setup.settings, [].append)) for node_id in ids]
+    transcript, energy = [], [0] * len(ids)
+    for step in range(setup.settings.steps):
+        for protocol in protocols:
+            protocol.node._step = step
+            for sampled, value in setup.readings.get(protocol.node.id, ()):
+                if sampled == step:
+                    protocol.sense(step, value)
+        sent = {at: it.send(step) for at, it in enumerate(protocols) if it.next_send() == step}
+        frames = [(step, message) for message in sent.values()]
+        chosen = medium.carry(list(sent), frames, (step, 0)) if sent else {}
+        for at, protocol in enumerate(protocols):
+            if at in sent:
+                energy[at] += 1
+                transcript.append([str(step), str(ids[at]), "send", sent[at].hex()])
+                continue
+            window = protocol.next_listen(step)
+            if window is None or window[0] > step:
+                continue
+            energy[at] += 1
+            offered = [sent[other] for other in neighbours[at] if other in sent]
+            if offered:
+                message = chosen[at][1]
+                assert message in offered
+                transcript.append([str(step), str(ids[at]), "receive", message.hex()])
+                protocol.receive(step, message)
+    return transcript, energy, [protocol.result() for protocol in protocols]
