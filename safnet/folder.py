@@ -33,6 +33,7 @@ MARKER = "INCOMPLETE"
 SUMMARY = "summary.json"
 _OWN_FILES = (SUMMARY, "report.html", "plan.json", "events.csv", "protocol.py", "sensor.py")
 _SCHEDULE_FILES = ("nodes.csv", "transcript.csv", "radio.csv", "deliveries.csv", "timeline.json")
+_TESTBED_FILES = ("radio_on.csv", "lapses.csv")
 
 
 def check_target(out: Path, overwrite: bool) -> None:
@@ -111,6 +112,8 @@ def _write_inputs(setup: Setup, folder: Path) -> None:
     if scenario.events is not None:
         _write_csv(folder / "events.csv", ["step", "id", "value"], setup.events)
         copied["events"] = "events.csv"
+    if scenario.testbed and scenario.testbed.sensor is not None and not scenario.emulate:
+        copied |= {"events": "events.csv", "event_rate": None}  # the readings, as they come
     if scenario.testbed and isinstance(scenario.testbed.sensor, str):
         path, function = split_spec(scenario.testbed.sensor)
         if path is not None and path.is_file():
@@ -133,7 +136,8 @@ def _abandon(folder: Path, error: BaseException) -> None:
 def _replace(out: Path, new: Path) -> None:
     (new / MARKER).replace(out / MARKER)
     stale = [out / name for name in _OWN_FILES]
-    stale += [out / each / name for each in ("saf", "always-on") for name in _SCHEDULE_FILES]
+    for name in _SCHEDULE_FILES + _TESTBED_FILES:
+        stale += [out / "saf" / name, out / "always-on" / name]
     for path in stale:
         path.unlink(missing_ok=True)
     for schedule in (out / "saf", out / "always-on"):

@@ -46,7 +46,7 @@ def execute(scenario: Scenario, log: Log, progress: Progress = lambda task, shar
     setup = prepare(scenario, log)
     run = _Run(setup, hand_plan(setup), progress)
     with ExitStack() as stack:
-        run.connect(stack, log)
+        setup = run.connect(stack, log)
         folder = None if out is None else stack.enter_context(open_folder(setup, out))
         findings = run.all_schedules(folder)
         summary = findings.summarise()
@@ -67,16 +67,18 @@ class _Run:
         self._testbed: Any = None
         self._folder: Path | None = None
 
-    def connect(self, stack: ExitStack, log: Log) -> None:
+    def connect(self, stack: ExitStack, log: Log) -> Setup:
         setup, scenario = self._setup, self._setup.scenario
         if scenario.testbed is not None and not scenario.emulate:
-            from safnet.testbed import open_testbed
+            from safnet.testbed.session import open_testbed
 
             self._progress("connecting to the testbed", 0)
             self._testbed = stack.enter_context(open_testbed(setup, log))
+            self._setup = self._testbed.setup  # with the slot that the boards need
         elif setup.boards:
             self._progress("connecting to boards", 0)
             self._boards = stack.enter_context(open_boards(setup.boards, scenario.link, log))
+        return self._setup
 
     def all_schedules(self, folder: Path | None) -> Findings:
         self._folder = folder
@@ -96,6 +98,10 @@ class _Run:
         if wants_saf:
             assert baseline is not None
             outcomes["saf"], plan, witness = self._saf(baseline)
+        if baseline and self._setup is not setup:  # the pilot's events were only a forecast
+            with self._recording(None, "always-on") as recording:
+                baseline = pilot(self._setup, recording)
+        setup = self._setup
         psychic = self._psychic(baseline) if scenario.psychic and baseline else None
         everything = [*outcomes.values(), *([baseline] if baseline else [])]
         in_order = dict(sorted(outcomes.items(), reverse=True))
@@ -110,7 +116,7 @@ class _Run:
         planner = Planner(setup, baseline.activity)
         plan = self._by_hand or planner.plan()
         outcome = self._schedule("saf", plan, planner.replan)
-        if not plan.build:
+        if not plan.build and setup.scenario.constants == "tuned":  # certified as it was made
             return outcome, plan, None
         from safgate.planning.theory import formed
 
@@ -125,7 +131,8 @@ class _Run:
             predicted = emulate(replace(self._setup, boards={}), plan, recording, {}, replanner)
         with self._recording(name, f"{task}, on air") as recording:
             measured: Outcome = self._testbed.run(plan, recording, predicted)
-            return measured
+        self._setup = self._testbed.setup  # with what real sensors have read
+        return measured
 
     def _psychic(self, baseline: Outcome) -> Ints:
         from safnet.psychic import psychic_bound

@@ -79,7 +79,9 @@ class _Emulation:
         self._settings = setup.settings.but(
             build=plan.build,
             replans=self._replanner is not None,
-            transcribes=recording.folder is not None or setup.scenario.schedule != "always-on",
+            transcribes=recording.folder is not None
+            or setup.scenario.schedule != "always-on"
+            or setup.scenario.testbed is not None,
         )
         self._protocol_class = setup.source.load()
         self._seats = plan.seats(self._size)

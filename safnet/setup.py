@@ -23,7 +23,7 @@ from safgate.protocol_source import ProtocolSource, ask_class
 from safgate.text import shown
 from safnet.scenario import MAX_STEPS, Bounds, Scenario
 from safnet.scenario_files import load_plan
-from safnet.testbed import medium_of
+from safnet.testbed import NEEDS, medium_of
 from safnode import Protocol
 from safnode.config import Settings
 from safnode.protocol import Node, overrides
@@ -77,6 +77,8 @@ class Setup:
 
 
 def prepare(scenario: Scenario, log: Log) -> Setup:
+    if scenario.testbed and "radio" not in scenario.model_fields_set:
+        scenario = scenario.model_copy(update={"radio": NEEDS[scenario.testbed.driver].profile})
     source = ProtocolSource.find(scenario.protocol)
     protocol_class, profile = source.load(), load_profile(scenario.radio)
     field = load_field(

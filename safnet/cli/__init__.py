@@ -17,6 +17,7 @@ _COMMANDS = (
     "flash",
     "bridge",
     "survey",
+    "air",
     "energy",
     "calibrate",
 )

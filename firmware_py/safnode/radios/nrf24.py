@@ -20,8 +20,7 @@ _PWR_UP = 0x02
 _POWER_UP_US = 1500
 _ADDRESS = b"safn1"
 _PAYLOAD_BYTES = 1 + MAX_FRAME_BYTES
-_FRAMING_BITS = 73
-_SEND_TIMEOUT_MS = 20
+_FRAMING_BITS = 64  # preamble, address and CRC
 
 
 class Nrf24:
@@ -45,7 +44,7 @@ class Nrf24:
 
     def send(self, frame: bytes) -> None:
         self._chip.stop_listening()
-        self._chip.send(bytes((len(frame),)) + frame, _SEND_TIMEOUT_MS)
+        self._chip.send(bytes((len(frame),)) + frame)
 
     def listen(self) -> None:
         self.wake()  # the library powers down after a send, and does not wait for the crystal here

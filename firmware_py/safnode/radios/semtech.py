@@ -1,6 +1,8 @@
 """LoRa on Semtech's SX126x and SX127x, on the low-level API of micropython-lib's lora.
 
 The channel is the frequency in kHz, and the options are the library's `lora_cfg`.
+A packet starts with the frame's length. The SX127x driver reads on from where it last stopped, so
+after a packet that it skipped it would give one packet's bytes with another's length.
 """
 
 import time
@@ -40,7 +42,7 @@ class _Modem:
         self.sleep()
 
     def airtime_us(self, size: int) -> int:
-        return int(self._modem.get_time_on_air_us(size))
+        return int(self._modem.get_time_on_air_us(1 + size))
 
     def wake(self) -> None:
         self._modem.standby()
@@ -49,7 +51,7 @@ class _Modem:
     def send(self, frame: bytes) -> None:
         modem = self._modem
         modem.standby()  # or the library would go back to receiving
-        modem.prepare_send(frame)
+        modem.prepare_send(bytes((len(frame),)) + frame)
         modem.start_send()
         time.sleep_us(self.airtime_us(len(frame)))  # type: ignore[attr-defined]
         for _ in range(_SEND_POLLS):  # the library's own `send` would wait for ever
@@ -62,8 +64,12 @@ class _Modem:
         self._modem.start_recv(continuous=True)
 
     def receive(self) -> "bytes | None":
+        crc_errors = self._modem.crc_errors
         packet = self._modem.poll_recv()
-        return None if packet is True or packet is False else bytes(packet)
+        has_come = packet is not True and packet is not False
+        if has_come or self._modem.crc_errors != crc_errors:
+            self.listen()  # which puts reading and writing back in step
+        return bytes(packet)[1:] if has_come and packet[0] == len(packet) - 1 else None
 
     def sleep(self) -> None:
         self._modem.sleep()  # an SX126x keeps its configuration by default
@@ -71,11 +77,12 @@ class _Modem:
 
 class Sx1262(_Modem):
     def __init__(self, channel: int, pins: "dict[str, Any]", options: "dict[str, Any]") -> None:
-        options = dict(options)
+        options = dict({"output_power": 0}, **options)  # as in its profile
         board = {key: options.pop(key) for key in list(options) if key.startswith("dio")}
         super().__init__(lora.SX1262, channel, pins, options, **board)
 
 
 class Sx1276(_Modem):
     def __init__(self, channel: int, pins: "dict[str, Any]", options: "dict[str, Any]") -> None:
+        options = dict({"output_power": 13}, **options)  # as in its profile
         super().__init__(lora.SX1276, channel, pins, options)

@@ -85,10 +85,9 @@ class Runner:
         if (yield from self._power_up(slot, timing.guard_us)):
             yield from self._wait(slot, timing.guard_us)
             if clock.until_us(slot, timing.guard_us + timing.slack_us) >= 0:
-                self._radio.send(frame)
-                is_in_time = clock.until_us(slot, timing.sent_by_us) >= 0
+                is_out = self._radio.send(frame)
                 self._records.mark(USED, purpose, SEND)
-                if is_in_time:
+                if is_out and clock.until_us(slot, timing.sent_by_us) >= 0:
                     return
         self._records.mark(LATE, purpose, SEND)
 

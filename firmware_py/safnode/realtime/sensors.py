@@ -25,7 +25,7 @@ class LiveSensor(Sensor):
         value = self._read(self._node_id, step)
         if value is None:
             return []
-        if not isinstance(value, int) or abs(value) > _LARGEST:
+        if not isinstance(value, (int, bool)) or abs(value) > _LARGEST:
             raise ValueError("the sensor gave %r, not None or an int within 2^30" % (value,))
         return [int(value)]
 

@@ -25,13 +25,18 @@ class TimedRadio:
             self._radio.wake()
             self._enter(STANDBY)
 
-    def send(self, frame: bytes) -> None:
+    def send(self, frame: bytes) -> bool:
+        """False if the driver gave up, as ESP-NOW does on a busy channel."""
         self._enter(STANDBY)
-        self._radio.send(frame)
+        try:
+            self._radio.send(frame)
+        except OSError:
+            return False
         # Only part of the call is spent on the air, and no driver tells which.
         airtime_us = min(self._radio.airtime_us(len(frame)), self._enter(STANDBY))
         self._spent_us[STANDBY] -= airtime_us
         self._spent_us[TX] += airtime_us
+        return True
 
     def listen(self) -> None:
         if self.state != RX:

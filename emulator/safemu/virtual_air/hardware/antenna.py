@@ -1,0 +1,70 @@
+"""What a radio hears: a frame on its tuning, if it listened from the frame's start to its end.
+
+Frames that overlap damage each other. Nothing runs in the background: each call first catches up
+with the present. There is no I/O here.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable
+    from typing import TypeAlias
+
+    Frame: TypeAlias = tuple[int, int, bytes, bytes]  # start_us, end_us, tuning, payload
+
+DAMAGED = b""
+
+
+class Antenna:
+    def __init__(
+        self,
+        now_us: "Callable[[], int]",
+        post: "Callable[[Frame], None]",
+        fetch: "Callable[[], Iterable[Frame]]",
+    ) -> None:
+        self.now_us = now_us
+        self._post = post
+        self._fetch = fetch
+        self._tuning: bytes | None = None  # while it listens
+        self._since_us = 0
+        self._in_flight: list[Frame] = []
+        self._heard: list[bytes] = []
+
+    def send(self, tuning: bytes, payload: bytes, airtime_us: int, delay_us: int = 0) -> int:
+        """Stop listening, and return when the frame will have ended."""
+        self.stop()
+        start_us = self.now_us() + delay_us
+        self._post((start_us, start_us + airtime_us, tuning, payload))
+        return start_us + airtime_us
+
+    def listen(self, tuning: bytes, delay_us: int = 0) -> None:
+        self._catch_up()
+        self._tuning, self._since_us = tuning, self.now_us() + delay_us
+
+    def stop(self) -> None:
+        self._catch_up()
+        self._tuning = None
+
+    def take(self) -> list[bytes]:
+        """The payloads, or DAMAGED, of the frames heard since the last call."""
+        self._catch_up()
+        heard, self._heard = self._heard, []
+        return heard
+
+    def _catch_up(self) -> None:
+        now_us = self.now_us()
+        for frame in self._fetch():
+            if self._tuning is not None or frame[1] > now_us:
+                self._add(frame)
+        if not self._in_flight:
+            return
+        for start_us, end_us, tuning, payload in sorted(self._in_flight):
+            if end_us <= now_us and tuning == self._tuning and start_us >= self._since_us:
+                self._heard.append(payload)
+        self._in_flight = [frame for frame in self._in_flight if frame[1] > now_us]
+
+    def _add(self, frame: "Frame") -> None:
+        start_us, end_us, tuning, payload = frame
+        for index, other in enumerate(self._in_flight):
+            if other[2] == tuning and other[0] < end_us and start_us < other[1]:
+                self._in_flight[index], payload = (other[0], other[1], tuning, DAMAGED), DAMAGED
+        self._in_flight.append((start_us, end_us, tuning, payload))

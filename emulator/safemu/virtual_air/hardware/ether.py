@@ -1,0 +1,49 @@
+"""This board's antenna, joined to its neighbours' by datagrams that carry the host's time."""
+
+import random
+import socket
+
+from utime import sleep_us, ticks_us  # type: ignore[import-not-found]
+
+from .antenna import Antenna
+from .place import PLACE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from .antenna import Frame
+
+
+def _address(port: int) -> "tuple[str, int]":
+    return socket.getaddrinfo("127.0.0.1", port)[0][-1]  # type: ignore[return-value]
+
+
+def _post(frame: "Frame") -> None:
+    start_us, end_us, tuning, payload = frame
+    datagram = b" ".join((str(start_us).encode(), str(end_us).encode(), tuning, payload))
+    for address, delivery in _reach:
+        if random.random() < delivery:
+            _socket.sendto(datagram, address)
+
+
+def _fetch() -> "Iterator[Frame]":
+    while True:
+        try:
+            start_us, end_us, tuning, payload = _socket.recv(384).split(b" ", 3)
+        except OSError:
+            return
+        yield int(start_us), int(end_us), tuning, payload
+
+
+def wait_until(moment_us: int) -> None:
+    sleep_us(max(moment_us - ticks_us(), 0))
+
+
+random.seed(PLACE["seed"])
+_reach = [(_address(port), delivery) for port, delivery in PLACE["reach"]]
+_socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+_socket.setsockopt(socket.SOL_SOCKET, PLACE["share_port"], 1)
+_socket.bind(_address(PLACE["port"]))
+_socket.setblocking(False)
+antenna = Antenna(ticks_us, _post, _fetch)

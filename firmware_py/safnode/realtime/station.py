@@ -1,0 +1,55 @@
+"""The radio, the sensor and the run of one session. There is no I/O here but the radio's."""
+
+import json
+
+from safnode.firmware import Firmware
+from safnode.link.frames import MAX_PAYLOAD_BYTES
+from safnode.realtime import sensors
+from safnode.realtime.clock import SlotClock
+from safnode.realtime.records import Records
+from safnode.realtime.runner import Runner
+from safnode.realtime.stopwatch import TimedRadio
+from safnode.realtime.timing import Timing
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from safnode.link.lockstep import Lockstep
+    from safnode.radios import Radio
+
+
+class Station:
+    def __init__(self, radio: "Radio", ticks_us: "Callable[[], int]") -> None:
+        self.radio = radio
+        self.has_started = False
+        self.failure: "BaseException | None" = None
+        self._ticks_us = ticks_us
+        self._clock = SlotClock(ticks_us)
+        self._records = Records()
+        self._read: "sensors.Read | None" = None
+
+    def open_sensor(self, *source: "Any") -> None:
+        """From a pin, or from the name of a function, its file's name and that file's text."""
+        self._read = sensors.adc(*source) if len(source) == 1 else sensors.users_function(*source)
+
+    def arm(self, node: "Lockstep", tag: int, timing: "list[int]") -> None:
+        """Make `waits`, which is to be iterated from the first setting of the clock on."""
+        config, sensor = node.config, None
+        if self._read:
+            sensor = sensors.LiveSensor(self._read, config.node_id, config.settings.period_steps)
+        node.firmware = Firmware(config, node.protocol_class, self._records.note, sensor)
+        self.timing = Timing(*timing)
+        radio = TimedRadio(self.radio, self._ticks_us)
+        self._runner = Runner(radio, self._clock, self.timing, self._records, tag)
+        self.waits = self._runner.run(node.firmware.actions())
+
+    def report(self, setting: bytes) -> bytes:
+        if self.failure:
+            raise self.failure  # in a reply, which unlike an event cannot get lost
+        if setting:
+            self._clock.set(*json.loads(setting))
+            self._runner.sum_up()
+            self.has_started = True
+        return self._records.take(MAX_PAYLOAD_BYTES)

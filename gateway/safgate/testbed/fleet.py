@@ -1,0 +1,130 @@
+"""All the boards of a testbed, with a thread for each, so that a slow one holds up no other."""
+
+import secrets
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from threading import Event
+from typing import Any, NamedTuple, TypeVar
+
+from safgate.boards.board import load
+from safgate.boards.link import BoardError, Link, LinkError
+from safgate.errors import RunError
+from safgate.protocol_source import ProtocolSource
+from safgate.testbed.remote import Remote
+from safgate.testbed.reports import Done, Lost, Record
+from safgate.testbed.slots import Costs, lay_out, worst
+from safnode import realtime
+from safnode.config import Config
+
+REPORT_EVERY_S = 0.25
+_LEAD_US = 300_000  # for the first setting to reach every board
+
+_Result = TypeVar("_Result")
+
+
+class Wiring(NamedTuple):
+    """The arguments of `safnode.radios.open_radio`."""
+
+    driver: str
+    channel: int
+    pins: dict[str, Any]
+    options: dict[str, Any]
+
+
+class Fleet:
+    """Making one tries every radio and lays out the slot. `advice` follows a missing module."""
+
+    def __init__(
+        self, links: Sequence[Link], wiring: Wiring, slot_us: int | None, advice: str
+    ) -> None:
+        self.remotes = [Remote(link) for link in links]
+        self.wiring = wiring
+        self._advice = advice
+        self.costs = worst(self._on_each(self._measure))
+        self.timing = lay_out(self.costs, slot_us)
+
+    def arm(
+        self, configs: Sequence[Config], protocol: ProtocolSource, sensor: Sequence[Any] = ()
+    ) -> None:
+        """Load every board. `sensor` holds the arguments of `Station.open_sensor`."""
+        tag = secrets.randbits(16)
+
+        def arm(index: int) -> None:
+            remote = self.remotes[index]
+            load(remote.link, configs[index], protocol)
+            self._open_radio(remote)
+            if sensor:
+                remote.ask(realtime.SENSOR, *sensor)
+            remote.arm(tag, self.timing)
+
+        self._on_each(arm)
+
+    def run(self, take: Callable[[int, Record], None], on_pause: Callable[[], None]) -> None:
+        """Run until each board is Done or Lost. `on_pause` is called several times a second."""
+        origin_us = time.monotonic_ns() // 1000 + _LEAD_US + self.timing.wake_us
+        arrived: SimpleQueue[tuple[int, Record | Exception]] = SimpleQueue()
+        stop, running = Event(), len(self.remotes)
+        with ThreadPoolExecutor(running) as pool:
+            try:
+                for index in range(running):
+                    pool.submit(self._attend, index, origin_us, arrived, stop)
+                while running:
+                    for index, record in _for_a_while(arrived):
+                        if isinstance(record, Exception):
+                            raise record
+                        take(index, record)
+                        running -= isinstance(record, Done | Lost)
+                    on_pause()
+            finally:
+                stop.set()
+
+    def _attend(
+        self,
+        index: int,
+        origin_us: int,
+        arrived: SimpleQueue[tuple[int, Record | Exception]],
+        stop: Event,
+    ) -> None:
+        remote = self.remotes[index]
+        try:
+            while not stop.is_set():
+                for record in remote.report(origin_us):
+                    arrived.put((index, record))
+                    if isinstance(record, Done):
+                        return
+                stop.wait(REPORT_EVERY_S)
+            with suppress(RunError):
+                remote.link.request(realtime.HALT)
+        except LinkError as error:
+            arrived.put((index, Lost(str(error))))
+        except Exception as error:
+            arrived.put((index, error))
+
+    def _measure(self, index: int) -> Costs:
+        self._open_radio(self.remotes[index])
+        return self.remotes[index].measure()
+
+    def _open_radio(self, remote: Remote) -> None:
+        try:
+            remote.ask(realtime.RADIO, *self.wiring)
+        except BoardError as error:
+            cause = error.traceback.splitlines()[-1]
+            is_missing = cause.startswith(("ImportError", "AttributeError"))
+            advice = self._advice if is_missing else "check the wiring and the [testbed] table"
+            raise RunError(
+                f"{remote.link.name} cannot open its {self.wiring.driver}: {cause}; {advice}"
+            ) from None
+
+    def _on_each(self, job: Callable[[int], _Result]) -> list[_Result]:
+        with ThreadPoolExecutor(len(self.remotes)) as pool:
+            return list(pool.map(job, range(len(self.remotes))))
+
+
+def _for_a_while(queue: SimpleQueue[_Result]) -> Iterator[_Result]:
+    until_s = time.monotonic() + REPORT_EVERY_S / 2
+    with suppress(Empty):
+        while (left_s := until_s - time.monotonic()) > 0:
+            yield queue.get(timeout=left_s)

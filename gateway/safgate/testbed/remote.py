@@ -1,0 +1,81 @@
+"""One board's station, from the gateway's end of the link. Every call waits for its replies."""
+
+import json
+from collections.abc import Iterator
+from math import ceil
+from typing import Any
+
+from safgate.boards.link import Link
+from safgate.errors import RunError
+from safgate.testbed.reports import Record, parse
+from safgate.testbed.slots import Costs
+from safgate.testbed.sync import BoardClock
+from safnode import realtime
+from safnode.link import frames
+from safnode.realtime.timing import Timing
+
+_FIRST_PROBES = 32
+_MOST_PROBES_FOR_A_REPORT = 8
+_MOST_PIECES_FOR_A_REPORT = 64  # so that a talkative board still has its clock set
+_COMFORTABLE_SHARE = 0.7  # of the allowed error; above it, one probe for a report is too few
+
+
+class Remote:
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.clock = BoardClock()
+        self.worst_error_us = 0.0  # since the board was armed
+        self._unfinished = b""
+
+    def ask(self, kind: int, *values: Any) -> bytes:
+        return self.link.request(kind, json.dumps(values, separators=(",", ":")).encode())
+
+    def measure(self) -> Costs:
+        times_us = json.loads(self.link.request(realtime.MEASURE))
+        self._synchronise()
+        return Costs._make([*times_us, ceil(self.clock.error_us)])
+
+    def arm(self, tag: int, timing: Timing) -> None:
+        self._timing, self._unfinished = timing, b""
+        self.ask(realtime.ARM, tag, timing.pack())
+        self._synchronise()
+        self.worst_error_us = self.clock.breaks = 0
+
+    def report(self, origin_us: int) -> Iterator[Record]:
+        """Set the board's clock so that slot 0 begins at `origin_us`, and take its records."""
+        allowed_us = self._timing.guard_us // 2
+        for _ in range(_MOST_PROBES_FOR_A_REPORT):
+            self._probe()
+            if self.clock.error_us < _COMFORTABLE_SHARE * allowed_us:
+                break
+        self.worst_error_us = max(self.worst_error_us, self.clock.error_us)
+        setting = self.clock.setting(origin_us, self._timing.slot_us, allowed_us)
+        piece = self.ask(realtime.REPORT, *setting)
+        for _ in range(_MOST_PIECES_FOR_A_REPORT):
+            yield from self._records(piece)
+            if len(piece) < frames.MAX_PAYLOAD_BYTES:
+                return
+            piece = self.link.request(realtime.REPORT)
+        yield from self._records(piece)
+
+    def outcome(self) -> tuple[Any, Any]:
+        """The protocol's result and what Build-MSC found."""
+        reply = self.link.request(frames.OUTCOME)
+        self.link.flush_text()
+        try:
+            result, built = json.loads(reply)
+        except ValueError:
+            raise RunError(f"{self.link.name}: result() is no JSON value") from None
+        return result, built
+
+    def _synchronise(self) -> None:
+        for _ in range(_FIRST_PROBES):
+            self._probe()
+
+    def _probe(self) -> None:
+        ticks = int(self.link.request(realtime.TIME))
+        self.clock.observe(self.link.sent_ns // 1000, ticks, self.link.received_ns // 1000 + 1)
+
+    def _records(self, piece: bytes) -> list[Record]:
+        *lines, self._unfinished = (self._unfinished + piece).split(b"\n")
+        return [parse(line.decode()) for line in lines]

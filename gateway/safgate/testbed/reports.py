@@ -1,0 +1,81 @@
+"""What a board tells of its run: the lines of `safnode.realtime.records`, as values."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from safnode.actions import DELIVERED, SENSED
+from safnode.realtime.records import DONE, GAP, LATE, NOTE, UPTO, USED
+
+
+@dataclass(frozen=True)
+class Used:
+    """Slots with the radio on. `op` is SEND or LISTEN."""
+
+    start: int
+    end: int
+    purpose: int
+    op: int
+
+
+@dataclass(frozen=True)
+class Late:
+    """Slots whose action was dropped, or may have been spoilt."""
+
+    start: int
+    end: int
+    purpose: int
+    op: int
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Slots of which records are missing."""
+
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Note:
+    step: int
+    kind: int
+    data: Any
+
+
+@dataclass(frozen=True)
+class Upto:
+    """All before `slot` is told. The counts are since the last of these."""
+
+    slot: int
+    heard: int
+    stray: int
+    times_us: tuple[int, ...]  # sending, receiving, in standby, waking
+
+
+@dataclass(frozen=True)
+class Done:
+    pass
+
+
+@dataclass(frozen=True)
+class Lost:
+    """The gateway's own record that the board will tell no more."""
+
+    cause: str
+
+
+Record = Used | Late | Gap | Note | Upto | Done | Lost
+_PLAIN: dict[str, type[Used | Late | Gap | Done]] = {USED: Used, LATE: Late, GAP: Gap, DONE: Done}
+
+
+def parse(line: str) -> Record:
+    word, *rest = line.split()
+    if word == NOTE:
+        step, kind = int(rest[0]), int(rest[1])
+        if kind == DELIVERED:
+            return Note(step, kind, (int(rest[2]), int(rest[3])))
+        return Note(step, kind, int(rest[2]) if kind == SENSED else bytes.fromhex(rest[2]))
+    numbers = [int(each) for each in rest]
+    if word == UPTO:
+        return Upto(numbers[0], numbers[1], numbers[2], tuple(numbers[3:]))
+    return _PLAIN[word](*numbers)

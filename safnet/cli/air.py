@@ -1,0 +1,50 @@
+"""`safnet air`: virtual boards with virtual radios, to try a testbed with no hardware."""
+
+from typing import Annotated
+
+import typer
+
+
+def air(
+    topology: Annotated[
+        str, typer.Argument(metavar="SPEC", help="Who hears whom: a file, or line:N, ring:N, ….")
+    ],
+    out: Annotated[
+        str, typer.Option(metavar="DIR", help="For the boards' ports and a scenario for them.")
+    ],
+    testbed: Annotated[
+        str, typer.Option(metavar="DRIVER", help="espnow, nrf24l01, sx1262 or sx1276.")
+    ] = "nrf24l01",
+    range_m: Annotated[
+        float | None, typer.Option("--range", metavar="METRES", help="For positions without links.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="For losses and clock drift.")] = 0,
+) -> None:
+    """Plug in blank virtual boards on a virtual air, until Ctrl-C."""
+    import shlex
+    import signal
+    from contextlib import suppress
+    from pathlib import Path
+
+    from safemu.air import Air
+    from safemu.topology import load_field
+    from safnet.scenario_files import load_scenario
+    from safnet.testbed.virtual import FIELD_FILE, SCENARIO_FILE, blank_boards
+
+    settings = load_scenario({"topology": topology, "testbed": {"driver": testbed}}).testbed
+    assert settings is not None
+    field, folder = load_field(topology, range_m=range_m, seed=seed), Path(out)
+    for stop in (signal.SIGTERM, signal.SIGHUP):  # the ports are removed on these too
+        signal.signal(stop, signal.default_int_handler)
+    with (
+        suppress(KeyboardInterrupt),
+        blank_boards(Air(field, field.links), settings, seed, folder) as ports,
+    ):
+        print(f"{len(ports)} blank boards are plugged in, until Ctrl-C. In another terminal:")
+        for words in (
+            ("flash", *ports),
+            ("survey", folder / SCENARIO_FILE, "--out", folder / FIELD_FILE),
+            ("run", folder / SCENARIO_FILE, "--protocol", "bfs", "--out", folder / "run"),
+        ):
+            print("  safnet", shlex.join(map(str, words)), flush=True)
+        signal.pause()

@@ -1,0 +1,56 @@
+"""`safnet survey`: measure the links between boards."""
+
+from typing import Annotated, Any
+
+import typer
+
+from safnet.cli._terminal import Terminal
+
+
+def survey(
+    out: Annotated[
+        str, typer.Option(metavar="FILE", help="The field to write: .json, .csv, .graphml or .gml.")
+    ],
+    scenario: Annotated[
+        str | None, typer.Argument(help="A TOML file with [testbed] and [boards].")
+    ] = None,
+    testbed: Annotated[
+        str | None, typer.Option(metavar="DRIVER", help="espnow, nrf24l01, sx1262 or sx1276.")
+    ] = None,
+    board: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NODE=URL", help="A serial port or mqtt://HOST:PORT/NAME."),
+    ] = None,
+    beacons: Annotated[
+        int | None, typer.Option(metavar="N", help="From each board. Default 100.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Any key, as testbed.channel=6."),
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+) -> None:
+    """Have boards beacon in turn, and write the measured field."""
+    from pathlib import Path
+
+    from safnet.scenario_files import load_scenario, merged, parse_assignments, split_assignment
+    from safnet.testbed import survey as surveying
+    from safnet.wording import printable
+
+    pairs = [split_assignment(each, "--board takes NODE=URL") for each in board or []]
+    if len(dict(pairs)) < len(pairs):
+        raise typer.BadParameter("one node is given two boards", param_hint="--board")
+    flags: dict[str, Any] = {"topology": out, "overwrite": overwrite, "boards": dict(pairs)}
+    for key, value in (("driver", testbed), ("beacons", beacons)):
+        if value is not None:
+            flags.setdefault("testbed", {})[key] = value
+    changes = merged(parse_assignments(assignments or [], "--set", nested=True), flags)
+    with Terminal() as terminal:
+        field = surveying.survey(
+            load_scenario(scenario, changes),
+            Path(out),
+            terminal.notice,
+            lambda share: terminal.progress("surveying", share),
+        )
+    for line in (*surveying.links_as_text(field), f"Field: {out}"):
+        print(printable(line))

@@ -1,0 +1,110 @@
+"""What the boards measured of one schedule, beside what the emulator predicted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from safemu.virtual_board import is_virtual
+from safgate.graph import Floats, Ints
+from safgate.testbed.fleet import Fleet
+from safgate.testbed.sync import BoardClock
+from safnet.recording import Outcome
+from safnet.setup import Setup
+from safnet.testbed.logbook import Logbook
+
+_USEFUL_DRIFT_ERROR = 25e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    setup: Setup
+    fleet: Fleet
+    logbook: Logbook
+    measured: Outcome
+    predicted: Outcome
+
+    def outcome(self) -> Outcome:
+        figures = self._figures()
+        return replace(
+            self.measured,
+            slot_us=self.fleet.timing.slot_us,
+            joules=self._joules(self.logbook.times_us),
+            columns=self._columns(),
+            figures=figures,
+            notes=self._notes(figures),
+        )
+
+    def _predicted_times_us(self) -> Ints:
+        """The emulator's slots, as this testbed spends them. Every frame counts as a full one."""
+        usage, timing, costs = self.predicted.usage, self.fleet.timing, self.fleet.costs
+        standby_us = usage.tx_slots * max(costs.send_us - costs.airtime_us, 0)
+        standby_us += usage.wakes * timing.slack_us + usage.idle_gap_slots * timing.slot_us
+        tx_us, rx_us = usage.tx_slots * costs.airtime_us, usage.rx_slots * timing.slot_us
+        return np.column_stack([tx_us, rx_us, standby_us, usage.wakes * costs.wake_us])
+
+    def _joules(self, times_us: Ints) -> Floats:
+        """Times sending, receiving, in standby and waking, at the profile's currents."""
+        profile = self.setup.profile
+        duration_us = self.measured.timeline.slots * profile.slot_us
+        sleep_us = np.maximum(duration_us - times_us.sum(axis=1), 0)
+        currents_ma = np.array([profile.tx_ma, profile.rx_ma, profile.idle_ma, profile.wake_ma])
+        nanocoulombs = times_us @ currents_ma + sleep_us * profile.sleep_ua / 1000
+        return np.asarray(nanocoulombs * 1e-9 * profile.voltage_v)
+
+    def _columns(self) -> dict[str, Sequence[Any]]:
+        logbook, remotes, times_us = self.logbook, self.fleet.remotes, self._predicted_times_us()
+        return {
+            "radio_on_us": logbook.times_us.sum(axis=1).tolist(),
+            "predicted_radio_on_us": times_us.sum(axis=1).tolist(),
+            "predicted_energy": self.predicted.energy.tolist(),
+            "predicted_joules": [float(f"{each:.9g}") for each in self._joules(times_us)],
+            "late_slots": logbook.late_slots.tolist(),
+            "gap_slots": logbook.gap_slots.tolist(),
+            "sync_error_us": [ceil(remote.worst_error_us) for remote in remotes],
+            "drift_ppm": [_drift_ppm(remote.clock) for remote in remotes],
+        }
+
+    def _figures(self) -> dict[str, Any]:
+        setup, logbook, remotes = self.setup, self.logbook, self.fleet.remotes
+        return {
+            "driver": self.fleet.wiring.driver,
+            "virtual_air": all(map(is_virtual, setup.boards.values())),
+            "slot_us": self.fleet.timing.slot_us,
+            "guard_us": self.fleet.timing.guard_us,
+            "sync_error_us": ceil(max(remote.worst_error_us for remote in remotes)),
+            "sync_breaks": sum(remote.clock.breaks for remote in remotes),
+            "late_slots": int(logbook.late_slots.sum()),
+            "gap_slots": int(logbook.gap_slots.sum()),
+            "stray_frames": int(logbook.stray.sum()),
+            "lost_boards": [setup.field.ids[index] for index in sorted(logbook.lost)],
+            "predicted_receptions": self.predicted.receptions,
+            "transcript_as_predicted": self.measured.fingerprint == self.predicted.fingerprint,
+        }
+
+    def _notes(self, figures: dict[str, Any]) -> list[str]:
+        name = "SAF" if self.measured.timeline.stretches[0].overheads else "Always-on"
+        notes = {
+            "virtual_air": "The boards and their air were virtual: no radio took part.",
+            "late_slots": f"{name}: boards were late in {{:,}} slots (see lapses.csv). "
+            "A longer testbed.slot_us gives them more time.",
+            "gap_slots": f"{name}: the records of {{:,}} slots are missing (see lapses.csv), "
+            "so energy and transcript are incomplete.",
+            "lost_boards": f"{name}: the boards of nodes {{}} were lost on the way.",
+            "sync_breaks": f"{name}: a clock jumped or drifted too fast {{:,}} times, "
+            "so slots may have been out of line.",
+        }
+        found = [text.format(figures[key]) for key, text in notes.items() if figures[key]]
+        if not figures["transcript_as_predicted"]:
+            found.append(
+                f"{name}: the transcript on air is not the emulator's. It has "
+                f"{self.measured.receptions:,} receptions, against {self.predicted.receptions:,}."
+            )
+        return found
+
+
+def _drift_ppm(clock: BoardClock) -> int | None:
+    """None if the run was too short to tell."""
+    return round(clock.drift * 1e6) if clock.drift_error < _USEFUL_DRIFT_ERROR else None

@@ -1,0 +1,72 @@
+"""A testbed with no hardware: boards on a virtual air, for one run or until further notice."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import tomli_w
+
+from safemu.air import Air
+from safemu.virtual_air import VirtualAir
+from safgate.boards.flash import flash
+from safgate.errors import InputError
+from safnet.boards import LinkSettings
+from safnet.testbed import NEEDS, TestbedSettings
+
+SCENARIO_FILE = "testbed.toml"
+FIELD_FILE = "surveyed.json"
+_LORA_KHZ = 868_100
+
+
+def wired_somehow(settings: TestbedSettings) -> TestbedSettings:
+    """On a virtual air any pins and any channel will do."""
+    needs = NEEDS[settings.driver]
+    pins = {name: number for number, name in enumerate(needs.pins)} | settings.pins
+    channel = (needs.default_channel or _LORA_KHZ) if settings.channel is None else settings.channel
+    return settings.model_copy(update={"pins": pins, "channel": channel})
+
+
+@contextmanager
+def flashed_boards(air: Air, seed: int, urls: list[str]) -> Iterator[list[str]]:
+    """Their serial ports, by node index."""
+    with VirtualAir(air, seed, urls) as virtual:
+        ports = [board.port for board in virtual.boards]
+        with ThreadPoolExecutor(len(ports)) as pool:
+            list(pool.map(lambda port: flash(port, LinkSettings()), ports))
+        yield ports
+
+
+@contextmanager
+def blank_boards(
+    air: Air, settings: TestbedSettings, seed: int, folder: Path
+) -> Iterator[list[Path]]:
+    """Their serial ports, as links in `folder`. A scenario for them is put there if none is."""
+    ports = {node_id: folder / f"port{node_id}" for node_id in air.field.ids}
+    with ExitStack() as stack:
+        virtual = stack.enter_context(VirtualAir(air, seed))
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            for port, board in zip(ports.values(), virtual.boards, strict=True):
+                port.symlink_to(board.port)
+                stack.callback(port.unlink, missing_ok=True)
+            if not (folder / SCENARIO_FILE).exists():
+                (folder / SCENARIO_FILE).write_text(_scenario(ports, settings), encoding="utf-8")
+        except FileExistsError as error:
+            raise InputError(
+                f"{error.filename2 or error.filename} exists; if no other safnet air is using it, "
+                "remove it"
+            ) from None
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
+        yield list(ports.values())
+
+
+def _scenario(ports: dict[int, Path], settings: TestbedSettings) -> str:
+    return tomli_w.dumps(
+        {
+            "topology": FIELD_FILE,
+            "testbed": wired_somehow(settings).model_dump(exclude_defaults=True),
+            "boards": {str(node_id): str(port.absolute()) for node_id, port in ports.items()},
+        }
+    )
