@@ -19,8 +19,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from safnode.protocol import Node
 
-__all__ = ["Downcast", "Intercast", "Layout", "Place", "Upcast"]
-
 _TAG = ">I"  # the centre's id
 _TAG_BYTES = 4
 MAX_CAST_BYTES = MAX_MESSAGE_BYTES - _TAG_BYTES

@@ -106,3 +106,9 @@ def test_the_bound_is_the_pseudocodes_and_saf_is_never_under_it(name, seed, tmp_
 def test_bfs_wakes_at_the_start_to_hear_and_to_send(medium):
     result = safnet.run(topology="line:40", protocol="bfs", psychic=True, medium=medium)
     assert list(result.nodes["saf"]["psychic"]) == [1, 2] + [3] * 38
+
+
+def test_ten_thousand_nodes_get_their_bound_and_their_ratio():
+    nodes = safnet.run(topology="grid:100x100", protocol="bfs", psychic=True, levels=0).nodes["saf"]
+    assert max(nodes["psychic"]) == 3
+    assert nodes["psychic_ratio"][-1] == 199 / 3

@@ -31,7 +31,7 @@ def test_bfs_equals_networkx(levels, clusters, constants, medium):
     assert summary.transcripts_equal
     assert summary.plan.certified
     assert levels in (None, len(summary.plan.levels))
-    is_built = clusters == "mpx" and bool(summary.plan.levels)
+    is_built = clusters == "mpx" and (constants == "tuned" or levels == 1)
     assert ("build" in summary.saf.energy_by_purpose) == is_built
 
 
@@ -42,6 +42,7 @@ def test_three_levels_are_built_with_overstated_bounds(medium, tmp_path):
         protocol="bfs",
         clusters="mpx",
         levels=3,
+        max_dilation=200,
         medium=medium,
         bounds={"n": 2000, "max_degree": 9, "diameter": 30},
         out=tmp_path / "run",
@@ -78,10 +79,29 @@ def test_the_paper_has_a_level_unasked_once_n_is_large_enough():
     assert [levels(300_000), levels(400_000)] == [0, 1]
 
 
+@pytest.mark.parametrize("clusters", ["planned", "mpx"])
+def test_a_level_with_the_papers_constants_sleeps_through_idle_epochs(clusters, tmp_path):
+    epoch = 4 * ceil(23 * log(4)) ** 2
+    (tmp_path / "events.csv").write_text(f"step,node,value\n{20 * epoch},3,1000\n")
+    summary = safnet.run(
+        topology="line:4",
+        constants="paper",
+        clusters=clusters,
+        levels=1,
+        period=epoch,
+        steps=32 * epoch,
+        events=tmp_path / "events.csv",
+    ).summary
+    assert summary.transcripts_equal
+    assert summary.saf.delivery_ratio == 1
+    assert summary.saf.energy_by_purpose["protocol"] <= 2 * epoch
+
+
 def test_self_built_clusters_pay_for_rare_events():
     summary = safnet.run(topology="grid:5x5", clusters="mpx", **RARE_ALARMS).summary
     assert summary.transcripts_equal
     assert summary.saf.energy_max < summary.always_on.energy_max / 20
+    assert not summary.notes
     assert 0.5 < summary.plan.predicted_energy_max / summary.saf.energy_max < 2
 
 
@@ -95,10 +115,16 @@ def test_the_constants_do_not_depend_on_the_graph(tmp_path):
     assert plans[0].build_slots == plans[1].build_slots
 
 
-def test_where_building_does_not_pay_the_run_says_why():
+def test_where_building_does_not_pay_the_run_says_so():
     summary = safnet.run(topology="line:50", protocol="bfs", clusters="mpx").summary
+    assert summary.saf.energy_max > summary.always_on.energy_max
+    assert any("not expected to pay" in note for note in summary.notes)
+
+
+def test_where_no_level_fits_the_run_says_so():
+    summary = safnet.run(topology="line:50", protocol="bfs", clusters="mpx", max_dilation=1).summary
     assert summary.saf.energy_max == summary.always_on.energy_max
-    assert any("do not pay" in note for note in summary.notes)
+    assert any("none is built" in note for note in summary.notes)
 
 
 def test_an_unlucky_build_is_reported():

@@ -3,6 +3,7 @@
 import networkx as nx
 import pytest
 
+import safnet
 from bare_air import run_bare, settings_for
 from safgate.backoff import choose_mac
 from safnode import Protocol
@@ -41,3 +42,28 @@ def test_failures_stay_within_the_budget(senders, medium):
     assert ran.loop.backoff_failures == lost
     assert lost <= budget * STEPS
     assert (lost > 0) == (senders > 1)
+
+
+@pytest.mark.parametrize("medium", ["cd", "no-cd"])
+def test_a_loose_budget_shows_in_the_summary(medium):
+    scenario = {"topology": "grid:8x8", "protocol": "leader", "schedule": "always-on"}
+    loose, tight = (
+        safnet.run(scenario, medium=medium, backoff_failure=budget).summary.always_on
+        for budget in (0.5, 1e-9)
+    )
+    assert loose.backoff_failures > tight.backoff_failures == 0
+    assert loose.slots < tight.slots
+
+
+def test_both_schedules_back_off_and_only_without_detection_does_a_beep():
+    def slots(medium):
+        """Of the steps, and of the Notify calls between them."""
+        plan = {"levels": [{"epoch": 4}]}
+        summary = safnet.run(topology="line:9", protocol="bfs", medium=medium, plan=plan).summary
+        return summary.always_on.slots, summary.saf.slots - summary.always_on.slots
+
+    steps, beeps = slots("or")
+    width = choose_mac("cd", 2, 1e-6).step_slots
+    assert width > 1
+    assert slots("cd") == (steps * width, beeps)
+    assert slots("no-cd") == (steps * width, beeps * width)

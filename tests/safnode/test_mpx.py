@@ -2,7 +2,6 @@
 
 from functools import cache
 from math import ceil, exp, log
-from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -15,7 +14,7 @@ from safgate.planning.mpx_bounds import Mpx, field_wide, local, plan_to_build
 from safgate.planning.network import Network
 from safgate.planning.theory import formed
 from safnode import Protocol
-from safnode.actions import BUILD
+from safnode.actions import BUILD, PROTOCOL
 from safnode.mpx import exponential
 from safnode.notify import Level
 from safnode.protocols.bfs import NaiveParallelBfs
@@ -33,7 +32,7 @@ RADIUS = 3
 def build(field, stack, protocol_class=Protocol, medium="or", **changes):
     """The run, the plan with the clusters that formed, and the certificate's witness."""
     settings = settings_for(field, **{"steps": 1} | changes)
-    plan = plan_to_build(SimpleNamespace(settings=settings), stack)
+    plan = plan_to_build(stack, settings.mac)
     ran = run_bare(field, protocol_class, settings, plan, medium)
     return ran, *formed(Network(as_graph(field)), plan, list(range(len(field))), ran.built)
 
@@ -149,18 +148,31 @@ def test_failed_backoffs_still_leave_trees_that_fit(medium):
     assert ((clusters.parent != np.arange(64)) == (clusters.depth > 0)).all()
 
 
+@pytest.mark.parametrize("medium", ["or", "cd", "no-cd"])
+def test_efficient_bfs_crosses_many_clusters_while_the_far_ones_sleep(medium):
+    field, mac = nx.path_graph(160), choose_mac(medium, 2, 1e-3)
+    mpx = local(160, 159, 4, 4, 0.5)
+    stack = [(Level(4, 4, mpx.depth), mpx)]
+    ran, plan, witness = build(field, stack, NaiveParallelBfs, medium, steps=160, mac=mac)
+    assert witness is None
+    assert plan.clusterings[0].count > 5
+    assert ran.results == list(range(160))
+    always_on = run_bare(field, NaiveParallelBfs, settings_for(field, mac=mac), medium=medium)
+    assert ran.meter.by_purpose[PROTOCOL][-1] < always_on.meter.by_purpose[PROTOCOL][-1]
+
+
 def failure_rate(field, level, mpx, seeds):
     return np.mean(
         [build(field, [(level, mpx)], seed=seed)[2] is not None for seed in range(seeds)]
     )
 
 
-def test_field_wide_constants_meet_the_budget_and_half_of_them_do_not():
+def test_field_wide_constants_meet_the_budget_and_a_third_of_them_do_not():
     field = nx.complete_graph(6)  # every pair is D apart, which is the bound's worst case
     mpx = field_wide(6, 1, 0, 0.2)
     assert 0 < failure_rate(field, Level(8, 0, 1), mpx, 200) <= 0.2
-    halved = Mpx(mpx.radius // 3, mpx.steps // 3, 1, 0)
-    assert failure_rate(field, Level(8, 0, 1), halved, 200) > 0.2
+    third = Mpx(mpx.radius // 3, mpx.steps // 3, 1, 0)
+    assert failure_rate(field, Level(8, 0, 1), third, 200) > 0.2
 
 
 def test_local_constants_meet_the_budget():

@@ -4,7 +4,8 @@ Of exponential head starts with mean R, more than r others come within g of the 
 probability (1 - exp(-g / R))^(r + 1). Notify with r rounds is safe unless that happens
 
 - with g = D, once: then the whole field has at most r + 1 clusters, whatever the reach; or
-- with g = 2c + 1, at any of n nodes: then at most r + 1 clusters lie within c hops of each.
+- with g = 2h + 1, at any of n nodes: then at most r + 1 clusters lie within h hops of each. A
+  path as long as the level's reach lies within h = reach / 2 of its middle, so it meets no more.
 
 Head starts are cut off at t_max, which takes a part of the failure budget too.
 """
@@ -13,8 +14,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil, exp, lgamma, log, log1p
 
+from scipy.special import exp1
+
 from safgate.planning.network import GOOD_DELIVERY
 from safgate.planning.plan import Plan, Request
+from safnode.mac import Mac
 from safnode.notify import Level
 from safnode.saf import slots_for
 
@@ -28,7 +32,7 @@ class Mpx:
     radius: int  # the paper's R
     steps: int  # its t_max
     depth: int  # that no cluster exceeds
-    wait_steps: float  # about how long the last node listens
+    wait_steps: float  # how long the last node listens, on average
     is_field_wide: bool = False  # the rounds cross the whole field
 
 
@@ -41,13 +45,14 @@ def field_wide(n: int, diameter: int, rounds: int, failure: float) -> Mpx:
     # Of nodes that start within D of the cut-off, k come with probability at most mean^k / k!.
     log_mean = (log(_CUT_OFF_SHARE * failure) + lgamma(rounds + 3)) / (rounds + 2)
     steps = max(diameter, 1) + ceil(radius * max(log(n) - log_mean, 0))
-    wait_steps = min(steps, 2 * diameter + radius * max(1 - log_mean, 0))
+    first_start = radius * float(exp1(exp(log_mean)))  # its mean, by Gumbel's law of maxima
+    wait_steps = min(steps, first_start + 2 * diameter)
     return Mpx(radius, steps, diameter, wait_steps, is_field_wide=True)
 
 
 def local(n: int, diameter: int, reach_hops: int, rounds: int, failure: float) -> Mpx:
-    """The smallest radius that leaves at most rounds + 1 clusters within reach of each node."""
-    radius = _radius(2 * reach_hops + 1, rounds, failure / n)
+    """The smallest radius that leaves at most rounds + 1 clusters on any path within reach."""
+    radius = _radius(2 * ceil(reach_hops / 2) + 1, rounds, failure / n)
     steps = ceil(radius * log(n / (_CUT_OFF_SHARE * failure)))
     return Mpx(radius, steps, min(steps, diameter), steps)
 
@@ -61,14 +66,14 @@ def level_for(request: Request, epoch_steps: int, rounds: int, depth: int, level
     return Level(epoch_steps, rounds, depth, max(repeats, 1))
 
 
-def plan_to_build(request: Request, stack: Stack) -> Plan:
+def plan_to_build(stack: Stack, mac: Mac) -> Plan:
     """The plan that has Build-MSC build those levels."""
     levels = tuple(level for level, _ in stack)
     build, slots = [], 0
     for index, (level, mpx) in enumerate(stack):
         radius, steps = (mpx.radius, mpx.steps) if mpx else (0, 0)
         build.append([radius, steps, level.pack()])
-        slots += slots_for(steps, levels[:index], request.settings.mac)
+        slots += slots_for(steps, levels[:index], mac)
     return Plan(levels, build=build, build_slots=slots)
 
 

@@ -19,41 +19,41 @@ from safgate.planning.plan import Plan, Request
 from safnode.notify import Level
 from safnode.saf import slots_for
 
-_ROUNDS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
+_ROUNDS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # more rounds allow a smaller radius
 _MAX_STRIDE = 10  # between the epochs of neighbouring levels, in places on the ladder
-_WORTH_IT = 0.8  # a smaller forecast saving is within the forecast's error
+_NO_GAIN = "Self-built clusters are not expected to pay on a run like this."
 
 
 def tune_mpx(request: Request, failure: float) -> Plan:
-    forecast, forced = _Forecast(request), request.level_count
-    steps = request.settings.steps
-    # A forced level should sleep now and then, which takes more than one epoch.
+    """The user asked for self-built clusters, so they are built even where they do not pay."""
+    forecast, steps = _Forecast(request), request.settings.steps
+    # A level should be able to sleep now and then, which takes more than one epoch.
     best = min(
         _stacks(request, failure),
-        key=lambda stack: (bool(forced) and stack[0][0].epoch_steps >= steps, forecast.of(stack)),
+        key=lambda stack: (stack[0][0].epoch_steps >= steps, forecast.of(stack)),
         default=None,
     )
-    if best is not None and (forced or forecast.of(best) < _WORTH_IT * forecast.always_on):
-        return replace(plan_to_build(request, best), predicted_energy=forecast.of(best))
+    if best is None:
+        return _without_levels(request)
+    plan, energy = plan_to_build(best, request.settings.mac), forecast.of(best)
+    notes = () if energy < forecast.always_on else (_NO_GAIN,)
+    return replace(plan, notes=notes, predicted_energy=energy)
+
+
+def _without_levels(request: Request) -> Plan:
     limits = f"a dilation of {request.max_dilation:g}"
-    limits += f" and a period of {request.period_steps} steps" if request.period_steps else ""
-    if forced:
+    limits += f" and a period of {request.period_steps:,} steps" if request.period_steps else ""
+    if request.level_count:
         raise InputError(
-            f"levels: no plan with self-built clusters has {forced} levels within {limits}; "
+            f"levels: {request.level_count} of self-built clusters will not fit {limits}; "
             "ask for fewer, or raise --max-dilation"
         )
-    cause = f"no level fits {limits}"
-    if best is not None:
-        cause = (
-            f"within {limits}, the best plan would cost its worst node about "
-            f"{forecast.of(best):,.0f} slots against {forecast.always_on:,.0f} always-on"
-        )
-    note = f"Self-built clusters do not pay here, so none are built: {cause}."
-    return Plan(notes=(note + " --levels 1 forces a level.",), predicted_energy=forecast.always_on)
+    note = f"No level of self-built clusters fits {limits}, so none is built; see --max-dilation."
+    return Plan(notes=(note,))
 
 
 def _stacks(request: Request, failure: float) -> Iterator[Stack]:
-    """Every geometric stack within the limits."""
+    """Every geometric stack within the limits. The build comes once, so it is not dilation."""
     ladder, settings = _ladder(request), request.settings
     for rounds, first, stride in product(_ROUNDS, range(len(ladder)), range(1, _MAX_STRIDE + 1)):
         epochs = ladder[first::stride]

@@ -46,9 +46,9 @@ def plan_from_bounds(request: Request, clusters: str, constants: str, build_fail
 def formed(
     network: Network, plan: Plan, ids: list[int], built: list[Any]
 ) -> tuple[Plan, Witness | None]:
-    """The plan with the clusters that the nodes built, and why it is unsafe if it is."""
+    """The plan with the clusters that chance gave it, and why it is unsafe if it is."""
     if not plan.build:
-        return plan, None
+        return plan, certify(network.graph, plan.levels, plan.clusterings)
     index_of = {node_id: index for index, node_id in enumerate(ids)}
     edges = network.graph.edges
     good = Graph(len(ids), edges[weaker_direction(network, edges) >= GOOD_DELIVERY])
@@ -76,7 +76,7 @@ def _paper_plan(request: Request, builds: bool) -> Plan:
         depth = ceil(3 * radius * log_n)
         level = level_for(request, radius, 2 * alpha, depth, len(epochs))
         stack.append((level, Mpx(radius, depth, depth, depth)))
-    plan = plan_to_build(request, stack)
+    plan = plan_to_build(stack, request.settings.mac)
     _refuse_endless(request, plan, builds)
     return plan if builds else _planned(request, plan.levels)
 
@@ -91,7 +91,7 @@ def _paper_epochs(request: Request, ratio: int) -> list[int]:
     if period and period % epochs[-1]:
         raise InputError(
             f"levels: the paper's top epoch is {epochs[-1]:,} steps here, and must divide the "
-            f"sampling period of {period:,} steps; ask for fewer levels, or change the period"
+            f"sampling period of {period:,} steps; give --period {epochs[-1]}, or fewer levels"
         )
     return epochs
 
@@ -114,7 +114,7 @@ def _planned(request: Request, levels: tuple[Level, ...]) -> Plan:
     clusterings = []
     for level in levels:
         head_starts = random.exponential(level.epoch_steps, network.graph.size)
-        centre = _voronoi_centres(network.graph, head_starts)
+        centre = _voronoi_centres(network.graph, np.minimum(head_starts, level.depth))
         clusterings.append(grow(network, renumber(centre), np.unique(centre)))
     if network.delivery is None:
         return Plan(levels, tuple(clusterings))
