@@ -15,16 +15,18 @@ if TYPE_CHECKING:
     from safnet.results import Result
     from safnet.runner import run
     from safnet.scenario import Scenario
+    from safnet.stored_run import load
     from safnet.sweeps.result import SweepResult
     from safnet.sweeps.runner import sweep
 
-__all__ = ["InputError", "Result", "RunError", "Scenario", "SweepResult", "run", "sweep"]
+__all__ = ["InputError", "Result", "RunError", "Scenario", "SweepResult", "load", "run", "sweep"]
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
     "Result": "results",
     "Scenario": "scenario",
     "SweepResult": "sweeps.result",
+    "load": "stored_run",
     "run": "runner",
     "sweep": "sweeps.runner",
 }

@@ -181,10 +181,9 @@ def _relative_to(path: Path, keys: dict[str, Any]) -> dict[str, Any]:
     for key in ("tls_ca_file", "tls_cert_file", "tls_key_file"):
         anchor(keys.get("link"), key)
     anchor(sweep := keys.get("sweep"), "out")
-    vary = sweep.get("vary") if isinstance(sweep, dict) else None
-    for key, values in vary.items() if isinstance(vary, dict) else ():
-        if isinstance(values, list):
-            vary[key] = [_relative_to(path, {key.lower(): it})[key.lower()] for it in values]
+    if isinstance(sweep, dict) and isinstance(vary := sweep.get("vary"), dict):
+        for key in [key for key in vary if isinstance(vary[key], list)]:
+            vary[key] = [_relative_to(path, {key.lower(): it})[key.lower()] for it in vary[key]]
     return keys
 
 

@@ -8,7 +8,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from heapq import heappop, heappush
-from itertools import repeat
+from itertools import chain, repeat
 
 from safgate.meter import SENDING, Meter
 from safgate.nodes import Action, Heard, Medium, Node, NodeError, Reception
@@ -105,26 +105,28 @@ class SlotLoop:
         heappush(self._slots, self.slot)
 
     def _end_actions(self, slot: int) -> None:
-        actions = self._actions
+        actions, due = self._actions, self._ending.pop(slot)
         # A node that heard something and changed its mind leaves a stale entry, or two true ones.
-        due = [node for node in dict.fromkeys(self._ending.pop(slot)) if actions[node][2] == slot]
-        self._advance(due, repeat(None), slot)
+        due = [node for node in sorted(set(due)) if actions[node][2] == slot]
+        if due:
+            self._advance(due, repeat(None), slot)
 
     def _carry(self, slot: int) -> None:
-        """Put a slot's frames on the air, and resume those who hear something."""
+        """Put a slot's frames on the air, and resume the senders and those who hear something."""
         actions, listens_from = self._actions, self._listens_from
         reached: dict[int, Reception] = {}
-        senders = self._sending.pop(slot, None)
+        senders, place = self._sending.pop(slot, []), -1
         if senders:
             _, _, _, purpose, frame = actions[senders[0]]
             step, place = self._timeline.locate(slot) if purpose == PROTOCOL else (slot, -1)
             frames = [(slot, actions[node][4]) for node in senders]
             reached = self.medium.carry(senders, frames, (step, place))
-            if place == 0:
-                self._count_missed(reached, slot, step)
-        for node, intruder in self._intruding.pop(slot, ()):
-            reached.setdefault(node, (slot, intruder))
+        if self._intruding:
+            for node, intruder in self._intruding.pop(slot, ()):
+                reached.setdefault(node, (slot, intruder))
         hearers = [node for node in reached if listens_from[node] <= slot]
+        if place == 0 and len(hearers) + len(reached.keys() & senders) < len(reached):
+            self._count_missed(reached, slot, step)
         collides = self._timeline.step_slots > 1
         if collides:
             hearers = [
@@ -134,7 +136,8 @@ class SlotLoop:
         if senders and collides:
             is_beep = purpose != PROTOCOL and frame == BEEP
             hearers = self._apply_collisions(hearers, reached, slot, is_beep)
-        self._advance(hearers, map(reached.__getitem__, hearers), slot + 1)
+        replies = chain(repeat(None, len(senders)), map(reached.__getitem__, hearers))
+        self._advance(senders + hearers, replies, slot + 1)
 
     def _count_missed(self, reached: dict[int, Reception], slot: int, step: int) -> None:
         """Every listener listens, and every sender sends, in the first slot of a step."""
@@ -206,6 +209,7 @@ class SlotLoop:
                 else:
                     sending[start] = [node]
                     heappush(self._slots, start)
+                continue
             elif op == REST and end >= start:
                 listens_from[node] = NEVER
             else:

@@ -226,6 +226,15 @@ def small_batches(monkeypatch):
 
 
 @pytest.mark.usefixtures("small_batches")
+def test_times_of_day_run_on_past_midnight(read_as):
+    clocks = [f"{minute // 60 % 24}:{minute % 60:02}:00" for minute in range(1400, 4401)]
+    rows = [f"{clock},{node},1" for clock in clocks for node in "ab"]
+    summary = read_as("\n".join(["time,node,mA", *rows]))
+    assert figures(summary) == pytest.approx([6002, 180_000, 360, None])
+    assert summary["notices"][0].startswith("6 rows (the first on line 82) taken as the first")
+
+
+@pytest.mark.usefixtures("small_batches")
 def test_shuffled_flocklab_rows_add_up_by_node(read_as):
     random = np.random.default_rng(1)
     time_s = 1.6e9 + np.cumsum(random.uniform(0.001, 0.002, (3, 3000)), axis=1)

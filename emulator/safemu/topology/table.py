@@ -208,7 +208,7 @@ def _kind(cells: list[str]) -> str:
 def _is_edge_list(table: Table, kinds: list[str], has_range: bool) -> bool:
     """Whole numbers could be ends or coordinates: a range says coordinates."""
     sources, targets = table.columns[:2]
-    if "fractions" in kinds[:2] or "" in targets:
+    if "fractions" in kinds[:2] or "" in targets or BLANKS.issuperset(targets):
         return False
     if kinds[1] == "text":  # prose and program text have signs that names have not
         is_plain = not re.search(r"[={}<>\"]|[,;:]$", "\n".join(sources + targets), re.MULTILINE)

@@ -1,3 +1,21 @@
 """The link between a board and the gateway. docs/link.md describes it."""
 
+import gc
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any, TypeVar
+
+    Loaded = TypeVar("Loaded")
+
 VERSION = "0.1.0"  # of the firmware: the release of safnet that it belongs to
+
+
+def packed(load: "Callable[..., Loaded]", *arguments: "Any") -> "Loaded":
+    """Call what loads code, collecting often, so that the free heap stays in one piece."""
+    gc.threshold(512)  # type: ignore[attr-defined]
+    try:
+        return load(*arguments)
+    finally:
+        gc.threshold(-1)  # type: ignore[attr-defined]

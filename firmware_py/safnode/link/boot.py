@@ -1,7 +1,8 @@
 """What a board does at power-on."""
 
-import gc
 import json
+
+from safnode.link import packed
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,11 +17,7 @@ BUILD_FILE = "build.txt"  # beside this module
 
 def serve() -> None:
     """Answer the gateway on the serial port, and on a broker too if the settings name one."""
-    # Collecting often while modules load packs them together, so the free heap is in one piece.
-    gc.threshold(512)  # type: ignore[attr-defined]
-    server = _server(_read_settings())
-    gc.threshold(-1)  # type: ignore[attr-defined]
-    server.serve()
+    packed(_server, _read_settings()).serve()
 
 
 def _server(settings: "dict[str, Any]") -> "Server":

@@ -11,8 +11,8 @@ import json
 import os
 import sys
 
-from safnode.link import VERSION
-from safnode.link.frames import FAILED, FIRST_REALTIME_KIND, MAX_PAYLOAD_BYTES, PRINT, Parser
+from safnode.link import VERSION, packed
+from safnode.link.frames import FAILED, FIRST_REALTIME_KIND, MAX_PAYLOAD_BYTES, PRINT, PROTOCOL, Parser
 from safnode.link.lockstep import Lockstep
 from safnode.link.responder import Responder
 
@@ -79,7 +79,11 @@ class Server:
         self.task = None
         self.realtime: "Any" = None  # whatever `safnode.realtime` keeps for this session
         self.node = Lockstep(lambda text: self._tell_text(PRINT, text.encode()))
-        # Or a small heap would fill with the code of every scenario since power-on.
+        self._unload_modules()
+        gc.collect()
+
+    def _unload_modules(self) -> None:
+        """Or a small heap would fill with the code of every scenario since power-on."""
         for name in sorted(sys.modules, reverse=True):
             if name.startswith("safnode.") and name not in self._resident_modules:
                 package, _, module = name.rpartition(".")
@@ -88,6 +92,8 @@ class Server:
                     delattr(sys.modules[package], module)
 
     def handle(self, kind: int, payload: bytes) -> bytes:
+        if kind == PROTOCOL:
+            return packed(self.node.handle, kind, payload)
         if kind < FIRST_REALTIME_KIND:
             return self.node.handle(kind, payload)
         service = __import__("safnode.realtime.service").realtime.service
@@ -98,7 +104,6 @@ class Server:
         step = self.node.firmware.step if self.node.firmware else None
         if isinstance(error, MemoryError):
             self.open()  # makes room for the traceback
-            gc.collect()
         text = io.StringIO()
         sys.print_exception(error, text)  # type: ignore[attr-defined]
         return json.dumps((step, text.getvalue())).encode()

@@ -150,7 +150,7 @@ class BoardNode:
                 self._session, is_prompted = 0, False
         raise LinkError(
             f"{link.name} reset {MAX_RESETS_IN_A_ROW} times without getting any further; "
-            "check its power supply, and whether the protocol crashes it"
+            "check its power supply, and whether the protocol crashes it or fills its memory"
         )
 
     def _restore(self) -> None:

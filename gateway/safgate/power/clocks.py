@@ -23,7 +23,7 @@ def clock_for(cells: list[str], time_format: str | None) -> Clock | None:
         except re.error:
             raise ValueError(cell) from None
 
-    for clock in [formatted] if time_format else [_time_of_day, _date_and_time]:
+    for clock in [formatted] if time_format else [time_of_day, _date_and_time]:
         if 2 * sum(_can_read(clock, cell) for cell in cells) >= len(cells):
             return clock
     return None
@@ -37,7 +37,7 @@ def _can_read(clock: Clock, cell: str) -> bool:
     return True
 
 
-def _time_of_day(cell: str) -> float:
+def time_of_day(cell: str) -> float:
     match = _TIME_OF_DAY.fullmatch(cell.strip())
     if match is None:
         raise ValueError(cell)

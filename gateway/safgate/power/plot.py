@@ -56,11 +56,11 @@ def plot_trace(trace: Trace, path: Path) -> None:
 def envelope(trace: Trace, node: str, column: int) -> Floats:
     """Rows of time, lowest, mean and highest value. A row of NaN breaks the line at a gap."""
     first_s, last_s = trace.samples.span_s[node]
-    count, total_s, total = np.zeros((3, _BINS + 1))
-    low, high = np.full(_BINS + 1, np.inf), np.full(_BINS + 1, -np.inf)
+    count, total_s, total = np.zeros((3, _BINS))
+    low, high = np.full(_BINS, np.inf), np.full(_BINS, -np.inf)
     for batch in trace.samples.ordered(node):
         since_s = batch[:, TIME] - first_s
-        bins = (since_s / ((last_s - first_s) or 1) * _BINS).astype(np.int64)
+        bins = (since_s / ((last_s - first_s) or 1) * _BINS).astype(np.int64).clip(0, _BINS - 1)
         np.add.at(count, bins, 1)
         np.add.at(total_s, bins, since_s)
         np.add.at(total, bins, batch[:, column])

@@ -3,6 +3,7 @@
 No row is left out, and no odd one is kept, without a notice that counts it and names a line.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ import numpy as np
 
 from safgate.errors import InputError
 from safgate.graph import Floats, Ints
+from safgate.power.clocks import time_of_day
 from safgate.power.header import table_layout
 from safgate.power.layout import Hints, Layout
 from safgate.power.oml import is_oml, oml_layout
@@ -25,6 +27,7 @@ _BLOCK_CHARS = 1 << 19
 _MAX_LINE_BYTES = 1 << 17
 _POSSIBLE = {"current": 1e3, "power": 1e6, "voltage": 1e3}  # meters write 9.9e37 for an overload
 _MAX_TIME_S = 1e11
+_DAY_S = 86_400
 _PLAUSIBLE = {"current": 5, "power": 50, "voltage": 60}
 _NOTICES = {
     "bad": "left out, as damaged or not a number",
@@ -34,6 +37,7 @@ _NOTICES = {
     "nul": "held NUL bytes",
     "negative": "kept with a negative value: the meter's offset, or reversed leads?",
     "large": "kept with over 5 A, 50 W or 60 V: a glitch, or the wrong unit?",
+    "midnight": "taken as the first after midnight",
     "out_of_order": "went back in time and got sorted in; if the clock restarted, split the file",
 }
 
@@ -82,6 +86,7 @@ class _Intake:
         self._next_line = layout.dialect.skip_lines + 1
         self._measured: list[str] = []
         self._last_s: dict[str, float] = {}
+        self._days: Counter[str] = Counter()
         self._kept = 0
 
     def take(self, lines: list[str]) -> None:
@@ -160,7 +165,18 @@ class _Intake:
         names, order = self._reader.node_names, np.argsort(node, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(node[order])) + 1):
             name, own = names[node[rows[0]]], batch[rows]
+            if [column.clock for column in self._layout.time] == [time_of_day]:
+                own[:, TIME] = self._across_midnights(name, own[:, TIME], line[rows])
             steps_s = np.diff(own[:, TIME], prepend=self._last_s.get(name, -np.inf))
             self._note("out_of_order", line[rows[steps_s < 0]])
             self._last_s[name] = own[-1, TIME]
             self._trace.samples.add(name, own)
+
+    def _across_midnights(self, node: str, time_s: Floats, line: Ints) -> Floats:
+        """A time of day that falls back by nearly a day has passed midnight."""
+        steps_s = np.diff(time_s + _DAY_S * self._days[node], prepend=self._last_s.get(node, 0))
+        is_new_day = (steps_s > -_DAY_S) & (steps_s < 3600 - _DAY_S)
+        self._note("midnight", line[is_new_day])
+        days = self._days[node] + np.cumsum(is_new_day)
+        self._days[node] = int(days[-1])
+        return np.asarray(time_s + _DAY_S * days)

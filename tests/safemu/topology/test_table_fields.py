@@ -145,6 +145,7 @@ def test_a_guessed_code_page_is_told(tmp_path):
         ("time,volts\n1,2\n", {}, "the columns are 'time', 'volts'"),
         ("source,target,pdr\n1,2,95\n", {}, "line 2.*put % in the header"),
         ("source,target\n1,2\nn/a,2\n", {}, "line 3.*needs a source"),
+        ("0 -- 1\n1 -- 2\n", {}, "not a known kind"),
         ("Dear all,\nthe field is attached.\n", {}, "not a known kind"),
     ],
 )

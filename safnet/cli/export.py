@@ -1,0 +1,52 @@
+"""safnet export: a run for Perfetto or Wireshark."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    perfetto: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write all radio-on time as a trace.")
+    ] = None,
+    pcapng: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the protocol's messages as packets.")
+    ] = None,
+    schedule: Annotated[
+        str | None, typer.Option(metavar="saf|always-on", help="Default: saf, if it ran.")
+    ] = None,
+    node: Annotated[
+        list[str] | None, typer.Option(metavar="ID|NAME", help="Only this node; repeatable.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a file that is there.")
+    ] = False,
+) -> None:
+    """Write a run as a Perfetto trace, a pcapng capture for Wireshark, or both."""
+    import numpy as np
+
+    from safgate.errors import InputError
+    from safgate.text import shown
+    from safnet import export as formats
+    from safnet.outputs import check_free, write_whole
+    from safnet.stored_run import StoredRun
+    from safnet.wording import printable
+
+    wanted = [(pcapng, formats.pcapng), (perfetto, formats.perfetto)]
+    targets = [(path, write) for path, write in wanted if path is not None]
+    if not targets or (perfetto and pcapng and perfetto.resolve() == pcapng.resolve()):
+        raise InputError("give --perfetto FILE or --pcapng FILE, or each with a file of its own")
+    for path, _ in targets:
+        check_free(path, overwrite)
+    run = StoredRun(folder)
+    schedule = schedule or next(iter(run.schedules), "saf")
+    if schedule not in run.schedules:
+        held = " and ".join(run.schedules) or "none"
+        raise InputError(f"{folder} has no schedule {shown(schedule)}; it holds {held}")
+    is_chosen = np.full(len(run.ids), not node)
+    is_chosen[[run.field.find(each, "--node") for each in node or ()]] = True
+    for path, write in targets:
+        write_whole(path, write(run, schedule, is_chosen))
+        print(f"Wrote {printable(str(path))}")

@@ -1,0 +1,68 @@
+"""The transcript as a pcapng capture: a packet for each send and each reception.
+
+A node's frames have no header, so each gets one of Ethernet's, with the type that IEEE 802 keeps
+for experiments. Wireshark then filters by node and leaves the message alone, where under a radio's
+link type it would guess at a protocol inside.
+"""
+
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+
+from safgate.graph import Bools
+from safnet.stored_run import StoredRun
+from safnode.actions import SENT
+
+_SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6  # block types
+_COMMENT, _INTERFACE_NAME, _PACKET_FLAGS = 1, 2, 2  # option codes
+_INBOUND, _OUTBOUND = 1, 2
+_BYTE_ORDER = 0x1A2B3C4D
+_ETHERNET = 1
+_EXPERIMENTAL = b"\x88\xb5"
+_EVERYONE, _UNKNOWN = b"\xff" * 6, bytes(6)
+_LOCAL_PREFIX = b"\x02\x00"
+
+
+def pcapng(run: StoredRun, schedule: str, is_chosen: Bools) -> Iterator[bytes]:
+    timeline, slot_us = run.timeline(schedule), run.slot_us(schedule)
+    yield _block(_SECTION, struct.pack("<IHHq", _BYTE_ORDER, 1, 0, -1))
+    name = _option(_INTERFACE_NAME, schedule.encode())
+    yield _block(_INTERFACE, struct.pack("<HHI", _ETHERNET, 0, 0), name)
+    for rows in run.transcript(schedule):
+        nodes = np.searchsorted(run.ids, rows.node_id)
+        times_us = {step: timeline.slot_of(step) * slot_us for step in set(rows.step.tolist())}
+        packets = zip(
+            rows.step.tolist(), nodes.tolist(), rows.kind.tolist(), rows.message, strict=True
+        )
+        yield b"".join(
+            _packet(run, times_us[step], step, node, kind == SENT, message)
+            for step, node, kind, message in packets
+            if is_chosen[node]
+        )
+
+
+def _packet(
+    run: StoredRun, at_us: int, step: int, node: int, is_sent: bool, message: bytes
+) -> bytes:
+    address = _LOCAL_PREFIX + run.field.ids[node].to_bytes(4)
+    frame = (_EVERYONE + address if is_sent else address + _UNKNOWN) + _EXPERIMENTAL + message
+    header = struct.pack("<5I", 0, *divmod(at_us, 2**32), len(frame), len(frame))
+    comment = f"step {step}: node {run.label(node)} {'sends' if is_sent else 'receives'}"
+    options = _option(_COMMENT, comment.encode(errors="replace"))
+    options += _option(_PACKET_FLAGS, struct.pack("<I", _OUTBOUND if is_sent else _INBOUND))
+    return _block(_PACKET, header + _padded(frame), options)
+
+
+def _block(kind: int, body: bytes, options: bytes = b"") -> bytes:
+    body += options + _option(0, b"") if options else b""
+    length = struct.pack("<I", len(body) + 12)
+    return struct.pack("<I", kind) + length + body + length
+
+
+def _option(code: int, value: bytes) -> bytes:
+    return struct.pack("<HH", code, len(value)) + _padded(value)
+
+
+def _padded(data: bytes) -> bytes:
+    return data + bytes(-len(data) % 4)

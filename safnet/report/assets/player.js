@@ -1,0 +1,81 @@
+// Play and the time slider. Behind the slider is how many nodes are awake, and send, in each frame.
+
+const FILM_SECONDS = 40;
+const FRAMES_PER_SECOND = [8, 120];
+
+class Player {
+  constructor(onSeek) {
+    this.onSeek = onSeek;
+    this.request = null;
+    $("time").oninput = () => {
+      this.pause();
+      onSeek($("time").valueAsNumber);
+    };
+    $("play").onclick = () => (this.request === null ? this.play() : this.pause());
+  }
+
+  play() {
+    const last = this.film.frames.length - 1;
+    const rate = clamp(last / FILM_SECONDS, ...FRAMES_PER_SECOND);
+    let place = this.frame < last ? this.frame : 0;
+    let before = null;
+    const advance = (now) => {
+      // A slow machine plays slowly rather than in leaps.
+      place = Math.min(place + (Math.min(now - (before ?? now), 100) / 1000) * rate, last);
+      if (before === null || Math.floor(place) !== this.frame) this.onSeek(Math.floor(place));
+      before = now;
+      if (place < last) this.request = requestAnimationFrame(advance);
+      else this.pause();
+    };
+    this.request = requestAnimationFrame(advance);
+    $("play").textContent = "Pause";
+  }
+
+  pause() {
+    cancelAnimationFrame(this.request);
+    this.request = null;
+    $("play").textContent = "Play";
+  }
+
+  show(film, frame) {
+    Object.assign(this, { film, frame });
+    Object.assign($("time"), { max: film.frames.length - 1, value: frame });
+    $("moment").textContent = this.moment();
+    $("time").setAttribute("aria-valuetext", this.moment());
+    this.drawStrip();
+  }
+
+  moment() {
+    const { run, schedule, frames } = this.film;
+    const { first, last, from } = frames[this.frame];
+    if (!run.isFinished) {
+      return first === last ? `Slot ${whole(first)}` : `Slots ${whole(first)} to ${whole(last)}: no message`;
+    }
+    if (first === last) return `Step ${whole(first)}, ${duration(from * schedule.slotSeconds)} into the run`;
+    const seconds = (schedule.startOf(last + 1) - schedule.startOf(first)) * schedule.slotSeconds;
+    return `Steps ${whole(first)} to ${whole(last)}: no message for ${duration(seconds)}`;
+  }
+
+  drawStrip() {
+    const { pen, width, height } = surface($("strip"));
+    const { awake, sending, faults } = this.film;
+    const peak = largest(awake);
+    const xOf = (frame) => Math.round(clamp(frame / Math.max(awake.length - 1, 1), 0, 1) * width);
+    const drawArea = (counts, style, opacity) => {
+      const tops = new Float64Array(width + 1);
+      counts.forEach((count, frame) => {
+        for (let x = xOf(frame - 0.5); x <= Math.max(xOf(frame + 0.5) - 1, xOf(frame)); x++) {
+          tops[x] = Math.max(tops[x], count);
+        }
+      });
+      Object.assign(pen, { fillStyle: style, globalAlpha: opacity });
+      tops.forEach((count, x) => pen.fillRect(x, height, 1, (-height * count) / peak));
+    };
+    drawArea(awake, colour("listens"), 0.3);
+    drawArea(sending, colour("sends"), 1);
+    for (const fault of faults) {
+      drawShape(pen, ["cross", colour("bad"), 1, 2], [xOf(this.film.frameAt(fault.step)), 6], 4);
+    }
+    $("peak").textContent = `up to ${whole(peak)} awake · quiet time is skipped`;
+  }
+}

@@ -1,0 +1,25 @@
+"""Data for the page's script, as short text. assets/data.js undoes what is done here."""
+
+import base64
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+
+_EFFORT = 2  # the page must not take longer than the run
+
+
+def pack_text(value: Any) -> str:
+    return _deflate(json.dumps(value, separators=(",", ":"), allow_nan=False).encode())
+
+
+def pack_numbers(values: np.ndarray) -> dict[str, Any]:
+    """Whole numbers from 0: all their lowest bytes, then the next, which deflates far better."""
+    width = (int(values.max(initial=0)).bit_length() + 7) // 8
+    planes = np.ascontiguousarray(values, dtype="<u8").view(np.uint8).reshape(-1, 8).T[:width]
+    return {"count": len(values), "planes": _deflate(planes.tobytes())}
+
+
+def _deflate(data: bytes) -> str:
+    return base64.b64encode(zlib.compress(data, _EFFORT)).decode()

@@ -1,0 +1,96 @@
+"""Pages from templates. Jinja escapes all text, and a page's own policy forbids it the network."""
+
+import base64
+import hashlib
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from safgate.errors import InputError
+from safnet import wording
+from safnet.report import panels
+from safnet.report.explorer import Explorer
+from safnet.report.verdict import longest_lived, verdict
+from safnet.stored_run import StoredRun
+from safnet.summary import Summary
+
+PAGE = "report.html"
+_ASSETS = Path(__file__).parent / "assets"
+_SCRIPTS = ("data", "draw", "film", "map", "layers", "player", "node", "timeline", "spread", "main")
+
+
+def write_page(folder: Path, summary: Summary, log: Callable[[str], None]) -> None:
+    """For the run that is writing `folder`. Its results are worth keeping even without a page."""
+    try:
+        (folder / PAGE).write_bytes(run_page(StoredRun(folder, summary)))
+    except InputError as error:
+        log(f"{PAGE} was not written: {error}")
+
+
+def run_page(run: StoredRun) -> bytes:
+    explorer, summary = Explorer(run), run.summary
+    script = "\n".join((_ASSETS / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
+    values: dict[str, Any] = {
+        "run": run,
+        "summary": summary,
+        "name": summary.name if summary else run.scenario.name or "A run",
+        "data": explorer.data,
+        "caption": explorer.atlas.caption(),
+        "omissions": explorer.omissions,
+        "settings": panels.settings(run.scenario),
+        "script": script,
+        "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    }
+    if summary:
+        values |= {"verdict": verdict(run), "charts": panels.charts([summary])}
+        values |= {"testbed": panels.testbed(summary), "origin": panels.origin(summary)}
+    return _render("run.html", **values)
+
+
+def comparison_page(runs: Sequence[StoredRun]) -> bytes:
+    summaries = [run.require_summary() for run in runs]
+    settings = [panels.settings(run.scenario) for run in runs]
+    keys = dict.fromkeys(key for each in settings for key in each)
+    rows = [[key, *(each.get(key, "-") for each in settings)] for key in keys]
+    workloads = {(it.nodes, it.edges, it.steps, it.events) for it in summaries}
+    labels = _labels([run.folder.resolve() for run in runs])
+    return _render(
+        "comparison.html",
+        labels=labels,
+        headline=longest_lived(summaries, labels),
+        summaries=summaries,
+        verdicts=[verdict(run) for run in runs],
+        charts=panels.charts(summaries),
+        differences=[row for row in rows if len(set(row[1:])) > 1],
+        is_like_for_like=len(workloads) == 1,
+    )
+
+
+def _labels(folders: Sequence[Path]) -> list[str]:
+    """The shortest ends of the paths that tell them apart."""
+    for depth in range(1, max(len(folder.parts) for folder in folders) + 1):
+        labels = [Path(*folder.parts[-depth:]).as_posix() for folder in folders]
+        if len(set(labels)) == len(set(folders)):
+            break
+    return labels
+
+
+def _render(template: str, **values: Any) -> bytes:
+    return _templates().get_template(template).render(values).encode(errors="backslashreplace")
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=FileSystemLoader(_ASSETS),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    templates.globals["wording"] = wording
+    return templates
