@@ -46,11 +46,11 @@ class Findings:
             transcripts_equal=equal,
             missed_deliveries=missed,
             missed_share=missed / (missed + saf.receptions) if saf and missed else 0,
-            saf=saf and self._schedule(saf),
-            always_on=always_on and self._schedule(always_on),
-            slow_clock=saf and self.baseline and self._slow_clock(saf, self.baseline),
+            saf=self._schedule(saf) if saf else None,
+            always_on=self._schedule(always_on) if always_on else None,
+            slow_clock=self._slow_clock(saf, self.baseline) if saf and self.baseline else None,
             psychic=None if self.psychic is None else self._psychic(self.psychic),
-            plan=self.plan and self._plan(self.plan),
+            plan=self._plan(self.plan) if self.plan else None,
             radio=summary.RadioFigures(
                 name=setup.profile.name,
                 slot_us=self._slot_us(next(iter(self.outcomes.values()))),
@@ -149,7 +149,7 @@ class Findings:
             idle_gap_slots=steps_on * gap_slots * (not sleeps),
         )
         joules, slot_s = setup.profile.joules(usage, slots), self._slot_us(saf) / 1e6
-        figures = self._schedule(always_on).model_dump() | {
+        figures: dict[str, Any] = self._schedule(always_on).model_dump() | {
             **self._energy_figures(energy, joules, slots, slot_s),
             "energy_by_purpose": {"protocol": energy.mean()},
             "dilation": slots_per_step,
@@ -182,7 +182,7 @@ class Findings:
                 for level, clustering in zip(plan.levels, plan.clusterings, strict=True)
             ],
             certified=self.witness is None,
-            witness=self.witness and self.witness.explain(ids),
+            witness=self.witness.explain(ids) if self.witness else None,
             build_slots=plan.build_slots,
             sleepless_nodes=[ids[node] for node in plan.sleepless()],
             predicted_energy_max=plan.predicted_energy,

@@ -88,12 +88,12 @@ class Channel(_Table):
     """Which frames arrive. `auto` takes delivery ratios from the field's file, if it has any."""
 
     model: Annotated[Literal["auto", "perfect", "path-loss"], _AnyCase] = "auto"
-    delivery: _Number = Field(1.0, gt=0, le=1)
-    noise: _Number = Field(0.0, ge=0, lt=1)
-    exponent: _Number = Field(3.0, ge=1, le=10)
-    shadowing_db: _Number = Field(4.0, ge=0, le=30)
-    fading_db: _Number = Field(2.0, gt=0, le=30)
-    capture_db: _Number = Field(3.0, ge=0, le=60)
+    delivery: _Number = Field(default=1.0, gt=0, le=1)
+    noise: _Number = Field(default=0.0, ge=0, lt=1)
+    exponent: _Number = Field(default=3.0, ge=1, le=10)
+    shadowing_db: _Number = Field(default=4.0, ge=0, le=30)
+    fading_db: _Number = Field(default=2.0, gt=0, le=30)
+    capture_db: _Number = Field(default=3.0, ge=0, le=60)
 
     @model_validator(mode="after")
     def _check_delivery(self) -> Self:
@@ -165,18 +165,18 @@ class Scenario(_Table):
 
     protocol: _Path = "alarm"
     steps: _Steps | None = None
-    seed: _Int = Field(0, ge=0, lt=2**63)
+    seed: _Int = Field(default=0, ge=0, lt=2**63)
     period: _Steps = 256
     events: _Path | None = None
     event_rate: Annotated[_Number, Field(ge=0)] | None = None
-    event_value: _Int = Field(1000, ge=-(2**30), lt=2**30)
+    event_value: _Int = Field(default=1000, ge=-(2**30), lt=2**30)
 
     schedule: Annotated[Literal["both", "saf", "always-on"], _AnyCase] = "both"
     clusters: Annotated[Literal["planned", "mpx"], _AnyCase] = "planned"
     constants: Annotated[Literal["tuned", "paper"], _AnyCase] = "tuned"
     levels: Annotated[_Int, Field(ge=0, le=MAX_LEVELS)] | None = None
     plan: PlanSpec | _Path | None = None
-    max_dilation: _Number = Field(20.0, ge=1)
+    max_dilation: _Number = Field(default=20.0, ge=1)
     miss_budget: _Chance = 1e-3
     build_failure: _Chance = 0.01
 

@@ -104,7 +104,8 @@ def prepare(scenario: Scenario, log: Log) -> Setup:
         mac=choose_mac(medium, bounds.max_degree or 1, scenario.backoff_failure),
     )
     steps, events, rate = _workload(scenario, protocol_class, field, settings, log)
-    filled = {"steps": steps, "event_rate": rate, "bounds": bounds, "medium": medium}
+    filled: dict[str, Any] = {"steps": steps, "event_rate": rate, "bounds": bounds}
+    filled["medium"] = medium
     filled["name"] = scenario.name or f"{source.name} on {_field_name(scenario.topology)}"
     if isinstance(scenario.plan, str):
         filled["plan"] = load_plan(Path(scenario.plan))

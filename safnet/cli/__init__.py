@@ -34,10 +34,7 @@ def main() -> None:
     )
     app.callback()(lambda: None)
     for name in _COMMANDS:
-        try:
-            app.command(name)(getattr(import_module(f"safnet.cli.{name}"), name))
-        except ModuleNotFoundError:
-            continue
+        app.command(name)(getattr(import_module(f"safnet.cli.{name}"), name))
     try:
         app(prog_name="safnet")
     except (InputError, RunError) as error:

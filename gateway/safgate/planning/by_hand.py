@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -32,7 +33,7 @@ def plan_by_hand(
     network: Network, wishes: Sequence[Wish], ids: Sequence[int], miss_budget: float
 ) -> Plan:
     graph, epochs = network.graph, [wish.epoch_steps for wish in wishes]
-    for number, (lower, upper) in enumerate(zip(epochs, epochs[1:], strict=False), 2):
+    for number, (lower, upper) in enumerate(pairwise(epochs), 2):
         if upper % lower or upper == lower:
             raise InputError(
                 f"plan: the epoch of level {number}, {upper}, must be a multiple of the one below "
@@ -101,4 +102,4 @@ def _nearest(graph: Graph, centres: Ints, ids: Sequence[int], where: str) -> Int
     nearest = csgraph.dijkstra(
         graph.matrix, indices=centres, min_only=True, return_predecessors=True
     )[2]
-    return np.searchsorted(centres, nearest)
+    return np.asarray(np.searchsorted(centres, nearest))

@@ -120,7 +120,7 @@ def _reliable_parents(within: Graph, centres: Ints, network: Network) -> Ints:
     cost = (beeps**2).sum(axis=0) + 1e6 * (down < GOOD_DELIVERY) + 1e9 * (up < GOOD_DELIVERY)
     weights = sparse.csr_matrix((cost + 1e10 * (up == 0), (above, below)), within.matrix.shape)
     found = csgraph.dijkstra(weights, indices=centres, min_only=True, return_predecessors=True)[1]
-    return np.where(found < 0, np.arange(within.size), found)
+    return np.asarray(np.where(found < 0, np.arange(within.size), found))
 
 
 def _bridges(network: Network, labels: Ints, parent: Ints) -> Ints:
@@ -135,7 +135,7 @@ def _bridges(network: Network, labels: Ints, parent: Ints) -> Ints:
         is_cut_off = sum_to_centre(parent, is_weak) > 0
         crossing = crossing[_is_good(network, crossing) & ~is_cut_off[crossing].any(axis=1)]
     if not len(crossing):
-        return crossing
+        return np.asarray(crossing)
     relays = np.isin(crossing, parent[is_child]).sum(axis=1)
     score = (1000 * weaker_direction(network, crossing)).astype(np.int64) * 3 - relays
     low, high = np.sort(labels[crossing], axis=1).T
@@ -150,4 +150,4 @@ def weaker_direction(network: Network, edges: Ints) -> np.ndarray:
 
 
 def _is_good(network: Network, edges: Ints) -> Bools:
-    return weaker_direction(network, edges) >= GOOD_DELIVERY
+    return np.asarray(weaker_direction(network, edges) >= GOOD_DELIVERY)

@@ -127,10 +127,11 @@ class _Search:
                 f" and a period of {request.period_steps} steps" if request.period_steps else ""
             )
         else:
+            worst = self._worst(self._total(best))
             share = float(best.levels[0].awake_steps.max()) / request.settings.steps
             cause = (
-                f"the best plan would cost its worst node about {self._worst(self._total(best)):,.0f}"
-                f" slots against {always_on:,.0f} always-on, since activity is near it in "
+                f"the best plan would cost its worst node about {worst:,.0f} "
+                f"slots against {always_on:,.0f} always-on, since activity is near it in "
                 f"{min(share, 1):.0%} of the {request.settings.steps:,} steps"
             )
         return f"SAF does not pay here, so it uses no levels: {cause}."
@@ -225,9 +226,10 @@ class _Search:
         return self._forecasts[length, clustering, rounds]
 
     def _as_plan(self, stack: _Stack) -> Plan:
+        parts = (part.level for part in stack.levels)
         levels = tuple(
-            Level(*part.level.pack()[:-1], infers)
-            for part, infers in zip(stack.levels, (*stack.infers, False), strict=True)
+            Level(level.epoch_steps, level.rounds, level.depth, level.repeats, infers)
+            for level, infers in zip(parts, (*stack.infers, False), strict=True)
         )
         is_lossy = self._request.network.delivery is not None
         return Plan(
@@ -252,6 +254,6 @@ def _cost_of_repetition(request: Request, plan: Plan) -> tuple[str, ...]:
     return (
         f"To miss at most {request.miss_budget:g} of deliveries on these links, a beep is sent up "
         f"to {repeats} times. That raises the forecast for the worst node that sleeps from "
-        f"{perfect.predicted_energy:,.0f} to {plan.predicted_energy:,.0f} slots. Links that deliver "
-        f"under {request.network.floor:.2g} are charged to that budget.",
+        f"{perfect.predicted_energy:,.0f} to {plan.predicted_energy:,.0f} slots. Links that "
+        f"deliver under {request.network.floor:.2g} are charged to that budget.",
     )
