@@ -7,7 +7,7 @@ import typer
 Ports = Annotated[
     list[str],
     typer.Argument(
-        metavar="[NAME=]PORT...",
+        metavar="[NAME=]PORT",
         help="Serial ports, pyserial URLs, or micropython: for a virtual board.",
     ),
 ]

@@ -71,9 +71,14 @@ def test_every_node_a_board(tmp_path, all_virtual):
         {"channel": {"delivery": 0.9}},
         {"faults": [{"kind": "reboot", "node": 4, "step": 100, "until": 200}]},
         {"faults": [{"kind": "die", "node": 4, "step": 100}]},
+        {"faults": [{"kind": "battery", "node": 4, "joules": 0.004}]},
+        {
+            "channel": {"delivery": 0.9, "noise": 0.01},
+            "faults": [{"kind": "link-down", "node": 4, "peer": 5, "step": 70, "until": 300}],
+        },
         MPX_NO_CD,
     ],
-    ids=["cd", "leader", "count", "lossy", "reboot", "death", "mpx and no-cd"],
+    ids=["cd", "leader", "count", "lossy", "reboot", "death", "battery", "cut", "mpx and no-cd"],
 )
 def test_one_flash_serves_every_scenario(settings, board, tmp_path):
     mixed = recorded(tmp_path / "mixed", boards={4: board.port}, **settings)
@@ -174,6 +179,7 @@ def test_print_parameters_windows_and_result(board, tmp_path, caplog):
         ),
         ("def receive(self, *_): raise SystemExit", "node 1, step 3: SystemExit"),
         ("def receive(self, *_): bytes(10**6)", "node 1, step 3: MemoryError"),
+        ("def receive(self, *_): raise OSError('x' * 90_000)", "MemoryError: the heap is full"),
         ("def next_send(self): return 0.5 if self.node.id else None", "node 1, step 0: next_send"),
         ("def result(self): return {1} if self.node.id else 0", r"node 1, .*result\(\) is no JSON"),
         ("def result(self): return self.node.id and float('nan')", r"result\(\) is no JSON"),
@@ -239,6 +245,7 @@ def test_a_port_that_comes_back_is_opened_again(tmp_path):
         (["{tmp}/file", "{tmp}/../{name}/file"], "named twice"),
         (["nonsense://x"], "nonsense"),
         (["micropython:big"], "micropython:64k"),
+        (["micropython:48k"], "64k or more"),
         (["a\nb"], "is not a board"),
     ],
 )

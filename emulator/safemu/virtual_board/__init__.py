@@ -13,6 +13,7 @@ from safgate.errors import InputError
 
 SCHEME = "micropython:"
 DEFAULT_HEAP_KIB = 256
+_SMALLEST_HEAP_KIB = 64  # in much less, the firmware cannot start
 _FLASH_BYTES = 2**20
 
 
@@ -73,8 +74,9 @@ class VirtualBoard:
 
 def _heap_kib(url: str) -> int:
     match = re.fullmatch(SCHEME + r"(?:([0-9]{1,6})[kK])?", url)
-    if match is None or int(match[1] or DEFAULT_HEAP_KIB) < 32:
+    if match is None or int(match[1] or DEFAULT_HEAP_KIB) < _SMALLEST_HEAP_KIB:
         raise InputError(
-            f"{url!r}: write {SCHEME} alone, or with a heap of at least 32k, as {SCHEME}64k"
+            f"{url!r}: write {SCHEME} alone, or with a heap of {_SMALLEST_HEAP_KIB}k or more, "
+            f"as {SCHEME}{_SMALLEST_HEAP_KIB}k"
         )
     return int(match[1] or DEFAULT_HEAP_KIB)

@@ -12,7 +12,14 @@ import os
 import sys
 
 from safnode.link import VERSION, packed
-from safnode.link.frames import FAILED, FIRST_REALTIME_KIND, MAX_PAYLOAD_BYTES, PRINT, PROTOCOL, Parser
+from safnode.link.frames import (
+    FAILED,
+    FIRST_REALTIME_KIND,
+    MAX_PAYLOAD_BYTES,
+    PRINT,
+    PROTOCOL,
+    Parser,
+)
 from safnode.link.lockstep import Lockstep
 from safnode.link.responder import Responder
 
@@ -102,11 +109,14 @@ class Server:
 
     def explain(self, error: BaseException) -> bytes:
         step = self.node.firmware.step if self.node.firmware else None
-        if isinstance(error, MemoryError):
-            self.open()  # makes room for the traceback
-        text = io.StringIO()
-        sys.print_exception(error, text)  # type: ignore[attr-defined]
-        return json.dumps((step, text.getvalue())).encode()
+        try:
+            if isinstance(error, MemoryError):
+                self.open()  # makes room for the traceback
+            text = io.StringIO()
+            sys.print_exception(error, text)  # type: ignore[attr-defined]
+            return json.dumps((step, text.getvalue())).encode()
+        except MemoryError:
+            return b'[null,"MemoryError: the heap is full"]'
 
     def _tell_text(self, kind: int, text: bytes) -> None:
         for start in range(0, len(text), MAX_PAYLOAD_BYTES):

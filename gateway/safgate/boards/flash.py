@@ -61,7 +61,8 @@ class Flashed:
     backup: str  # the new name of the user's main.py, if there was one
 
     def __str__(self) -> str:
-        copied = f"{self.copied} files copied as {'.mpy' if self.is_compiled else 'source'}"
+        files = "1 file" if self.copied == 1 else f"{self.copied} files"
+        copied = f"{files} copied as {'.mpy' if self.is_compiled else 'source'}"
         kept = f"; its main.py is now {self.backup}" if self.backup else ""
         return f"{self.hello}: {copied if self.copied else 'up to date'}, verified{kept}"
 
