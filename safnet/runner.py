@@ -133,7 +133,7 @@ class _Run:
         with self._recording(None, f"{task}, predicted") as recording:
             predicted = emulate(replace(self._setup, boards={}), plan, recording, {}, replanner)
         with self._recording(name, f"{task}, on air") as recording:
-            measured: Outcome = self._testbed.run(plan, recording, predicted)
+            measured: Outcome = self._testbed.run(task, plan, recording, predicted)
         self._setup = self._testbed.setup  # with what real sensors have read
         return measured
 

@@ -24,7 +24,7 @@ class Needs(NamedTuple):
 
 _BUS = ("sck", "mosi", "miso")
 _LORA = ("sf", "bw", "coding_rate", "preamble_len", "output_power", "pa_ramp_us", "syncword")
-_SX1262 = ("rx_boost", "dio2_rf_sw", "dio3_tcxo_millivolts", "dio3_tcxo_start_time_us")
+_SX1262 = ("dio2_rf_sw", "dio3_tcxo_millivolts", "dio3_tcxo_start_time_us")
 NEEDS = {
     "espnow": Needs("esp32c3", range(1, 15), 1, (), (), (), ""),
     "nrf24l01": Needs("nrf24l01", range(126), 46, ("spi", "cs", "ce"), _BUS, (), "nrf24l01"),

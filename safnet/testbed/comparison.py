@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from safemu.virtual_board import is_virtual
 from safgate.graph import Floats, Ints
 from safgate.testbed.fleet import Fleet
 from safgate.testbed.sync import BoardClock
@@ -20,6 +19,7 @@ _USEFUL_DRIFT_ERROR = 25e-6
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    name: str  # of the schedule, for the notes
     setup: Setup
     fleet: Fleet
     logbook: Logbook
@@ -71,7 +71,7 @@ class Comparison:
         setup, logbook, remotes = self.setup, self.logbook, self.fleet.remotes
         return {
             "driver": self.fleet.wiring.driver,
-            "virtual_air": all(map(is_virtual, setup.boards.values())),
+            "virtual_air": self.fleet.is_virtual,
             "slot_us": self.fleet.timing.slot_us,
             "guard_us": self.fleet.timing.guard_us,
             "sync_error_us": ceil(max(remote.worst_error_us for remote in remotes)),
@@ -85,7 +85,7 @@ class Comparison:
         }
 
     def _notes(self, figures: dict[str, Any]) -> list[str]:
-        name = "SAF" if self.measured.timeline.stretches[0].overheads else "Always-on"
+        name = self.name[0].upper() + self.name[1:]
         notes = {
             "virtual_air": "The boards and their air were virtual: no radio took part.",
             "late_slots": f"{name}: boards were late in {{:,}} slots (see lapses.csv). "

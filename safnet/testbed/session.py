@@ -60,7 +60,7 @@ class Testbed:
         self._sensor = sensor
         self._log = log
 
-    def run(self, plan: Plan, recording: Recording, predicted: Outcome) -> Outcome:
+    def run(self, name: str, plan: Plan, recording: Recording, predicted: Outcome) -> Outcome:
         setup, fleet, timeline = self.setup, self._fleet, predicted.timeline
         self._announce(timeline.slots)
         logbook = Logbook(setup.field.ids, timeline, recording, is_live=bool(self._sensor))
@@ -85,7 +85,7 @@ class Testbed:
         measured = recording.outcome(
             timeline, [result for result, _ in outcomes], built=[built for _, built in outcomes]
         )
-        return Comparison(self.setup, fleet, logbook, measured, predicted).outcome()
+        return Comparison(name, self.setup, fleet, logbook, measured, predicted).outcome()
 
     def _configs(self, plan: Plan) -> list[Config]:
         setup = self.setup

@@ -2,11 +2,13 @@
 
 import random
 
+import numpy as np
 import pytest
 
 from safgate.errors import InputError
 from safgate.testbed.reports import Gap, Late
 from safgate.testbed.slots import Costs, lay_out
+from safgate.testbed.survey import trials_among
 from safgate.testbed.sync import BoardClock
 from safnode.realtime import records
 from safnode.realtime.clock import TICKS_MASK, ticks_between
@@ -28,7 +30,10 @@ def test_a_day_misses_no_slot_and_gives_the_always_on_transcript():
     assert 0 < world.send_error_us <= world.timing.guard_us / 2
     for remote, drift_ppm in zip(world.remotes, DRIFTS_PPM, strict=True):
         assert remote.clock.drift_error < 25e-6
-        assert abs(remote.clock.drift * 1e6 - drift_ppm) <= remote.clock.drift_error * 1e6 + WARMING_PPM
+        assert (
+            abs(remote.clock.drift * 1e6 - drift_ppm)
+            <= remote.clock.drift_error * 1e6 + WARMING_PPM
+        )
     true_on_us = [board.on_us for board in world.boards]
     assert ran.logbook.times_us.sum(axis=1) == pytest.approx(true_on_us, rel=2e-4)
     assert true_on_us == pytest.approx(ran.outcome.energy * world.timing.slot_us, rel=0.15)
@@ -44,12 +49,13 @@ def test_boards_that_always_listen_still_answer_the_gateway_in_the_shortest_slot
 
 
 def test_without_the_gateway_boards_fall_silent_before_they_drift_out_of_their_slots():
-    world = World({**SHORT, "steps": 512}, is_saf=False)
+    world = World({**SHORT, "steps": 768, "period": 4}, is_saf=False)
     pauses_s = iter([0.25, 100])
     ran = world.run(lambda elapsed_s: next(pauses_s, 0.25))
 
     assert {node for node, lapse in ran.lapses if isinstance(lapse, Late)} == set(range(5))
     assert 0 < world.send_error_us <= world.timing.guard_us / 2
+    assert ran.outcome.receptions > 10  # once it is back
     assert max(lapse.end for _, lapse in ran.lapses) < 105e6 / world.timing.slot_us
     assert max(board.on_us for board in world.boards) < world.now_us - 80e6
 
@@ -92,6 +98,17 @@ def test_a_clock_that_jumps_is_counted_and_followed():
     clock.observe(1000, 701_050, 1100)
     assert clock.breaks == 1
     assert clock.setting(1000, 10_000, 1000)[:2] == [0, pytest.approx(701_000, abs=2)]
+
+
+def test_a_survey_counts_no_beacon_that_a_late_one_may_have_run_into():
+    is_sound, was_sent = np.ones((3, 9), dtype=bool), np.ones(9, dtype=bool)
+    is_sound[0, 0:2] = False  # board 0 is held up while it sends
+    is_sound[1, 4:6] = was_sent[4] = False  # board 1 drops its beacon
+    assert trials_among(is_sound, was_sent).astype(int).tolist() == [
+        [0, 0, 1, 1, 0, 1, 1, 1, 1],
+        [0, 0, 1, 1, 0, 0, 1, 1, 1],
+        [0, 0, 1, 1, 0, 1, 1, 1, 1],
+    ]
 
 
 def test_a_slot_that_is_too_short_is_refused_with_one_that_would_do():

@@ -120,6 +120,21 @@ def test_a_frame_that_a_stalled_listener_throws_away_is_in_a_late_slot():
     assert of_kind(Late, records) == [Late(1, 4, PROTOCOL, LISTEN)]
 
 
+def test_frames_in_a_gap_too_short_to_sleep_in_do_not_fill_the_radio():
+    class HoldsOne(Bench):
+        def listen(self):
+            self.arrivals = [each for each in self.arrivals if each[0] > self.now_us]
+
+        def receive(self):
+            first = super().receive()
+            self.listen()
+            return first
+
+    bench = HoldsOne((slot * SLOT_US + 3000, frame(slot, b"%d" % slot)) for slot in (2, 3))
+    assert not of_kind(Late, bench.run((LISTEN, 0, 1, 1), (LISTEN, 3, 4, 1)))
+    assert (bench.wakes, bench.heard) == (1, [None, (3, b"3")])
+
+
 def test_only_a_lone_frame_of_this_run_and_this_slot_is_heard():
     by_slot = [
         [frame(0, b"another run's", tag=8)],

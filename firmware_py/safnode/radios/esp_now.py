@@ -34,7 +34,8 @@ class EspNow:
         self._now.add_peer(_BROADCAST)  # active(False) forgets all peers
 
     def send(self, frame: bytes) -> None:
-        self._now.send(_BROADCAST, frame, True)
+        if not self._now.send(_BROADCAST, frame, True):
+            raise OSError("ESP-NOW did not send the frame")
 
     def listen(self) -> None:
         while self.receive():

@@ -49,6 +49,7 @@ class Runner:
         self._records = records
         self._tag = tag
         self._spoilt_slot = -1
+        self._drained_slot = -2  # the latest whose frames were all taken
         self._is_done = False
 
     def run(self, actions: "Actions[None]") -> "Waits[None]":
@@ -92,16 +93,18 @@ class Runner:
         self._records.mark(LATE, purpose, SEND)
 
     def _listen(self, slot: int, purpose: int) -> "Waits[Heard]":
-        clock, radio, records = self._clock, self._radio, self._records
-        is_in_time = yield from self._power_up(slot, -self._timing.turn_us)
-        if is_in_time and radio.state != RX:
+        clock, radio, records, timing = self._clock, self._radio, self._records, self._timing
+        is_in_time = yield from self._power_up(slot, -timing.turn_us)
+        if is_in_time and (radio.state != RX or slot != self._drained_slot + 1):
+            # Begin afresh once the slot before is silent, or its frames could fill the radio.
+            yield from self._wait(slot, -timing.turn_us - timing.slack_us)
             radio.listen()
             is_in_time = clock.until_us(slot) >= 0
         if not is_in_time:
             records.mark(LATE, purpose, LISTEN)
             return None
-        yield from self._wait(slot, self._timing.close_at_us)
-        message = self._only_message(slot)
+        yield from self._wait(slot, timing.close_at_us)
+        message, self._drained_slot = self._only_message(slot), slot
         if clock.until_us(slot + 1) < 0:  # frames of later slots may have come, and are gone now
             self._spoilt_slot = max(clock.slot(), slot + 1)
         if slot <= self._spoilt_slot:

@@ -39,9 +39,8 @@ class TimedRadio:
         return True
 
     def listen(self) -> None:
-        if self.state != RX:
-            self._radio.listen()
-            self._enter(RX)
+        self._radio.listen()
+        self._enter(RX)
 
     def receive(self) -> "bytes | None":
         self._enter(RX)  # a long listen must not outlast the ticks

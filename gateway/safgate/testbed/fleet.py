@@ -43,6 +43,7 @@ class Fleet:
         self.remotes = [Remote(link) for link in links]
         self.wiring = wiring
         self._advice = advice
+        self.is_virtual = all(self._on_each(self._is_unix_port))
         self.costs = worst(self._on_each(self._measure))
         self.timing = lay_out(self.costs, slot_us)
 
@@ -102,6 +103,10 @@ class Fleet:
             arrived.put((index, Lost(str(error))))
         except Exception as error:
             arrived.put((index, error))
+
+    def _is_unix_port(self, index: int) -> bool:
+        """That port has no pins and no Wi-Fi, so any radio that it opens is a stand-in."""
+        return self.remotes[index].link.greet().board.startswith(("linux", "darwin"))
 
     def _measure(self, index: int) -> Costs:
         self._open_radio(self.remotes[index])

@@ -4,13 +4,13 @@ from .ether import antenna, wait_until
 from .network import WLAN
 
 MAX_DATA_LEN = 250
-_RECORD_BYTES = 13  # that a frame takes in the receive buffer, beside its message
+_RECORD_BYTES = 14  # that a frame takes in the receive buffer, beside its message
 _SENDER = bytes(6)
 
 
 class _EspNow:
     def __init__(self) -> None:
-        self._next_buffer_bytes = 526
+        self._next_buffer_bytes = 528
         self._buffer_bytes = 0  # while it is not active
         self._peers: list[bytes] = []
         self._waiting: list[bytes] = []
