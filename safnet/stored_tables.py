@@ -23,7 +23,7 @@ from safnet.scenario import MAX_LEVELS
 from safnode.actions import MAX_MESSAGE_BYTES, NOTIFY, purpose_name
 
 PURPOSES = [purpose_name(purpose) for purpose in range(NOTIFY + MAX_LEVELS + 1)]
-_BATCH_CHARS = 1 << 21
+_BATCH_CHARS = 1 << 19
 _MAX_SLOT = 2**53
 # A text column is one byte wider than its longest value, so that a longer one is not cut to fit.
 _RADIO = {"node": "i8", "slot": "i8", "slots": "i8", "op": "S3", "purpose": "S10", "stride": "i8"}

@@ -33,8 +33,9 @@ def perfetto(run: StoredRun, schedule: str, is_chosen: Bools) -> Iterator[bytes]
             for node, start, end, *kind in table[:, is_chosen[rows.node]].T.tolist()
         )
     for node, start, slots in run.gaps(schedule):
-        if is_chosen[node]:
-            yield _slice(node, start * slot_ns, (start + slots) * slot_ns, "no record")
+        if is_chosen[node] and slots:
+            # Ends 1 ns early: at the same instant it would close the next slice, written before it.
+            yield _slice(node, start * slot_ns, (start + slots) * slot_ns - 1, "no record")
     for fault in run.summary.faults if run.summary else ():
         node = run.index(fault.node)
         if fault.schedule == schedule and is_chosen[node]:

@@ -12,7 +12,7 @@ from safnet.report.packing import pack_numbers, pack_text
 from safnet.stored_run import MAX_NAME_CHARS, clipped
 from safnet.wording import count
 
-MAX_NODES = 20_000  # below 2**16, which the sorting of spells relies on
+MAX_NODES = 20_000
 MAX_LINKS = 60_000
 _GRID = 2**20  # positions are whole numbers up to this
 _SHAPE = 1.7  # a map's width over its height, where there is a choice
@@ -63,9 +63,7 @@ class Atlas:
     def omissions(self) -> list[str]:
         size, links = len(self.places), len(self._field.graph.edges)
         if len(self.chosen) < size:
-            return [
-                f"The map has an even sample of {len(self.chosen):,} of {size:,} nodes, and no links."
-            ]
+            return [f"The map has a sample, {len(self.chosen):,} of {size:,} nodes, and no links."]
         return [f"The map leaves out all {links:,} links."] * (len(self._links) < links)
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from safgate.graph import Ints
-from safnet.report import panels
 from safnet.report.atlas import Atlas
+from safnet.report.faults import Faults, nodes_of
 from safnet.report.packing import pack_numbers, pack_text
 from safnet.report.spells import ALLOWANCES, Spells
 from safnet.stored_run import StoredRun, clipped
@@ -30,6 +30,7 @@ class Explorer:
 
     def __init__(self, run: StoredRun) -> None:
         self._run = run
+        self.faults = Faults(run)
         key_nodes = [run.index(node) for node in self._key_ids()]
         self._is_key = np.isin(np.arange(len(run.ids)), key_nodes)
         self.atlas = atlas = Atlas(run.field, key_nodes)
@@ -41,7 +42,7 @@ class Explorer:
             "purposes": PURPOSES,
             "keyNodes": self._key_ids(),
             "boards": summary.boards if summary else [],
-            "faults": panels.faults(run, summary) if summary else [],
+            "faults": pack_text(self._faults_on_the_map()),
             "centres": [pack_numbers(run.ids[each[atlas.chosen]]) for each in run.centres()],
             "schedules": [self._schedule(name) for name in run.schedules],
             "slowClock": summary and summary.slow_clock and summary.slow_clock.energy_max,
@@ -53,8 +54,16 @@ class Explorer:
             return []
         named = [(it.first_to_die, it.worst_node) for it in summary.schedules().values()]
         ids = [*(node for pair in named for node in pair), *summary.boards]
-        ids += [node for it in summary.faults for node in (it.node, it.peer) if node is not None]
+        ids += [node for row in self.faults.rows for node in nodes_of(row.fault)]
         return list(dict.fromkeys(ids))
+
+    def _faults_on_the_map(self) -> list[dict[str, Any]]:
+        shown = set(self._run.ids[self.atlas.chosen].tolist())
+        return [
+            dict(fault) | {"until": self.faults.until(fault)}
+            for fault in self.faults.struck
+            if shown.issuperset(nodes_of(fault))
+        ]
 
     def _schedule(self, name: str) -> dict[str, Any]:
         run, spells = self._run, Spells(self.atlas.places, self._is_key, ALLOWANCES[name])
@@ -114,12 +123,12 @@ class Explorer:
 
     def _note_cuts(self, title: str, spells: Spells, slots: int) -> None:
         kinds = {
-            "playback and the protocol's lane of each timeline end": spells.protocol,
-            "in most nodes' timelines, all lanes but the protocol's end": spells.scheduler,
-            "for boards and the nodes named above, all lanes but the protocol's end": spells.key_nodes,
+            "playback and the protocol lanes": spells.protocol,
+            "most nodes' Notify lanes": spells.scheduler,
+            "the Notify lanes of boards and of the nodes named above": spells.key_nodes,
         }
         self.omissions += [
-            f"{title}: {what} at slot {kind.until:,}, {percent(kind.until / slots)} into the run."
+            f"{title}: {what} cover only the first {percent(kind.until / slots)} of the run."
             for what, kind in kinds.items()
             if kind.until is not None
         ]

@@ -17,8 +17,8 @@ def pack_text(value: Any) -> str:
 def pack_numbers(values: np.ndarray) -> dict[str, Any]:
     """Whole numbers from 0: all their lowest bytes, then the next, which deflates far better."""
     width = (int(values.max(initial=0)).bit_length() + 7) // 8
-    planes = np.ascontiguousarray(values, dtype="<u8").view(np.uint8).reshape(-1, 8).T[:width]
-    return {"count": len(values), "planes": _deflate(planes.tobytes())}
+    planes = b"".join((values >> 8 * at).astype(np.uint8).tobytes() for at in range(width))
+    return {"count": len(values), "planes": _deflate(planes)}
 
 
 def _deflate(data: bytes) -> str:

@@ -38,6 +38,7 @@ def run_page(run: StoredRun) -> bytes:
         "summary": summary,
         "name": summary.name if summary else run.scenario.name or "A run",
         "data": explorer.data,
+        "faults": explorer.faults,
         "caption": explorer.atlas.caption(),
         "omissions": explorer.omissions,
         "settings": panels.settings(run.scenario),
@@ -46,6 +47,7 @@ def run_page(run: StoredRun) -> bytes:
     }
     if summary:
         values |= {"verdict": verdict(run), "charts": panels.charts([summary])}
+        values |= {"pace": panels.pace(summary)}
         values |= {"testbed": panels.testbed(summary), "origin": panels.origin(summary)}
     return _render("run.html", **values)
 

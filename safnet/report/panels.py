@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from safemu.events import sampling_step
 from safnet.scenario import Scenario
-from safnet.stored_run import StoredRun, clipped
-from safnet.summary import FaultFigures, ScheduleFigures, Summary
+from safnet.stored_run import clipped
+from safnet.summary import ScheduleFigures, Summary
 from safnet.wording import TITLES, duration, number
 
 # Addresses of boards and brokers are not for a page that gets passed round.
@@ -16,7 +15,17 @@ _PRIVATE_SETTINGS = {"format", "name", "out", "overwrite", "boards", "link", "te
 _LONG_SETTINGS = {"plan", "faults"}
 _FILE_SETTINGS = {"topology", "protocol", "events", "radio"}
 _MAX_SETTING_CHARS = 80
-_FAULT_WORDS = {"die": "died", "reboot": "rebooted", "battery": "ran flat"}
+_SAME_PACE = 1.1
+_TESTBED_WORDS = {
+    "virtual_air": "the air was virtual",
+    "slot_us": "slot (µs)",
+    "guard_us": "guard time (µs)",
+    "sync_error_us": "clock error, worst (µs)",
+    "sync_breaks": "clock jumps",
+    "late_slots": "slots in which a board was late",
+    "gap_slots": "slots with no record",
+    "predicted_receptions": "receptions, predicted",
+}
 
 
 @dataclass(frozen=True)
@@ -51,21 +60,22 @@ def charts(summaries: Sequence[Summary]) -> list[Chart]:
     has_delays = any(figures.delay_s is not None for figures in everything)
     return [
         chart("Joules", "worst node, all steps", "joules_max", lambda it: f"{number(it)} J"),
-        chart(
-            "Battery life", "first to die", "battery_life_days", lambda it: duration(it * 86_400)
-        ),
+        chart("Battery life", "worst node", "battery_life_days", lambda it: duration(it * 86_400)),
         chart("Delay", "mean, event to last delivery", "delay_s", duration)
         if has_delays
         else chart("Time", "whole run", "duration_s", duration),
     ]
 
 
-def faults(run: StoredRun, summary: Summary) -> list[dict[str, Any]]:
-    """Each fault that struck, with words for it and the step at which it ended, if it did."""
-    return [
-        dict(fault) | {"what": _what(run, fault), "until": _end(run, fault, summary.steps)}
-        for fault in summary.faults
-    ]
+def pace(summary: Summary) -> str:
+    """Why joules and battery life do not stand in the same ratio, if they do not."""
+    saf, always_on = summary.saf, summary.always_on
+    if not (saf and always_on) or saf.duration_s < _SAME_PACE * always_on.duration_s:
+        return ""
+    return (
+        f"Every schedule does the same work. Always-on does it in {duration(always_on.duration_s)} "
+        f"and SAF in {duration(saf.duration_s)}; a battery drains at its schedule's pace."
+    )
 
 
 def testbed(summary: Summary) -> list[list[str]]:
@@ -76,7 +86,13 @@ def testbed(summary: Summary) -> list[list[str]]:
         if figures.testbed
     }
     keys = dict.fromkeys(key for column in columns.values() for key in column)
-    rows = [[key, *(column.get(key, "-") for column in columns.values())] for key in keys]
+    rows = [
+        [
+            _TESTBED_WORDS.get(key, key.replace("_", " ")),
+            *(column.get(key, "-") for column in columns.values()),
+        ]
+        for key in keys
+    ]
     return [list(columns), *rows] if rows else []
 
 
@@ -84,7 +100,8 @@ def origin(summary: Summary) -> str:
     """Where the figures come from."""
     testbed = next(iter(summary.schedules().values())).testbed
     if not testbed:
-        return f"emulated, radio {summary.radio.name}"
+        losses = "" if summary.lossless else " with faults" if summary.faults else " with losses"
+        return f"emulated{losses}, radio {summary.radio.name}"
     if testbed.get("virtual_air"):
         return "virtual boards on virtual air: no radio took part"
     return f"on air, {testbed.get('driver')}"
@@ -103,23 +120,13 @@ def _flat(keys: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key}.")
         else:
-            text = str(value).lower() if isinstance(value, bool) else str(value)
-            yield clipped(prefix + key, _MAX_SETTING_CHARS), clipped(text, _MAX_SETTING_CHARS)
+            text = clipped(_as_text(value), _MAX_SETTING_CHARS)
+            yield clipped(prefix + key, _MAX_SETTING_CHARS), text
 
 
-def _what(run: StoredRun, fault: FaultFigures) -> str:
-    node = f"Node {run.label(run.index(fault.node))}"
-    if fault.peer is not None:
-        return f"{node} lost its link to node {run.label(run.index(fault.peer))}"
-    return f"{node} {_FAULT_WORDS.get(fault.kind, fault.kind)}"
-
-
-def _end(run: StoredRun, fault: FaultFigures, steps: int) -> int | None:
-    for spec in run.scenario.faults:
-        is_same = (spec.kind, spec.step) == (fault.kind, fault.step)
-        if is_same and run.field.ids[run.field.find(spec.node, "faults")] == fault.node:
-            if spec.until is None and spec.kind != "reboot":
-                return None
-            end = sampling_step(spec.until or fault.step, run.scenario.period)
-            return end if end < steps else None
-    return None
+def _as_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list):
+        return ", ".join(map(str, value)) or "none"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

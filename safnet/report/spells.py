@@ -5,8 +5,9 @@ some slot, and says which. Each kind of row has its own allowance, so that the s
 rows do not crowd out the protocol's, nor the whole field's those of the few nodes that matter most.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +30,23 @@ ALLOWANCES = {
     "saf": Allowance(protocol=600_000, scheduler=1_400_000, key_nodes=100_000),
     "always-on": Allowance(protocol=400_000, scheduler=10_000, key_nodes=50_000),
 }
-_NODE, _SLOT, _SLOTS, _STRIDE, _CODE = range(5)
+
+
+class Rows(NamedTuple):
+    """Each column has the narrowest type that holds it, so a row takes about ten bytes."""
+
+    place: np.ndarray
+    slot: np.ndarray
+    slots: np.ndarray
+    stride: np.ndarray
+    code: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Iterable["Rows"]) -> "Rows":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def where(self, is_wanted: Bools) -> "Rows":
+        return Rows(*(_narrow(column[is_wanted]) for column in self))
 
 
 class Earliest:
@@ -38,25 +55,29 @@ class Earliest:
     def __init__(self, limit: int) -> None:
         self.until: int | None = None
         self._limit = limit
-        self._parts = [np.empty((5, 0), dtype=np.int64)]
+        self._parts = [Rows(*np.empty((5, 0), dtype=np.uint8))]
 
-    def add(self, table: Ints, is_mine: Bools) -> None:
+    def __len__(self) -> int:
+        return sum(len(part.slot) for part in self._parts)
+
+    def add(self, rows: Rows, is_mine: Bools) -> None:
         if self.until is not None:
-            is_mine = is_mine & (table[_SLOT] < self.until)
-        self._parts.append(table[:, is_mine])
-        if sum(part.shape[1] for part in self._parts) > 1.25 * self._limit:
+            is_mine = is_mine & (rows.slot < self.until)
+        if is_mine.any():
+            self._parts.append(rows.where(is_mine))
+        if len(self) > 1.25 * self._limit:
             self.rows()
 
-    def rows(self) -> Ints:
-        table = np.concatenate(self._parts, axis=1)
-        if table.shape[1] > self._limit:
-            self.until = int(np.partition(table[_SLOT], self._limit)[self._limit])
-            table = table[:, table[_SLOT] < self.until]
-        self._parts = [table]
-        return table
+    def rows(self) -> Rows:
+        rows = Rows.joined(self._parts)
+        if len(rows.slot) > self._limit:
+            self.until = int(np.partition(rows.slot, self._limit)[self._limit])
+            rows = rows.where(rows.slot < self.until)
+        self._parts = [rows]
+        return rows
 
     def halve(self) -> None:
-        self._limit = self.rows().shape[1] // 2
+        self._limit = len(self) // 2
 
 
 class Spells:
@@ -69,34 +90,34 @@ class Spells:
         self._places = places
         self._is_key = is_key
 
-    def add(self, rows: RadioRows) -> None:
-        place, is_key = self._places[rows.node], self._is_key[rows.node]
-        code = rows.purpose * 2 + rows.sending
-        table = np.stack([place, rows.slot, rows.slots, rows.stride, code])
-        is_protocol = rows.purpose == PROTOCOL
-        self.protocol.add(table, (place >= 0) & is_protocol)
-        self.scheduler.add(table, (place >= 0) & ~is_protocol & ~is_key)
-        self.key_nodes.add(table, ~is_protocol & is_key)
+    def add(self, radio: RadioRows) -> None:
+        place, is_key = self._places[radio.node], self._is_key[radio.node]
+        rows = Rows(place, radio.slot, radio.slots, radio.stride, radio.purpose * 2 + radio.sending)
+        is_protocol = radio.purpose == PROTOCOL
+        self.protocol.add(rows, (place >= 0) & is_protocol)
+        self.scheduler.add(rows, (place >= 0) & ~is_protocol & ~is_key)
+        self.key_nodes.add(rows, ~is_protocol & is_key)
 
     def packed(self, max_bytes: int) -> dict[str, Any]:
         """By node, then by time. A node's first gap counts from slot 0."""
         kinds = {"protocol": self.protocol, "scheduler": self.scheduler, "key": self.key_nodes}
         while True:
-            table = np.concatenate([kind.rows() for kind in kinds.values()], axis=1)
-            columns = {key: pack_numbers(it) for key, it in self._columns(table).items()}
+            rows = Rows.joined(kind.rows() for kind in kinds.values())
+            columns = {key: pack_numbers(column) for key, column in self._columns(rows)}
             if sum(len(each["planes"]) for each in columns.values()) <= max_bytes:
                 return columns | {"until": {name: kind.until for name, kind in kinds.items()}}
-            max(kinds.values(), key=lambda kind: kind.rows().shape[1]).halve()
+            max(kinds.values(), key=len).halve()
 
-    def _columns(self, table: Ints) -> dict[str, Ints]:
-        order = np.argsort(table[_SLOT], kind="stable")
-        order = order[np.argsort(table[_NODE, order].astype(np.uint16), kind="stable")]
-        node, slot, slots, stride, code = table[:, order]
-        is_first = np.diff(node, prepend=-1) != 0
-        return {
-            "counts": np.bincount(node, minlength=self._places.max() + 1),
-            "gaps": np.where(is_first, slot, np.diff(slot, prepend=0)),
-            "slots": slots,
-            "strides": stride,
-            "codes": code,
-        }
+    def _columns(self, rows: Rows) -> Iterator[tuple[str, np.ndarray]]:
+        yield "counts", np.bincount(rows.place, minlength=self._places.max() + 1)
+        order = np.lexsort((rows.slot, rows.place))
+        place, gaps = rows.place[order], rows.slot[order]
+        gaps[1:] -= gaps[:-1] * (place[1:] == place[:-1])
+        yield "gaps", gaps
+        yield "slots", rows.slots[order]
+        yield "strides", rows.stride[order]
+        yield "codes", rows.code[order]
+
+
+def _narrow(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.min_scalar_type(values.max(initial=0)), copy=False)

@@ -25,10 +25,11 @@ def verdict(run: StoredRun) -> Verdict:
     schedules = summary.schedules()
     name, lead = next(iter(schedules.items()))
     rivals = {TITLES[other]: figures for other, figures in schedules.items() if other != name}
-    details = [*_mean_loss(lead, rivals), _delay(summary, lead), *_misses(summary, lead)]
-    details.append(_first_to_die(run, summary, lead))
+    details = [_delay(summary, lead), *_misses(summary, lead), _first_to_die(run, name)]
+    if lead.joules_max < _EVEN * min((it.joules_max for it in rivals.values()), default=0):
+        details = _mean_loss(lead, rivals) + details  # the headline alone would flatter SAF
     if "always-on" not in rivals:
-        details.insert(0, f"Only {TITLES[name]} was run; --schedule both compares the two.")
+        details.insert(0, f"Only {TITLES[name]} was run.")
     if rivals:
         ratios = [
             f"{_against(lead.joules_max, it.joules_max)} {other}" for other, it in rivals.items()
@@ -46,7 +47,7 @@ def verdict(run: StoredRun) -> Verdict:
 def longest_lived(summaries: Sequence[Summary], labels: Sequence[str]) -> str:
     """The headline of a comparison."""
     lives = [
-        (figures.battery_life_days or 0, f"{label} with {TITLES[name]}", figures.delay_s)
+        (figures.battery_life_days or 0, f"“{label}” with {TITLES[name]}", figures.delay_s)
         for summary, label in zip(summaries, labels, strict=True)
         for name, figures in summary.schedules().items()
     ]
@@ -73,6 +74,8 @@ def _judge(
         return "mixed", "SAF beats always-on, but not slow-clock"
     if summary.missed_deliveries:
         return "mixed", "SAF saves energy, but missed deliveries"
+    if lead.testbed and summary.transcripts_equal is False:
+        return "mixed", "SAF saves energy, but the traffic differed"
     if _mean_loss(lead, rivals):
         return "mixed", "SAF pays for the worst node only"
     return "good", "SAF pays"
@@ -120,8 +123,12 @@ def _misses(summary: Summary, lead: ScheduleFigures) -> list[str]:
     if summary.missed_deliveries:
         missed = count(summary.missed_deliveries, "delivery", "deliveries")
         lines.append(f"Sleeping nodes missed {missed} ({percent(summary.missed_share)}).")
-    elif summary.saf:
+    elif summary.saf and not lead.testbed:  # on air, nobody sees what a sleeping node missed
         lines.append("No node slept through a message.")
+    elif summary.transcripts_equal:
+        lines.append("The boards sent and received the same in both schedules.")
+    elif summary.saf and summary.transcripts_equal is None:
+        lines.append("On air, only a run of both schedules can tell whether anything was missed.")
     if summary.transcripts_equal is False:
         lines.append("The protocol's traffic was not the same in the two schedules.")
     if lead.delivery_ratio is not None and lead.delivery_ratio < 1:
@@ -135,10 +142,18 @@ def _misses(summary: Summary, lead: ScheduleFigures) -> list[str]:
     return lines
 
 
-def _first_to_die(run: StoredRun, summary: Summary, lead: ScheduleFigures) -> str:
+def _first_to_die(run: StoredRun, schedule: str) -> str:
+    summary = run.require_summary()
+    lead = summary.schedules()[schedule]
+    if flat := [it for it in summary.faults if (it.schedule, it.kind) == (schedule, "battery")]:
+        first = min(flat, key=lambda fault: fault.step)
+        after_s = run.timeline(schedule).start_of(first.step) * run.slot_us(schedule) / 1e6
+        return f"Node {run.label(run.index(first.node))} ran flat first, after {duration(after_s)}."
     if lead.battery_life_days is None:
         return "No battery is drawn on."
-    pace = "At this rate" if summary.events else "If the run were repeated without pause,"
+    pace = "If the run were repeated without pause,"
+    if summary.events:
+        pace = f"At one event every {duration(lead.duration_s / summary.events)},"
     return (
         f"{pace} node {run.label(run.index(lead.first_to_die))} would be the first to run flat, "
         f"after {duration(lead.battery_life_days * 86_400)}."

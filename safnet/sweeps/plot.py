@@ -12,7 +12,7 @@ from safnet.sweeps.rows import FIGURES
 from safnet.wording import TITLES, number, printable
 
 # Okabe and Ito's, which colour-blind readers can tell apart.
-_COLOURS = ("#0072b2", "#555555", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_COLOURS = ("#0072b2", "#555555", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#000000")
 _STYLES: dict[str, dict[str, Any]] = {
     "saf": {"marker": "o", "linestyle": "-"},
     "always-on": {"marker": "s", "linestyle": ":"},

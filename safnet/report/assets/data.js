@@ -100,6 +100,7 @@ async function unpackRun(packed) {
     ...field,
     links: [field.links.subarray(0, half), field.links.subarray(half)],
     names: await unpackText(packed.field.names),
+    faults: await unpackText(packed.faults),
     metresPerUnit: packed.field.metresPerUnit,
     placeOf: new Map(Array.from(field.ids, (id, node) => [id, node])),
     centres: await Promise.all(packed.centres.map(unpackNumbers)),

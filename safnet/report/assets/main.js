@@ -33,9 +33,9 @@ class Explorer {
       const { film, frame, layer } = this.state;
       this.seek(this.filmOf(name), film.frames[frame].step, { layer });
     });
-    onClick("fault", (at) => {
-      const { schedule, step, node } = this.run.faults[at];
-      this.seek(this.filmOf(schedule), step, { node: this.run.placeOf.get(node) });
+    onClick("fault", (words) => {
+      const [schedule, step, id] = words.split(" ");
+      this.seek(this.filmOf(schedule), Number(step), { node: this.run.placeOf.get(Number(id)) });
       $("field").scrollIntoView();
       $("time").focus({ preventScroll: true });
     });

@@ -97,10 +97,12 @@ class FieldMap {
   }
 
   draw() {
-    const { pen, height } = surface(this.canvas);
+    const { pen, width, height } = surface(this.canvas);
     const pixel = this.projection();
     const spacingPx = this.spacing * this.scale;
-    const radius = clamp(0.36 * spacingPx, 2, 8);
+    // Nodes along a road overlap at any size, and should then make a line that is easy to see.
+    const least = clamp(Math.sqrt((width * height) / this.run.ids.length) / 5, 1.5, 3);
+    const radius = clamp(0.36 * spacingPx, least, 8);
     if (spacingPx >= SHORTEST_LINK_PX) this.drawLinks(pen, pixel);
     for (const node of this.layer.order) drawShape(pen, this.layer.look(node), pixel(node), radius);
     this.drawMarks(pen, pixel, radius);
@@ -118,14 +120,15 @@ class FieldMap {
 
   drawMarks(pen, pixel, radius) {
     const at = (id) => pixel(this.run.placeOf.get(id));
-    const [ink, bad] = [colour("ink"), colour("bad")];
+    const [ink, bad, card] = ["ink", "bad", "card"].map(colour);
     for (const id of this.run.boards) drawShape(pen, ["square", ink, 1], at(id), radius + 3);
     for (const { node, peer } of this.layer.faults ?? []) {
       const ends = [at(node), at(peer ?? node)];
       const middle = [0, 1].map((axis) => (ends[0][axis] + ends[1][axis]) / 2);
       line(pen, bad, 2, ends, [3, 3]);
-      drawShape(pen, ["cross", colour("card"), 1, 5], middle, peer === null ? 6 : 4);
-      drawShape(pen, ["cross", bad, 1, 2.5], middle, peer === null ? 6 : 4);
+      const reach = clamp(radius * (peer === null ? 1 : 0.6), 3, 6);
+      drawShape(pen, ["cross", card, 1, reach * 0.8], middle, reach);
+      drawShape(pen, ["cross", bad, 1, reach * 0.4], middle, reach);
     }
     drawShape(pen, ["ring", ink, 1, 2], pixel(this.chosen), radius + 6);
   }

@@ -11,7 +11,7 @@ function purposesOf(run, schedule) {
 
 function nodeTitle(run, node) {
   const id = String(run.ids[node]);
-  return run.names[node] === id ? `Node ${id}` : `Node ${id} · ${run.names[node]}`;
+  return run.names[node] === id ? `Node ${id}` : `Node ${id} “${run.names[node]}”`;
 }
 
 function showNode(run, schedule, node) {
@@ -32,7 +32,7 @@ function nodeRoles(run, schedule, id) {
   return [
     schedule.title,
     run.boards.includes(id) && "a board",
-    id === schedule.firstToDie && "first to run flat",
+    id === schedule.firstToDie && "most joules",
     id === schedule.worstNode && "most slots on",
     faults.length && `fault at step ${whole(faults[0].step)}`,
   ].filter(Boolean);

@@ -3,7 +3,8 @@
 const SPREAD_LABEL_PX = 32;
 
 function spreadCurves(run) {
-  const curves = run.schedules.map(({ name, title, spread }) => ({ name, title, values: spread.energy }));
+  // Where they tie, always-on is drawn first, and is broad enough to show from under SAF.
+  const curves = [...run.schedules].reverse().map(({ name, title, spread }) => ({ name, title, values: spread.energy }));
   const { psychic } = run.schedules[0].spread;
   if (psychic) curves.push({ name: "psychic", title: "psychic", values: psychic, dashes: [2, 3] });
   if (run.slowClock !== null) {
@@ -37,7 +38,7 @@ function drawSpread(run) {
   let labelY = top - SPREAD_LABEL_PX;
   curves.forEach(({ name, title, values, dashes }, rank) => {
     const xOf = (at) => left + (at / (values.length - 1)) * (right - left);
-    line(pen, colour(name), 2.5, values.map((value, at) => [xOf(at), yOf(value)]), dashes);
+    line(pen, colour(name), name === "always-on" ? 4 : 2.2, values.map((value, at) => [xOf(at), yOf(value)]), dashes);
     const lowest = bottom - (curves.length - 1 - rank) * SPREAD_LABEL_PX;
     labelY = clamp(yOf(values.at(-1)), labelY + SPREAD_LABEL_PX, lowest);
     line(pen, colour(name), 1, [[right, yOf(values.at(-1))], [right + 9, labelY - 6]]);

@@ -90,7 +90,8 @@ class Timeline {
     const [first, last] = [Math.floor(from), Math.ceil(from + span) - 1];
     let text = `Slots ${whole(first)} to ${whole(last)}`;
     if (this.run.isFinished) {
-      text += `, steps ${whole(schedule.stepAt(first))} to ${whole(schedule.stepAt(last))}`;
+      const steps = [first, last].map((slot) => whole(schedule.stepAt(slot)));
+      text += steps[0] === steps[1] ? `, step ${steps[0]}` : `, steps ${steps.join(" to ")}`;
       text += `: ${duration(span * schedule.slotSeconds)}`;
     }
     return slotPx < 1 ? `${text}. Short spells look wider than they are.` : `${text}.`;
