@@ -41,7 +41,8 @@ class Comparison:
         """The emulator's slots, as this testbed spends them. Every frame counts as a full one."""
         usage, timing, costs = self.predicted.usage, self.fleet.timing, self.fleet.costs
         standby_us = usage.tx_slots * max(costs.send_us - costs.airtime_us, 0)
-        standby_us += usage.wakes * timing.slack_us + usage.idle_gap_slots * timing.slot_us
+        early_us = timing.wake_us - costs.wake_us + timing.slack_us  # a radio wakes with a margin
+        standby_us += usage.wakes * early_us + usage.idle_gap_slots * timing.slot_us
         tx_us, rx_us = usage.tx_slots * costs.airtime_us, usage.rx_slots * timing.slot_us
         return np.column_stack([tx_us, rx_us, standby_us, usage.wakes * costs.wake_us])
 
