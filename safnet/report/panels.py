@@ -73,8 +73,9 @@ def pace(summary: Summary) -> str:
     if not (saf and always_on) or saf.duration_s < _SAME_PACE * always_on.duration_s:
         return ""
     return (
-        f"Every schedule does the same work. Always-on does it in {duration(always_on.duration_s)} "
-        f"and SAF in {duration(saf.duration_s)}; a battery drains at its schedule's pace."
+        f"The same steps take {duration(saf.duration_s)} with SAF and "
+        f"{duration(always_on.duration_s)} always-on. Joules are for those steps; battery life is "
+        "at each schedule's own pace."
     )
 
 

@@ -25,22 +25,13 @@ def verdict(run: StoredRun) -> Verdict:
     schedules = summary.schedules()
     name, lead = next(iter(schedules.items()))
     rivals = {TITLES[other]: figures for other, figures in schedules.items() if other != name}
-    details = [_delay(summary, lead), *_misses(summary, lead), _first_to_die(run, name)]
-    if lead.joules_max < _EVEN * min((it.joules_max for it in rivals.values()), default=0):
-        details = _mean_loss(lead, rivals) + details  # the headline alone would flatter SAF
-    if "always-on" not in rivals:
-        details.insert(0, f"Only {TITLES[name]} was run.")
-    if rivals:
-        ratios = [
-            f"{_against(lead.joules_max, it.joules_max)} {other}" for other, it in rivals.items()
-        ]
-        ratios[1:] = [each.replace(" joules", "") for each in ratios[1:]]
-        headline = f"With SAF the worst node spends {', and '.join(ratios)}."
+    details = [f"Only {TITLES[name]} was run."] * ("always-on" not in rivals)
+    details += [_delay(summary, lead), *_misses(summary, lead)]
+    if _has_run_flat(summary):  # a flat node spends nothing more, so joules would mislead
+        headline = " ".join(_ran_flat(run, schedule) for schedule in run.schedules)
     else:
-        headline = (
-            f"With {TITLES[name]} the worst node spends {number(lead.joules_max)} J in "
-            f"{duration(lead.duration_s)}, its radio on {percent(lead.duty_cycle_max)} of the time."
-        )
+        headline = _spending(TITLES[name], lead, rivals)
+        details = [*_mean_loss(lead, rivals), *details, _first_to_die(run, summary, lead)]
     return Verdict(*_judge(summary, lead, rivals), headline, details)
 
 
@@ -56,6 +47,32 @@ def longest_lived(summaries: Sequence[Summary], labels: Sequence[str]) -> str:
     return f"Batteries last longest in {which}: {duration(days * 86_400)}{delay}."
 
 
+def _spending(title: str, lead: ScheduleFigures, rivals: dict[str, ScheduleFigures]) -> str:
+    if not rivals:
+        return (
+            f"With {title} the worst node spends {number(lead.joules_max)} J in "
+            f"{duration(lead.duration_s)}, its radio on {percent(lead.duty_cycle_max)} of the time."
+        )
+    ratios = [f"{_against(lead.joules_max, it.joules_max)} {name}" for name, it in rivals.items()]
+    ratios[1:] = [each.replace(" joules", "") for each in ratios[1:]]
+    return f"With {title} the worst node spends {', and '.join(ratios)}."
+
+
+def _has_run_flat(summary: Summary) -> bool:
+    return any(fault.kind == "battery" for fault in summary.faults)
+
+
+def _ran_flat(run: StoredRun, schedule: str) -> str:
+    faults = run.require_summary().faults
+    flat = [fault for fault in faults if (fault.schedule, fault.kind) == (schedule, "battery")]
+    if not flat:
+        return f"With {TITLES[schedule]} no battery runs flat."
+    first = min(flat, key=lambda fault: fault.step)
+    after_s = run.timeline(schedule).start_of(first.step) * run.slot_us(schedule) / 1e6
+    node = run.label(run.index(first.node))
+    return f"With {TITLES[schedule]} node {node} runs flat first, after {duration(after_s)}."
+
+
 def _judge(
     summary: Summary, lead: ScheduleFigures, rivals: dict[str, ScheduleFigures]
 ) -> tuple[str, str]:
@@ -65,6 +82,8 @@ def _judge(
         return "bad", "The transcripts differ"
     if _has_gaps(summary):
         return "bad", "Records are missing"
+    if _has_run_flat(summary):
+        return "mixed", "Batteries ran flat"
     if "always-on" not in rivals:
         return "plain", "One schedule"
     beaten = {name for name, it in rivals.items() if it.joules_max > _EVEN * lead.joules_max}
@@ -102,10 +121,11 @@ def _times(ratio: float) -> str:
 
 
 def _mean_loss(lead: ScheduleFigures, rivals: dict[str, ScheduleFigures]) -> list[str]:
+    """Where the worst node's figure alone would flatter SAF."""
     return [
         f"The average node spends {_against(lead.joules_mean, it.joules_mean)} {name}."
         for name, it in rivals.items()
-        if lead.joules_mean > _EVEN * it.joules_mean
+        if lead.joules_mean > _EVEN * it.joules_mean and lead.joules_max <= _EVEN * it.joules_max
     ]
 
 
@@ -131,10 +151,11 @@ def _misses(summary: Summary, lead: ScheduleFigures) -> list[str]:
         lines.append("On air, only a run of both schedules can tell whether anything was missed.")
     if summary.transcripts_equal is False:
         lines.append("The protocol's traffic was not the same in the two schedules.")
-    if lead.delivery_ratio is not None and lead.delivery_ratio < 1:
-        rival = summary.saf and summary.always_on and summary.always_on.delivery_ratio
-        against = "" if rival is None else f", against {percent(rival)} always-on"
-        lines.append(f"Events reached {percent(lead.delivery_ratio)} of their audience{against}.")
+    ours = lead.delivery_ratio
+    theirs = summary.always_on.delivery_ratio if summary.saf and summary.always_on else None
+    if ours is not None and (ours < 1 or theirs not in (None, 1)):
+        against = "" if theirs is None else f", against {percent(theirs)} always-on"
+        lines.append(f"Events reached {percent(ours)} of their audience{against}.")
     if summary.plan and not summary.plan.certified:
         lines.append("The plan is not certified safe.")
     if _has_gaps(summary):
@@ -142,13 +163,7 @@ def _misses(summary: Summary, lead: ScheduleFigures) -> list[str]:
     return lines
 
 
-def _first_to_die(run: StoredRun, schedule: str) -> str:
-    summary = run.require_summary()
-    lead = summary.schedules()[schedule]
-    if flat := [it for it in summary.faults if (it.schedule, it.kind) == (schedule, "battery")]:
-        first = min(flat, key=lambda fault: fault.step)
-        after_s = run.timeline(schedule).start_of(first.step) * run.slot_us(schedule) / 1e6
-        return f"Node {run.label(run.index(first.node))} ran flat first, after {duration(after_s)}."
+def _first_to_die(run: StoredRun, summary: Summary, lead: ScheduleFigures) -> str:
     if lead.battery_life_days is None:
         return "No battery is drawn on."
     pace = "If the run were repeated without pause,"

@@ -1,0 +1,112 @@
+"""The exports, read back by Wireshark's tshark and by Perfetto's own protobuf classes."""
+
+import json
+import subprocess
+
+import pytest
+
+import support
+
+SLOT_NS = 2_312_000
+
+
+def exported(folder, kind, *more):
+    path = folder.parent / f"out.{kind}"
+    done = support.safnet("export", folder, f"--{kind}", path, *more)
+    assert done.returncode == 0, done.stderr
+    return path
+
+
+def read_trace(path):
+    """Slices as (track, start, end, name), paired as Perfetto does: by time, then file order."""
+    protos = pytest.importorskip("perfetto.protos.perfetto.trace.perfetto_trace_pb2")
+    trace = protos.Trace.FromString(path.read_bytes())
+    size = trace.ByteSize()
+    trace.DiscardUnknownFields()
+    assert trace.ByteSize() == size
+    tracks = {it.track_descriptor.uuid: it.track_descriptor.name for it in trace.packet}
+    slices, begun = [], {}
+    timed = [packet for packet in trace.packet if packet.HasField("track_event")]
+    for packet in sorted(timed, key=lambda packet: packet.timestamp):
+        event, track = packet.track_event, tracks[packet.track_event.track_uuid]
+        if event.type == event.TYPE_SLICE_BEGIN:
+            assert track not in begun
+            begun[track] = packet.timestamp, event.name
+        else:
+            is_end = event.type == event.TYPE_SLICE_END
+            start, name = begun.pop(track) if is_end else (packet.timestamp, event.name)
+            slices.append((track, start, packet.timestamp, name))
+    assert begun == {}
+    return slices
+
+
+def read_capture(path, *fields, only="frame"):
+    command = [support.program("tshark"), "-n", "-r", path, "-Y", only, "-T", "fields"]
+    command += [f"-e{field}" for field in fields]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=120)
+    return [line.split("\t") for line in done.stdout.splitlines()]
+
+
+def test_perfetto_gets_every_row_of_the_radio_log_and_each_fault(farm):
+    slices = read_trace(exported(farm, "perfetto"))
+    names = ["gate", "shed", "=well", "hütte", "pond", "barn"]
+    wanted = []
+    for node, slot, slots, op, purpose, stride in support.rows(farm / "saf/radio.csv"):
+        end = int(slot) + (int(slots) - 1) * int(stride) + 1
+        name = f"{op} {purpose}" + (f", 1 slot in {stride}" if stride != "1" else "")
+        wanted.append(
+            (f"node {node} “{names[int(node)]}”", int(slot) * SLOT_NS, end * SLOT_NS, name)
+        )
+    assert sorted(each for each in slices if each[1] < each[2]) == sorted(wanted)
+    instants = [(track, name) for track, start, end, name in slices if start == end]
+    assert instants == [("node 4 “pond”", "fault: link-down")]
+
+
+def test_perfetto_shows_a_lost_record_of_the_chosen_node(on_air):
+    slices = read_trace(exported(on_air, "perfetto", "--node", "1"))
+    assert {track for track, *_ in slices} == {"node 1"}
+    assert [start for _, start, _, name in slices if name == "no record"] == [50 * 8_000_000]
+
+
+def test_wireshark_gets_every_line_of_the_transcript(farm):
+    capture = exported(farm, "pcapng", "--schedule", "always-on")
+    fields = ("frame.time_epoch", "eth.src", "eth.dst", "data.data", "_ws.malformed")
+    found = []
+    for time_s, source, target, message, complaint in read_capture(capture, *fields):
+        assert complaint == ""
+        event, address = ("send", source) if target.startswith("ff") else ("receive", target)
+        step = round(float(time_s) * 1e9 / SLOT_NS)
+        found.append([str(step), str(int(address[-2:], 16)), event, message])
+    assert found == support.rows(farm / "always-on/transcript.csv")
+
+
+def test_wireshark_has_the_times_of_the_radio_log_and_filters_by_node(farm):
+    capture, only = exported(farm, "pcapng"), "eth.src == 02:00:00:00:00:03"
+    packets = read_capture(capture, "frame.time_epoch", "frame.comment", only=only)
+    assert [round(float(time_s) * 1e9 / SLOT_NS) for time_s, _ in packets] == [
+        int(slot) + later
+        for node, slot, slots, op, purpose, _ in support.rows(farm / "saf/radio.csv")
+        for later in range(int(slots))
+        if (node, op, purpose) == ("3", "tx", "protocol")
+    ]
+    assert {comment.partition(": ")[2] for _, comment in packets} == {"node 3 “hütte” sends"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "give --perfetto FILE"),
+        (["--pcapng", "summary.json"], "already exists"),
+        (["--pcapng", "out", "--node", "nobody"], "nobody"),
+        (["--pcapng", "out", "--schedule", "psychic"], "it holds saf and always-on"),
+        (["--pcapng", "out"], "transcript.csv, line"),
+    ],
+)
+def test_a_refused_export_leaves_nothing_behind(farm, arguments, message):
+    with (farm / "saf/transcript.csv").open("a") as transcript:
+        transcript.write("1000,0,send,not hex\n")
+    before = set(farm.iterdir())
+    done = support.safnet("export", ".", *arguments, cwd=farm)
+    assert (done.returncode, message in " ".join(done.stderr.split())) == (2, True)
+    assert set(farm.iterdir()) == before
+    assert json.loads((farm / "summary.json").read_bytes())["nodes"] == 6

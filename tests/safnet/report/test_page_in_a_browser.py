@@ -1,0 +1,326 @@
+"""The page in headless Chromium. Every test fails on a console error or a network request."""
+
+import re
+
+import networkx
+import pytest
+
+import safnet
+import support
+from safnet.report import comparison_page, run_page
+from safnet.stored_run import StoredRun
+
+WIDTH, HEIGHT, MARGIN_PX = 30, 3, 24
+NAMES = [
+    "<img src=x onerror=alert(1)>",
+    "</script><script>alert(2)</script>",
+    "{{ 7 * 7 }} & \"'<!--",
+    "=1+1",
+]
+ECHO = """
+from safnode.protocols.alarm import Alarm
+
+class Echo(Alarm):
+    def result(self):
+        return self.node.params["<i>"]
+"""
+COLOURS_AT = """(points) => points.map(([x, y]) => "#" + Array.from(
+    document.getElementById("map").getContext("2d").getImageData(x, y, 1, 1).data.slice(0, 3),
+    (value) => value.toString(16).padStart(2, "0")).join(""))"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = support.program("chromium")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        # Chromium warns of the tests' own reading of pixels unless it draws in software.
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-accelerated-2d-canvas"]
+        )
+
+
+@pytest.fixture
+def visit(browser):
+    complaints, pages = [], []
+
+    def visit(path, width=1200, **options):
+        if path.is_dir():
+            folder, path = path, path / "report.html"
+            if not path.exists():
+                path.write_bytes(run_page(StoredRun(folder)))
+        page = browser.new_page(viewport={"width": width, "height": 900}, offline=True, **options)
+        pages.append(page)
+        page.set_default_timeout(120_000)
+        page.on("console", lambda it: it.type == "error" and complaints.append(it.text))
+        page.on("pageerror", complaints.append)
+        page.on("dialog", lambda it: (complaints.append(it.message), it.dismiss()))
+        page.on("request", lambda it: it.url != path.as_uri() and complaints.append(it.url))
+        page.goto(path.as_uri())
+        if page.locator("#map").count():
+            page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield visit
+    for page in pages:
+        page.close()
+    assert complaints == []
+
+
+@pytest.fixture(scope="module")
+def grid(tmp_path_factory):
+    """Two floods, from opposite ends, through three clusters."""
+    home = tmp_path_factory.mktemp("grid")
+    events = support.write(home / "events.csv", "step,node,value\n100,0,1000\n600,89,1000\n")
+    plan = {"levels": [{"epoch": 4, "centres": [35, 45, 55]}, {"epoch": 128}]}
+    settings = {"steps": 1024, "period": 128, "events": events, "plan": plan, "psychic": True}
+    return safnet.run(topology=f"grid:{WIDTH}x{HEIGHT}", out=home / "run", **settings)
+
+
+def pixels(page):
+    """Where each node of the grid is on the map."""
+    box = page.locator("#map").bounding_box()
+    pitch = (box["width"] - 2 * MARGIN_PX) / (WIDTH - 1)
+    return [
+        (MARGIN_PX + pitch * (node % WIDTH), box["height"] / 2 + pitch * (1 - node // WIDTH))
+        for node in range(WIDTH * HEIGHT)
+    ]
+
+
+def painted(page, colour):
+    style = f"getComputedStyle(document.body).getPropertyValue('--{colour}')"
+    wanted, found = page.evaluate(style), page.evaluate(COLOURS_AT, pixels(page))
+    return {node for node, each in enumerate(found) if each == wanted}
+
+
+def picture(page, canvas):
+    return page.locator(canvas).evaluate("(canvas) => canvas.toDataURL()")
+
+
+def table(page, selector):
+    rows = page.locator(f"{selector} tr").all_inner_texts()
+    return {title: cells for title, *cells in (row.strip("\n").split("\t") for row in rows)}
+
+
+def test_the_slider_shows_who_sends_and_the_awake_region_travels_ahead(visit, grid):
+    page, senders = visit(grid.folder), {}
+    for step, node, event, _ in support.rows(grid.folder / "saf/transcript.csv"):
+        if event == "send":
+            senders.setdefault(int(step), set()).add(int(node))
+    fronts, pictures = [], {picture(page, "#map")}
+    for frame in (2, 12, 22):
+        page.fill("#time", str(frame))
+        step = int(re.match(r"Step (\d+),", page.inner_text("#moment"))[1])
+        assert painted(page, "sends") == senders[step]
+        fronts.append(max(node % WIDTH for node in painted(page, "listens")))
+        assert fronts[-1] > max(node % WIDTH for node in senders[step])
+        pictures.add(picture(page, "#map"))
+    assert fronts[0] < fronts[-1]
+    assert len(pictures) == 4
+    page.fill("#time", "2")
+    assert WIDTH - 1 in painted(page, "asleep")
+    page.click("[data-schedule=always-on]")
+    assert painted(page, "asleep") == set()
+
+
+def test_play_skips_the_dead_time_and_stops_at_the_end(visit, grid):
+    page = visit(grid.folder)
+    last = int(page.get_attribute("#time", "max"))
+    assert last < grid.summary.steps / 5
+    assert page.inner_text("#moment").startswith("Steps 0 to 127: no message")
+    page.fill("#time", str(last - 2))
+    page.click("#play")
+    page.wait_for_selector("#moment:has-text('to 1,023: no message')")
+    page.wait_for_selector("#play:text-is('Play')")
+
+
+def test_a_click_shows_that_nodes_figures(visit, grid):
+    page, nodes, timelines = visit(grid.folder), grid.nodes["saf"], set()
+    chosen = (0, 29, 45, 71)
+    assert len({nodes["energy"][node] for node in chosen}) > 2
+    for node in chosen:
+        x, y = pixels(page)[node]
+        page.click("#map", position={"x": x, "y": y})
+        assert page.inner_text("#node h3") == f"Node {node}"
+        assert page.inner_text("#node .figure b") == str(nodes["energy"][node])
+        assert {title: int(cells[-1]) for title, cells in table(page, "#node").items()} == {
+            "Notify 2": nodes["energy_notify_2"][node],
+            "Notify 1": nodes["energy_notify_1"][node],
+            "protocol": nodes["energy_protocol"][node],
+        }
+        assert f"psychic bound\n{nodes['psychic'][node]} slots" in page.inner_text("#node dl")
+        timelines.add(picture(page, "#timeline"))
+    assert len(timelines) == len(chosen)
+
+
+def test_each_level_shows_its_clusters(visit, grid):
+    page = visit(grid.folder)
+    page.click("[data-layer=clusters]")
+    for level, clusters in enumerate((3, 1)):
+        page.select_option("#level", index=level)
+        assert len(set(page.evaluate(COLOURS_AT, pixels(page)[:WIDTH]))) == clusters
+
+
+def test_it_works_by_keyboard_down_to_single_slots(visit, grid):
+    page = visit(grid.folder)
+
+    def tab_to(selector):
+        for _ in range(30):
+            page.keyboard.press("Tab")
+            if page.locator(f"{selector}:focus").count():
+                return
+        pytest.fail(f"Tab does not reach {selector}")
+
+    def press(*keys):
+        for key in keys:
+            page.keyboard.press(key)
+
+    tab_to("#time")
+    press("ArrowRight")
+    assert page.get_attribute("#time", "aria-valuetext").startswith("Step 128,")
+    tab_to("#find input")
+    press("4", "0", "Enter")
+    tab_to("#timeline")
+    press(*"+" * 12)
+    first, last = re.match(
+        r"Slots (\d+) to (\d+)", page.inner_text("#window").replace(",", "")
+    ).groups()
+    assert int(last) - int(first) <= 16
+    tab_to("#map")
+    press("ArrowRight", "ArrowRight", "ArrowUp")
+    assert page.inner_text("#node h3") == f"Node {40 + 2 + WIDTH}"
+
+
+def test_dark_and_phone_width(visit, farm):
+    light, dark = visit(farm, 360), visit(farm, 360, color_scheme="dark")
+    assert picture(light, "#map") != picture(dark, "#map")
+    assert dark.evaluate("document.documentElement.scrollWidth") == 360
+    top = dark.locator("#time").bounding_box()["y"] - dark.locator("#map").bounding_box()["y"]
+    dark.fill("#time", "1")
+    moved = dark.locator("#time").bounding_box()["y"] - dark.locator("#map").bounding_box()["y"]
+    assert moved == pytest.approx(top, abs=1)
+
+
+def test_users_text_stays_text(visit, tmp_path):
+    protocol = support.write(tmp_path / "echo.py", ECHO)
+    folder = safnet.run(
+        topology=networkx.path_graph(NAMES),
+        name=NAMES[1],
+        protocol=f"{protocol}:Echo",
+        params={"<i>": NAMES[0]},
+        steps=512,
+        faults=[{"kind": "reboot", "node": NAMES[0], "step": 10}],
+        out=tmp_path / "<u>",
+    ).folder
+    page = visit(folder)
+    assert page.inner_text("h1") == NAMES[1]
+    assert NAMES[0] in page.inner_text("#faults")
+    assert "no positions" in page.inner_text("#field")
+    for node, name in enumerate(NAMES):
+        page.fill("#find input", name)
+        page.press("#find input", "Enter")
+        assert page.inner_text("#node h3") == f"Node {node} “{name}”"
+        assert f'"{NAMES[0]}"' in page.inner_text("#node dl")
+    (tmp_path / "both.html").write_bytes(comparison_page([StoredRun(folder)] * 2))
+    both = visit(tmp_path / "both.html")
+    assert "<u>" in both.inner_text("#headline")
+    assert [each.locator("img, u, main script").count() for each in (page, both)] == [0, 0]
+
+
+def test_faults_show_what_was_missed_meanwhile(visit, tmp_path):
+    events = support.write(tmp_path / "events.csv", "step,node,value\n100,7,1000\n")
+    faults = [{"kind": "die", "node": 6, "step": 129}]
+    faults += [{"kind": "link-down", "node": 9, "peer": 8, "step": 300, "until": 400}]
+    plan = {"levels": [{"epoch": 4, "centres": [6]}, {"epoch": 128}]}
+    settings = {"steps": 1024, "period": 128, "events": events, "plan": plan, "faults": faults}
+    result = safnet.run(topology="ring:40", out=tmp_path / "run", **settings)
+    missed, page = result.summary.missed_deliveries, visit(result.folder)
+    assert missed > 0
+    assert f"Sleeping nodes missed {missed} deliver" in page.inner_text("#details")
+    _, death, cut = table(page, "#faults").items()
+    assert death[1][0].startswith(f"{missed} deliver")
+    assert (death[0], death[1][1:4]) == ("Node 6 died", ["129", "256", "never"])
+    assert cut[1][:4] == ["nothing", "300", "384", "512"]
+    page.click("[data-fault] >> nth=0")
+    assert page.inner_text("#node h3") == "Node 6"
+    assert page.inner_text("#moment").startswith("Step 129,")
+
+
+def test_a_testbed_shows_measured_beside_predicted_and_what_was_lost(visit, on_air):
+    page = visit(on_air)
+    assert "no radio took part" in page.inner_text("header")
+    assert page.inner_text("#verdict") == "Records are missing"
+    assert "No node slept through" not in page.inner_text("#details")
+    assert table(page, "#testbed")["slots with no record"] == ["5", "0"]
+    page.fill("#find input", "0")
+    page.press("#find input", "Enter")
+    assert table(page, "#node .predictions")["slots on"] == ["28", "30"]
+    page.fill("#time", "1")
+    assert "with no record" in page.inner_text("#legend")
+
+
+def test_a_board_is_marked(visit, tmp_path):
+    support.program("micropython")
+    settings = {"protocol": "bfs", "boards": {2: "micropython:"}, "schedule": "always-on"}
+    page = visit(safnet.run(topology="line:3", out=tmp_path / "run", **settings).folder)
+    assert "board" in page.inner_text("#legend")
+    assert page.inner_text("#node .note").startswith("always-on · a board")
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"schedule": "saf"}, "Only SAF was run."),
+        ({"schedule": "always-on"}, "Only always-on was run."),
+        ({"channel": {"delivery": 0.7}}, "emulated with losses"),
+        ({"medium": "no-cd", "steps": 300}, "An event takes"),
+        ({"clusters": "mpx", "protocol": "bfs", "steps": None}, "The run takes"),
+        ({"topology": "line:1", "event_rate": 0}, "1 node, 0 links"),
+        ({"faults": [{"kind": "battery", "joules": 0.02}]}, "With always-on node"),
+    ],
+)
+def test_other_kinds_of_run(visit, tmp_path, settings, words):
+    result = safnet.run({"topology": "grid:4x3", "steps": 1024}, out=tmp_path / "run", **settings)
+    page = visit(result.folder)
+    assert words in page.inner_text("header")
+    page.fill("#time", page.get_attribute("#time", "max"))
+    for button in page.locator("[data-layer]").all():
+        button.click()
+    assert page.inner_text("#node .figure b") in {
+        f"{energy:,}" for energy in next(iter(result.nodes.values()))["energy"]
+    }
+
+
+def test_a_run_that_was_killed_shows_how_far_it_got(visit, farm):
+    for name in ("summary.json", "plan.json", "saf/nodes.csv", "saf/timeline.json"):
+        (farm / name).unlink()
+    (farm / "INCOMPLETE").write_text("This run has not finished.\n")
+    (farm / "always-on/radio.csv").write_text("")
+    header = "node,slot,slots,op,purpose,stride\n"
+    (farm / "saf/radio.csv").write_text(header + "0,2,5,rx,protocol,1\n0,9,1,tx,protocol,1\n0,1")
+    page = visit(farm)
+    assert page.inner_text("#verdict") == "Incomplete"
+    assert page.inner_text("#node .figure b") == "6"
+    page.click("[data-schedule=always-on]")
+    assert page.inner_text("#node .figure b") == "0"
+
+
+def test_ten_thousand_nodes_fit(visit, tmp_path):
+    result = safnet.run(topology="line:10000", protocol="bfs", steps=2000, out=tmp_path / "run")
+    assert (result.folder / "report.html").stat().st_size < 10_000_000
+    page = visit(result.folder)
+    page.fill("#find input", "9999")
+    page.press("#find input", "Enter")
+    assert page.inner_text("#node .figure b") == str(result.nodes["saf"]["energy"][9999])
+    assert "folded" in page.inner_text("#field")
+
+
+def test_a_thinned_page_says_so_and_keeps_the_nodes_it_names(visit, grid, tmp_path, monkeypatch):
+    monkeypatch.setattr("safnet.report.atlas.MAX_NODES", 40)
+    monkeypatch.setattr("safnet.report.explorer._SPELL_BYTES", {"saf": 900, "always-on": 10**6})
+    (tmp_path / "thin.html").write_bytes(run_page(StoredRun(grid.folder)))
+    page, node = visit(tmp_path / "thin.html"), grid.summary.saf.first_to_die
+    assert "40 of 90 nodes" in page.inner_text("#omissions")
+    assert "Notify lanes cover only the first" in page.inner_text("#omissions")
+    assert page.inner_text("#node h3") == f"Node {node}"
+    assert page.inner_text("#node .figure b") == str(grid.nodes["saf"]["energy"][node])
+    assert visit(grid.folder).locator("#omissions").count() == 0

@@ -1,0 +1,90 @@
+"""Run folders read back: old ones, new ones and damaged ones."""
+
+import networkx
+import pytest
+
+import safnet
+import support
+from safnet.report import run_page
+from safnet.stored_run import StoredRun
+
+
+def test_a_folder_of_format_1_still_opens(farm):
+    result = safnet.load(farm)
+    assert (result.summary.saf.energy_max, result.summary.psychic.energy_max) == (108, 33)
+    assert result.scenario.period == 128
+    assert result.nodes["saf"]["name"] == ["gate", "shed", "=well", "hütte", "pond", "barn"]
+    assert result.nodes["saf"]["energy"] == [88, 108, 92, 108, 88, 88]
+    assert support.safnet("report", farm).returncode == 0
+    assert "A small farm" in (farm / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_testbeds_folder_of_format_1_still_opens(on_air):
+    nodes = safnet.load(on_air).nodes["saf"]
+    assert (nodes["energy"], nodes["predicted_energy"]) == ([28, 34, 71], [30, 36, 71])
+
+
+def test_loading_gives_what_the_run_returned_and_runs_none_of_its_code(tmp_path):
+    source = """
+        from safnode.protocols.alarm import Alarm
+
+        class Mine(Alarm):
+            def result(self):
+                return [-1, "=2", None, {"a": [1.5]}][self.node.id]
+    """
+    graph = networkx.path_graph(["-a", "'b", 'c,"\r\n', "007"])
+    protocol = f"{support.write(tmp_path / 'mine.py', source)}:Mine"
+    ran = safnet.run(topology=graph, protocol=protocol, steps=512, out=tmp_path / "run")
+    (ran.folder / "protocol.py").write_text("raise SystemExit")
+    loaded = safnet.load(ran.folder)
+    assert loaded.summary == ran.summary
+    for schedule, columns in ran.nodes.items():
+        joules = pytest.approx(columns["joules"], rel=1e-8)
+        assert loaded.nodes[schedule] == columns | {"joules": joules}
+    assert run_page(StoredRun(ran.folder)) == (ran.folder / "report.html").read_bytes()
+
+
+def test_a_result_is_a_table_for_pandas(farm):
+    pytest.importorskip("pandas")
+    frame = safnet.load(farm).to_pandas()
+    assert frame.groupby("schedule").energy.max().to_dict() == {"saf": 108, "always-on": 1024}
+    assert (frame.filter(like="energy_").sum(axis=1) == frame.energy).all()
+    assert len(frame) == 12
+
+
+def test_a_notebook_shows_the_figures_and_names_as_text():
+    result = safnet.run(topology="line:5", protocol="bfs", name="<script>")
+    assert "&lt;script&gt;: 5 nodes" in result._repr_html_()
+    assert f"<td>{result.summary.always_on.energy_max}</td>" in result._repr_html_()
+    assert repr(result).startswith("<script>: 5 nodes")
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("summary.json", '"format": 1', '"format": 2', "needs a newer safnet"),
+        ("summary.json", '"nodes": 6', '"nodes": "many"', "nodes"),
+        ("summary.json", "{", "", "not JSON"),
+        ("plan.json", "[[", "[[77,", "each node"),
+        ("saf/timeline.json", '"step_slots": 1', '"step_slots": 0', "step_slots"),
+        ("saf/nodes.csv", "gate,88", "gate,lots", "line 2"),
+        ("saf/nodes.csv", "\n5,barn", "\n6,barn", "not the nodes"),
+        ("saf/radio.csv", "stride\n", "stride\n9,0,1,rx,protocol,1\n", "line 2: a node"),
+        ("saf/radio.csv", "stride\n", "stride\n0,0,1,rx,gossip,1\n", "line 2: an unknown"),
+        ("saf/radio.csv", "stride\n", "stride\n0,0\n", "line 2: cannot read"),
+        ("saf/radio.csv", "node,slot", "node;slot", "no column node"),
+    ],
+)
+def test_a_damaged_file_is_named(farm, file, old, new, message):
+    path = farm / file
+    path.write_bytes(path.read_bytes().replace(old.encode(), new.encode(), 1))
+    with pytest.raises(safnet.InputError, match=f"{path.name}.*{message}"):
+        run_page(StoredRun(farm))
+
+
+def test_what_is_not_a_finished_run_is_refused(farm, tmp_path):
+    (farm / "INCOMPLETE").write_text("This run did not finish: the disk is full\n")
+    cases = {farm: "disk is full", tmp_path: "not a run folder", farm / "no": "no such folder"}
+    for folder, message in cases.items():
+        with pytest.raises(safnet.InputError, match=message):
+            safnet.load(folder)
