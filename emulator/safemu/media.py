@@ -10,8 +10,8 @@ from math import log, log1p
 
 import numpy as np
 
-from safgate.graph import Floats, Graph, Links
-from safgate.nodes import Reception
+from safgate.graph import Floats, Graph, Ints, Links
+from safgate.nodes import Moment, Reception
 from safnode.actions import NOISE
 
 _MASK = (1 << 64) - 1
@@ -38,21 +38,25 @@ class PerfectMedium:
         if noise and self.senses_carrier:
             self.first_noise = self._first_noise
         self._collides = kind != "or"
+        self.carries_crowds = not self._collides
         self._seed_key = mix(seed + 1 & _MASK)
         self._noise = noise
         self._neighbours = list(graph.neighbours)
-        self._intact = graph.neighbours
+        self._graph = graph
         # Distinct for every node, and still so when multiplied by an odd number: no ties.
         salts = np.arange(1, graph.size + 1) * 0x2545F491 % 2**30
-        self._salts: list[int] = ((salts ^ salts >> 15) * 0x2C1B3C6D % 2**30).tolist()
+        self._salt_array = (salts ^ salts >> 15) * 0x2C1B3C6D % 2**30
+        self._salts: list[int] = self._salt_array.tolist()
 
     def set_link(self, one: int, other: int, is_up: bool) -> None:
+        self.carries_crowds = False
         for source, target in ((one, other), (other, one)):
             now = set(self._neighbours[source]) - {target} | ({target} if is_up else set())
-            self._neighbours[source] = tuple(node for node in self._intact[source] if node in now)
+            intact = self._graph.neighbours[source]
+            self._neighbours[source] = tuple(node for node in intact if node in now)
 
     def carry(
-        self, senders: Sequence[int], frames: Sequence[Reception], moment: tuple[int, int]
+        self, senders: Sequence[int], frames: Sequence[Reception], moment: Moment
     ) -> dict[int, Reception]:
         if len(senders) == 1:
             return dict.fromkeys(self._arrivals(senders, moment)[senders[0]], frames[0])
@@ -71,13 +75,27 @@ class PerfectMedium:
                 reached[node] = frame
         return reached
 
+    def carry_crowd(self, senders: Ints, moment: Moment) -> tuple[Ints, Ints]:
+        graph, count = self._graph, len(senders)
+        order = np.argsort(self._salt_array[senders] * (self._key(moment) >> 34 | 1) & 0x3FFFFFFF)
+        degrees, firsts = graph.degrees[senders[order]], graph.matrix.indptr[senders[order]]
+        ends = degrees.cumsum()
+        arcs = np.arange(ends[-1]) + (firsts - ends + degrees).repeat(degrees)
+        # Node, then rank: the last for each node wins, and its own sending outranks all.
+        arrivals = graph.arcs[1][arcs] << 32 | np.arange(count).repeat(degrees)
+        arrivals = np.sort(np.concatenate([arrivals, senders << 32 | count]))
+        node, rank = arrivals >> 32, arrivals & 0xFFFFFFFF
+        wins = rank < count
+        wins[:-1] &= node[:-1] != node[1:]
+        return node[wins], order[rank[wins]]
+
     def _arrivals(
-        self, senders: Sequence[int], moment: tuple[int, int]
+        self, senders: Sequence[int], moment: Moment
     ) -> Sequence[Sequence[int]] | dict[int, list[int]]:
         """By sender, the nodes at which its frame arrives."""
         return self._neighbours
 
-    def _key(self, moment: tuple[int, int]) -> int:
+    def _key(self, moment: Moment) -> int:
         return mix(mix(self._seed_key + moment[0] & _MASK) + moment[1] & _MASK)
 
     def _first_noise(self, node: int, start: int, end: int) -> int | None:
@@ -90,9 +108,10 @@ class LossyMedium(PerfectMedium):
 
     def __init__(self, graph: Graph, links: Links, kind: str, seed: int, noise: float = 0) -> None:
         super().__init__(graph, kind, seed, noise)
+        self.carries_crowds = False
         self._delivery = by_link(graph.size, links, links.delivery)
 
-    def _arrivals(self, senders: Sequence[int], moment: tuple[int, int]) -> dict[int, list[int]]:
+    def _arrivals(self, senders: Sequence[int], moment: Moment) -> dict[int, list[int]]:
         key = self._key(moment)
         return {
             sender: [

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
-from scipy import spatial, special
 
 from safemu.media import LossyMedium, by_link, chance
 from safgate.errors import InputError
 from safgate.graph import Floats, Graph, Links
-from safgate.nodes import Reception
+from safgate.nodes import Moment, Reception
 from safnode.actions import NOISE
 
 _DELIVERY_AT_RANGE = 0.9
@@ -32,6 +31,8 @@ class PathLoss:
 
     def margins(self, positions_m: Floats, seed: int) -> tuple[Links, Floats]:
         """Every link that can deliver or disturb a frame, and its mean margin."""
+        from scipy import spatial, special
+
         at_range_db = self.fading_db * _normal(_DELIVERY_AT_RANGE)
         weakest_db = -max(3.5 * self.fading_db, self.capture_db + 3)
         spare_db = at_range_db - weakest_db + 2.5 * self.shadowing_db
@@ -72,7 +73,7 @@ class PathLossMedium(LossyMedium):
         self._capture = 10 ** (model.capture_db / 10)
 
     def carry(
-        self, senders: Sequence[int], frames: Sequence[Reception], moment: tuple[int, int]
+        self, senders: Sequence[int], frames: Sequence[Reception], moment: Moment
     ) -> dict[int, Reception]:
         key = self._key(moment)
         arriving: dict[int, list[tuple[float, Reception]]] = {}

@@ -38,6 +38,11 @@ class ContractError(Exception):
 class Execution:
     """One protocol on one node. `due` and `sense_step` are `settings.steps` for "never"."""
 
+    __slots__ = (
+        "answer", "due", "has_windows", "id", "mac", "node", "note", "protocol", "purpose", "seed",
+        "sense_step", "sensor", "steps", "watch",
+    )  # fmt: skip
+
     def __init__(
         self,
         protocol: "Protocol",
@@ -70,6 +75,7 @@ class Execution:
         width = self.mac.step_slots
         origin = slot - step * width
         steady = width == 1 and not self.has_windows  # a message cannot move the window
+        is_shifted = origin != 0 or width != 1
         while step < end:
             slot = origin + step * width
             if step == self.sense_step:
@@ -104,14 +110,18 @@ class Execution:
                 heard = yield LISTEN, slot, origin + stop, purpose, 1
             else:
                 heard = yield from self.mac.first_message(slot, origin + stop * width, purpose)
+            planned = self.answer
             while heard is not None:
-                slot, message = heard
-                node._step = step = slot - origin if steady else (slot - origin) // width
+                step, message = heard
+                if is_shifted:
+                    step = (step - origin) // width
+                node._step = step
                 if note:
                     note((step, self.id, RECEIVED, message))
                 protocol.receive(step, message)
                 answer = protocol.next_send()
-                if answer == self.answer and steady:
+                if steady and answer == planned:
+                    del heard  # while it is still in the processor's cache
                     heard = yield KEEP_LISTENING
                 else:
                     stop = step + 1

@@ -16,6 +16,12 @@ if TYPE_CHECKING:
 class Node:
     """All that a protocol may know of the field."""
 
+    # An emulator holds a million of these, and writes `_step` at every reception.
+    __slots__ = (
+        "__dict__", "_note", "_step", "diameter", "id", "max_degree", "max_id", "min_id", "n",
+        "params", "random", "start_step",
+    )  # fmt: skip
+
     def __init__(self, node_id: int, settings: "Settings", note: "Note") -> None:
         self.id = node_id
         self.n = settings.n

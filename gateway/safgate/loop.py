@@ -6,12 +6,16 @@
 - Nothing depends on timing or hashing: the same nodes and medium give the same log.
 """
 
+from array import array
 from collections.abc import Callable, Iterable, Sequence
 from heapq import heappop, heappush
-from itertools import chain, repeat
+from itertools import compress
+from operator import call
+
+import numpy as np
 
 from safgate.meter import SENDING, Meter
-from safgate.nodes import Action, Heard, Medium, Node, NodeError, Reception
+from safgate.nodes import Action, Heard, Medium, Moment, Node, NodeError, Reception
 from safgate.timeline import Timeline
 from safnode.actions import BEEP, LISTEN, MAX_MESSAGE_BYTES, NOISE, NOTIFY, PROTOCOL, REST, SEND
 
@@ -19,6 +23,7 @@ NEVER = 1 << 62
 _FINISHED: Action = (REST, NEVER, NEVER, PROTOCOL, None)
 _DEAD: Action = (REST, 0, NEVER, PROTOCOL, None)
 _SLOTS_BETWEEN_TICKS = 64
+_CROWD = 48  # senders in one slot
 
 
 class SlotLoop:
@@ -42,7 +47,7 @@ class SlotLoop:
         self._resume = [node.resume for node in nodes]
         self._prompts = {index: node.prompt for index, node in enumerate(nodes) if node.prompt}
         self._actions: list[Action] = [(REST, 0, 0, PROTOCOL, None)] * len(nodes)
-        self._listens_from = [NEVER] * len(nodes)
+        self._listens_from = array("q", [NEVER]) * len(nodes)
         self._ending: dict[int, list[int]] = {0: list(range(len(nodes)))}
         self._sending: dict[int, list[int]] = {}
         self._intruding: dict[int, list[tuple[int, bytes]]] = {}  # noise, and the gateway's plans
@@ -109,24 +114,31 @@ class SlotLoop:
         # A node that heard something and changed its mind leaves a stale entry, or two true ones.
         due = [node for node in sorted(set(due)) if actions[node][2] == slot]
         if due:
-            self._advance(due, repeat(None), slot)
+            self._advance(due, [None] * len(due), slot)
 
     def _carry(self, slot: int) -> None:
         """Put a slot's frames on the air, and resume the senders and those who hear something."""
+        actions, senders, moment = self._actions, self._sending.pop(slot, []), (slot, -1)
+        frames = [(slot, actions[node][4]) for node in senders]
+        if senders and actions[senders[0]][3] == PROTOCOL:
+            moment = self._timeline.locate(slot)
+        if len(senders) >= _CROWD and self.medium.carries_crowds and slot not in self._intruding:
+            hearers, heard = self._hear_crowd(senders, frames, slot, moment)
+        else:
+            hearers, heard = self._hear(senders, frames, slot, moment)
+        self._advance(senders + hearers, [None] * len(senders) + heard, slot + 1)
+
+    def _hear(
+        self, senders: list[int], frames: list[Reception], slot: int, moment: Moment
+    ) -> tuple[list[int], list[Heard]]:
         actions, listens_from = self._actions, self._listens_from
-        reached: dict[int, Reception] = {}
-        senders, place = self._sending.pop(slot, []), -1
-        if senders:
-            _, _, _, purpose, frame = actions[senders[0]]
-            step, place = self._timeline.locate(slot) if purpose == PROTOCOL else (slot, -1)
-            frames = [(slot, actions[node][4]) for node in senders]
-            reached = self.medium.carry(senders, frames, (step, place))
+        reached = self.medium.carry(senders, frames, moment) if senders else {}
         if self._intruding:
             for node, intruder in self._intruding.pop(slot, ()):
                 reached.setdefault(node, (slot, intruder))
         hearers = [node for node in reached if listens_from[node] <= slot]
-        if place == 0 and len(hearers) + len(reached.keys() & senders) < len(reached):
-            self._count_missed(reached, slot, step)
+        if moment[1] == 0 and len(hearers) < len(reached):
+            self._count_missed(reached, slot, moment[0])
         collides = self._timeline.step_slots > 1
         if collides:
             hearers = [
@@ -134,18 +146,27 @@ class SlotLoop:
             ]
         self._meter.hearers += hearers
         if senders and collides:
-            is_beep = purpose != PROTOCOL and frame == BEEP
+            is_beep = actions[senders[0]][3] != PROTOCOL and frames[0][1] == BEEP
             hearers = self._apply_collisions(hearers, reached, slot, is_beep)
-        replies = chain(repeat(None, len(senders)), map(reached.__getitem__, hearers))
-        self._advance(senders + hearers, replies, slot + 1)
+        return hearers, list(map(reached.__getitem__, hearers))
 
-    def _count_missed(self, reached: dict[int, Reception], slot: int, step: int) -> None:
+    def _hear_crowd(
+        self, senders: list[int], frames: list[Reception], slot: int, moment: Moment
+    ) -> tuple[list[int], list[Heard]]:
+        """The same as `_hear`, in arrays, which pay only for many senders."""
+        reached, source = self.medium.carry_crowd(np.array(senders), moment)
+        listens = np.frombuffer(self._listens_from, np.int64)[reached] <= slot
+        if moment[1] == 0:
+            self._count_missed(reached[~listens].tolist(), slot, moment[0])
+        hearers = reached[listens]
+        self._meter.count_heard(hearers)
+        return hearers.tolist(), np.fromiter(frames, object, len(frames))[source[listens]].tolist()
+
+    def _count_missed(self, reached: Iterable[int], slot: int, step: int) -> None:
         """Every listener listens, and every sender sends, in the first slot of a step."""
         actions = self._actions
-        missed = sum(
-            self.nodes[node].wants_to_listen(step) for node in reached if actions[node][1] > slot
-        )
-        if missed:
+        asleep = [self.nodes[node] for node in reached if actions[node][1] > slot]
+        if asleep and (missed := sum(node.wants_to_listen(step) for node in asleep)):
             self.missed.append((step, missed))
 
     def _apply_collisions(
@@ -166,27 +187,33 @@ class SlotLoop:
             noticing.append(node)
         return noticing
 
-    def _advance(self, due: list[int], replies: Iterable[Heard], now: int) -> None:
-        """Resume nodes, meter the actions that they end at `now`, and book their next ones."""
+    def _answers(self, due: list[int], replies: Sequence[Heard]) -> list[Action | None]:
+        """Resume nodes. No Python code runs between them, as this is done for every reception."""
         if self._prompts:
-            replies = [heard for _, heard in zip(due, replies, strict=False)]
             for node, heard in zip(due, replies, strict=True):
                 if node in self._prompts:
                     self._prompts[node](heard)
-        resume, actions, listens_from = self._resume, self._actions, self._listens_from
+        answers: list[Action | None] = []
+        calls = map(call, map(self._resume.__getitem__, due), replies)
+        try:
+            answers += calls
+            while len(answers) < len(due):  # a firmware that ends stops the iteration too
+                answers.append(_FINISHED)
+                answers += calls
+        except Exception as error:
+            raise self.nodes[due[len(answers)]].explain(error) from None
+        return answers
+
+    def _advance(self, due: list[int], replies: Sequence[Heard], now: int) -> None:
+        """Resume nodes, meter the actions that they end at `now`, and book their next ones."""
+        answers = self._answers(due, replies)
+        actions, listens_from = self._actions, self._listens_from
         ending, sending, log = self._ending, self._sending, self._meter.log
         first_noise = self.medium.first_noise
-        for node, heard in zip(due, replies, strict=False):
-            try:
-                action = resume[node](heard)
-            except StopIteration:
-                action = _FINISHED
-            except Exception as error:
-                raise self.nodes[node].explain(error) from None
-            if action is None:
-                if heard is None:
-                    raise self._fault(node, "it asked to keep listening when it had heard nothing")
-                continue
+        # Those that heard nothing come first, so the first to keep listening tells of them all.
+        if not all(answers) and replies[at := answers.index(None)] is None:
+            raise self._fault(due[at], "it asked to keep listening when it had heard nothing")
+        for node, action in zip(compress(due, answers), filter(None, answers), strict=True):
             op, start, end, purpose, data = actions[node]
             if op != REST:
                 log += (node, start, now, purpose, data if op == LISTEN else SENDING)

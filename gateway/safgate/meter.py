@@ -54,6 +54,10 @@ class Meter:
     def is_full(self) -> bool:
         return len(self.log) + len(self.hearers) > _BATCH_ROWS * _COLUMNS
 
+    def count_heard(self, nodes: Ints) -> None:
+        """As adding to `hearers`, for distinct nodes."""
+        self._sums[2][nodes] += 1
+
     def usage(self) -> Usage:
         self.flush()
         return Usage(*self._sums.copy())

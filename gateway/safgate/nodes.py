@@ -4,10 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from safgate.errors import RunError
+from safgate.graph import Ints
 
 Action = tuple[int, int, int, int, Any]
 Reception = tuple[int, bytes]
 Heard = Reception | None
+Moment = tuple[int, int]
 
 
 class NodeError(RunError):
@@ -50,8 +52,15 @@ class Medium(Protocol):
     def first_noise(self) -> Callable[[int, int, int], int | None] | None:
         """(node, start, end) -> the first slot in which noise trips its carrier sense, if any."""
 
+    @property
+    def carries_crowds(self) -> bool:
+        """Whether `carry_crowd` may be used now."""
+
+    def carry_crowd(self, senders: Ints, moment: Moment) -> tuple[Ints, Ints]:
+        """As `carry`: the nodes that are reached and do not send, and which sender each hears."""
+
     def carry(
-        self, senders: Sequence[int], frames: Sequence[Reception], moment: tuple[int, int]
+        self, senders: Sequence[int], frames: Sequence[Reception], moment: Moment
     ) -> dict[int, Reception]:
         """What each node would hear if it listened; a collision is NOISE.
 

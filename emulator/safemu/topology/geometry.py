@@ -1,7 +1,6 @@
 """Who is within range of whom, on a plane or on the Earth. A pair exactly at range is linked."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from safemu.topology.draft import MAX_LINKS, LimitError, check_size
 from safgate.graph import Floats, Ints
@@ -15,6 +14,8 @@ def pairs_in_range(where: str, points_m: Floats, range_m: float) -> Ints:
     """(m, 2) pairs of indices. Too many are refused from a sample, before any is stored."""
     # Decimal coordinates are not exact in binary, and less so far from the origin.
     reach_m = range_m * (1 + 1e-12) + 4 * np.spacing(np.abs(points_m).max())
+    from scipy.spatial import KDTree
+
     tree, size = KDTree(points_m, balanced_tree=False), len(points_m)
     if size * (size - 1) // 2 > MAX_LINKS:
         neighbours = 0

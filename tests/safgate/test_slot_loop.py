@@ -1,0 +1,111 @@
+"""The slot loop and the meter, driven by scripts in the place of firmware."""
+
+import random
+
+import numpy as np
+import pytest
+
+import safnet
+from safemu.media import PerfectMedium
+from safgate import loop
+from safgate.graph import Graph
+from safgate.meter import Meter
+from safgate.nodes import NodeError
+from safgate.timeline import Timeline
+from safnode.actions import LISTEN, NOTIFY, PROTOCOL, REST, SEND
+from safnode.config import Settings
+from safnode.mac import Mac
+from safnode.notify import Level
+from safnode.saf import slots_for
+from support import ROOT, rows
+
+BOUNDS = {"n": 9, "max_degree": 2, "diameter": 9, "min_id": 0, "max_id": 8}
+
+
+class Script:
+    prompt = None
+
+    def __init__(self, node_id, actions):
+        self.id, self.heard = node_id, []
+        self.resume = self._play(actions).send
+
+    def _play(self, actions):
+        for action in actions:
+            self.heard.append((yield action))
+
+    def wants_to_listen(self, step):
+        return True
+
+
+def run_line(*scripts, wake_slots=1):
+    nodes = [Script(index, script) for index, script in enumerate(scripts)]
+    line = Graph(len(nodes), np.array([[at - 1, at] for at in range(1, len(nodes))]))
+    meter, timeline = Meter(len(nodes), wake_slots), Timeline(Settings(**BOUNDS, steps=99))
+    slot_loop = loop.SlotLoop(nodes, PerfectMedium(line, "or", 0), meter, timeline)
+    slot_loop.run()
+    meter.flush()
+    return slot_loop, meter
+
+
+def test_only_a_listener_hears_and_only_sleep_counts_as_a_miss():
+    sender = [(SEND, 5, 6, PROTOCOL, b"a"), (SEND, 20, 21, PROTOCOL, b"b")]
+    sender += [(SEND, 30, 31, PROTOCOL, b"c")]
+    other = [(LISTEN, 2, 9, NOTIFY + 1, 1), (REST, 19, 22, PROTOCOL, None)]
+    other += [(LISTEN, 31, 33, PROTOCOL, 1)]
+    slot_loop, meter = run_line(sender, other, wake_slots=10)
+
+    assert slot_loop.nodes[1].heard == [(5, b"a"), None, None]
+    assert slot_loop.missed == [(30, 1)]
+    by_purpose = {purpose: slots.tolist() for purpose, slots in meter.by_purpose.items()}
+    assert by_purpose == {PROTOCOL: [3, 2], NOTIFY + 1: [0, 4]}
+    usage = meter.usage()
+    assert (usage.wakes.tolist(), usage.idle_gap_slots.tolist()) == ([2, 2], [9, 0])
+
+
+@pytest.mark.parametrize("crowd", [1, 99])
+@pytest.mark.parametrize(
+    ("action", "told"),
+    [
+        ((LISTEN, 3, 9, PROTOCOL, 1), "slot 3, which is past"),
+        ((SEND, 7, 8, PROTOCOL, bytes(25)), "sent 25 bytes"),
+        ((SEND, 7, 9, PROTOCOL, b"x"), "no radio action"),
+        ((LISTEN, 7, 7, PROTOCOL, 1), "no radio action"),
+        (None, "had heard nothing"),
+    ],
+)
+def test_a_node_that_breaks_the_rules_is_named(action, told, crowd, monkeypatch):
+    monkeypatch.setattr(loop, "_CROWD", crowd)
+    with pytest.raises(NodeError, match=f"node 1, step 6: .*{told}"):
+        run_line([(LISTEN, 0, 6, PROTOCOL, 1)], [(LISTEN, 0, 6, PROTOCOL, 1), action])
+
+
+@pytest.mark.parametrize("medium", ["or", "cd"])
+def test_crowds_are_handled_as_a_few_are(monkeypatch, tmp_path, medium):
+    keys = {"topology": "grid:12x9", "protocol": f"{ROOT / 'tests/gossip.py'}:NappingGossip"}
+    keys |= {"steps": 200, "period": 16, "levels": 2, "max_dilation": 99, "medium": medium}
+    keys["params"] = {"span": 200, "starts": 30, "repeats": 5, "forwards": 90, "rest": 9}
+    keys["params"] |= {"lingers": 0, "cancels": 0}
+    keys["faults"] = [{"kind": "reboot", "node": 54, "step": 70}]
+    summaries = []
+    for crowd in (1, 999):
+        monkeypatch.setattr(loop, "_CROWD", crowd)
+        summaries.append(safnet.run(keys, out=tmp_path / str(crowd)).summary)
+    assert summaries[0] == summaries[1]
+    assert summaries[0].saf.receptions > 500
+    for name in ("saf/radio.csv", "saf/transcript.csv", "always-on/radio.csv"):
+        assert sorted(rows(tmp_path / "1" / name)) == sorted(rows(tmp_path / "999" / name))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_timeline_agrees_with_the_firmware(seed):
+    chance, epoch, levels = random.Random(seed), 1, []
+    for _ in range(chance.randint(0, 3)):
+        epoch *= chance.randint(2, 4)
+        levels.append(Level(epoch, chance.randint(0, 2), chance.randint(0, 3)))
+    mac = chance.choice([Mac(), Mac(2, 3, True), Mac(2, 2, False)])
+    timeline = Timeline(Settings(**BOUNDS, steps=70, mac=mac), levels)
+    for step in range(70):
+        assert timeline.start_of(step) == slots_for(step, levels, mac)
+        slots = range(timeline.start_of(step), timeline.start_of(step + 1))
+        places = [-1] * (len(slots) - mac.step_slots) + list(range(mac.step_slots))
+        assert list(map(timeline.locate, slots)) == [(step, place) for place in places]

@@ -1,0 +1,139 @@
+"""Links that lose frames, and nodes and links that fail."""
+
+import json
+
+import networkx as nx
+import pytest
+
+import safnet
+from support import rows, shared, write
+
+FIELDS = {
+    "mote_locs.txt": 6,
+    "cli_strasbourg_2016.json": 3.05,
+    "mercator_grenoble.csv": 3.05,
+    "metr_la_sensors.csv": 2000,
+    "stellenbosch_highway_lights.geojson": 60,
+    **dict.fromkeys(["grenoble.k7.gz", "tschsim_virtual.k7", "Kdl.gml", "Geant2012.graphml"]),
+    **dict.fromkeys(["old_rpl_udp.csc", "new_multicast_31_hops.csc", "dgrm_rcvexp.csc"]),
+    **dict.fromkeys(["old_collect_sparse_lossy.csc", "netjson_ninux_roma.json"]),
+}
+
+
+def pooled(summaries):
+    """The share of deliveries missed, each schedule's delivery ratio, and the least saving."""
+    missed = sum(each.missed_deliveries for each in summaries)
+    events = sum(each.events for each in summaries)
+    return (
+        missed / (missed + sum(each.saf.receptions for each in summaries)),
+        sum(each.events * (each.saf.delivery_ratio or 0) for each in summaries) / events,
+        sum(each.events * (each.always_on.delivery_ratio or 0) for each in summaries) / events,
+        min(each.always_on.energy_max / each.saf.energy_max for each in summaries),
+    )
+
+
+def events_file(tmp_path, *events):
+    lines = "".join(f"{step},{node},1000\n" for step, node in events)
+    return write(tmp_path / "events.csv", "step,node,value\n" + lines)
+
+
+def arrivals(folder, schedule):
+    return [int(row[4]) for row in rows(folder / schedule / "deliveries.csv")]
+
+
+@pytest.mark.parametrize("name", FIELDS)
+def test_a_run_on_each_real_field(name):
+    path = shared(f"data/topologies/{name}")
+    summary = safnet.run(topology=path, range=FIELDS[name], steps=4096, event_rate=6e-4).summary
+    assert summary.events
+    assert summary.saf.energy_mean < summary.always_on.energy_mean
+    assert summary.saf.delivery_ratio == pytest.approx(summary.always_on.delivery_ratio, abs=0.01)
+    assert summary.transcripts_equal or not summary.lossless
+
+
+def test_measured_losses_stay_within_the_budget():
+    path = shared("data/topologies/grenoble.k7.gz")
+    summaries = [safnet.run(topology=path, seed=seed).summary for seed in range(20)]
+    missed, saf, always_on, saving = pooled(summaries)
+    assert missed <= 0.001
+    assert saf == pytest.approx(always_on, abs=0.01)
+    assert saving >= 10
+
+
+@pytest.mark.parametrize(
+    "channel", [{"delivery": 0.6}, {"model": "path-loss"}, {"delivery": 0.8, "noise": 0.01}]
+)
+def test_a_tighter_budget_buys_fewer_misses_with_more_energy(channel, tmp_path):
+    spots = "".join(f"{i},{i % 10 * 10},{i // 10 * 10}\n" for i in range(30))
+    keys = {"topology": write(tmp_path / "f.csv", "id,x,y\n" + spots), "range": 12}
+    keys |= {"channel": channel, "steps": 8192, "event_rate": 0.002}
+    tight, loose = (
+        [safnet.run(keys, miss_budget=budget, seed=seed).summary for seed in range(3)]
+        for budget in (1e-4, 0.9)
+    )
+    assert pooled(tight)[0] <= 1e-4 < pooled(loose)[0]
+    assert tight[0].plan.levels[0].repeats > loose[0].plan.levels[0].repeats
+    assert any("a beep is sent up to" in note for note in tight[0].notes)
+
+
+def test_noise_costs_energy_and_changes_no_transcript():
+    keys = {"topology": "grid:5x5", "steps": 8192}
+    quiet, noisy = (safnet.run(keys, channel={"noise": it}).summary for it in (0, 0.01))
+    assert (noisy.transcripts_equal, noisy.missed_deliveries) == (True, 0)
+    assert noisy.saf.energy_mean > 1.2 * quiet.saf.energy_mean
+
+
+def test_a_node_that_beeps_hardly_reach_stays_awake_and_is_named():
+    field = nx.DiGraph(nx.grid_2d_graph(4, 4))
+    nx.set_edge_attributes(field, 0.9, "delivery")
+    field.add_edge((0, 0), "far", delivery=0.1)
+    field.add_edge("far", (0, 0), delivery=0.9)
+    result = safnet.run(topology=field, steps=16384, event_rate=3e-4)
+    energy = dict(zip(result.nodes["saf"]["name"], result.nodes["saf"]["energy"], strict=True))
+    assert energy.pop("far") >= 16384
+    assert max(energy.values()) < 16384 / 5
+    assert any("stay awake" in note and "far" in note for note in result.summary.notes)
+
+
+@pytest.mark.parametrize(("topology", "period"), [("grid:20x20", 256), ("grid:60x3", 512)])
+def test_the_field_recovers_from_a_dead_centre(topology, period, tmp_path):
+    events = events_file(tmp_path, *((step * period, 3) for step in (1, 4, 5, 8)))
+    keys = {"topology": topology, "period": period, "events": events, "steps": 10 * period}
+    safnet.run(keys, out=tmp_path / "whole")
+    clusters = json.loads((tmp_path / "whole/plan.json").read_text())["levels"][0]["clusters"]
+    centre = clusters[len(clusters) // 2][0]
+    fault = {"kind": "die", "node": centre, "step": 4 * period + 1}
+    summary = safnet.run(keys, faults=[fault], out=tmp_path / "run").summary
+
+    struck = next(each for each in summary.faults if each.schedule == "saf")
+    assert struck.recovered_step == 5 * period
+    assert struck.missed_deliveries == summary.missed_deliveries > 0
+    saf, always_on = (arrivals(tmp_path / "run", it) for it in ("saf", "always-on"))
+    assert always_on == [summary.nodes, *[summary.nodes - 1] * 3]
+    assert saf[2:] == always_on[2:]
+    assert saf[1] < always_on[1]
+
+
+def test_a_reboot_and_a_link_that_comes_back(tmp_path):
+    faults = [
+        {"kind": "reboot", "node": 5, "step": 1024, "until": 2000},
+        {"kind": "link-down", "node": 7, "peer": 8, "step": 4096, "until": 5000},
+    ]
+    events = events_file(tmp_path, (512, 0), (1280, 0), (3072, 0), (4352, 0), (6144, 0))
+    summary = safnet.run(
+        topology="line:10", events=events, faults=faults, out=tmp_path / "run"
+    ).summary
+    assert arrivals(tmp_path / "run", "saf")[::2] == [10, 10, 10]
+    heard = {(int(row[0]), int(row[1])) for row in rows(tmp_path / "run/saf/transcript.csv")}
+    assert not [step for step, node in heard if node >= 5 and 1024 <= step < 2048]
+    assert not [step for step, node in heard if node >= 8 and 4096 <= step < 5120]
+    assert (summary.transcripts_equal, summary.missed_deliveries) == (True, 0)
+
+
+def test_always_on_runs_flat_on_a_battery_that_lasts_saf():
+    faults = [{"kind": "battery", "joules": 0.3}]
+    result = safnet.run(topology="grid:4x4", steps=16384, faults=faults)
+    flat = result.summary.faults
+    assert [each.schedule for each in flat] == ["always-on"] * 16
+    assert all(0.3 <= joules < 0.33 for joules in result.nodes["always-on"]["joules"])
+    assert result.summary.saf.delivery_ratio == 1 > result.summary.always_on.delivery_ratio

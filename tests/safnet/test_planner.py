@@ -1,0 +1,79 @@
+"""What the default planner achieves, and what it refuses."""
+
+import networkx as nx
+import pytest
+
+import safnet
+from support import shared
+
+
+def is_exact(summary):
+    return summary.transcripts_equal and not summary.missed_deliveries and summary.plan.certified
+
+
+@pytest.mark.parametrize(
+    ("field", "ceiling"), [("mote_locs.txt", 720), ("grid:32x32", 1150), ("line:1000", 2300)]
+)
+def test_rare_floods_cost_no_more_than_the_ceiling(field, ceiling):
+    keys = {"topology": field}
+    if ":" not in field:
+        keys = {"topology": shared(f"data/topologies/{field}"), "range": 6}
+    protocol = f"{shared('workloads/floods.py')}:Floods"
+    summary = safnet.run(keys, protocol=protocol, steps=65536).summary
+    assert is_exact(summary)
+    assert summary.saf.energy_max <= ceiling
+    assert summary.saf.dilation <= 20
+    assert summary.plan.predicted_energy_max == pytest.approx(summary.saf.energy_max, rel=0.15)
+
+
+def test_bfs_on_a_long_line():
+    result = safnet.run(topology="line:1000", protocol="bfs")
+    assert is_exact(result.summary)
+    assert result.summary.saf.energy_max <= 170
+    assert result.nodes["saf"]["result"] == list(range(1000))
+
+
+@pytest.mark.parametrize("limit", [1.5, 3, 8])
+def test_the_dilation_limit_holds(limit):
+    summary = safnet.run(topology="line:300", protocol="bfs", max_dilation=limit).summary
+    assert is_exact(summary)
+    assert summary.saf.dilation <= limit
+
+
+@pytest.mark.parametrize("period", [1, 7, 100, 1024])
+def test_the_top_epoch_divides_the_period(period):
+    summary = safnet.run(topology="grid:5x5", steps=4096, period=period).summary
+    assert is_exact(summary)
+    assert all(period % level.epoch == 0 for level in summary.plan.levels)
+    assert bool(summary.plan.levels) == (period > 1)
+
+
+def test_a_busy_field_gets_no_levels_and_is_told_why():
+    summary = safnet.run(topology="grid:5x5", steps=1024, period=16, event_rate=0.2).summary
+    assert summary.plan.levels == []
+    assert summary.saf.energy_max == summary.always_on.energy_max
+    assert summary.notes[0].startswith("SAF does not pay here")
+
+
+def test_each_piece_of_a_field_sleeps_through_the_other_s_floods():
+    field = nx.disjoint_union_all([nx.path_graph(40), nx.cycle_graph(9), nx.empty_graph(1)])
+    result = safnet.run(topology=field, protocol="bfs", steps=4000)
+    assert is_exact(result.summary)
+    assert result.nodes["saf"]["result"] == [*range(40), *[None] * 10]
+    assert max(result.nodes["saf"]["energy"][40:]) < 10
+
+
+def test_an_unsafe_plan_is_refused_with_a_witness():
+    level = {"epoch": 8, "centres": list(range(2, 40, 5))}
+    keys = {"topology": "line:40", "protocol": "bfs"}
+    assert safnet.run(keys, plan={"levels": [level]}).summary.plan.levels[0].rounds == 2
+    with pytest.raises(safnet.InputError, match=r"node 2 cannot wake node 10, 8 hops away, in 1"):
+        safnet.run(keys, plan={"levels": [level | {"rounds": 1}]})
+
+
+def test_a_run_s_plan_can_be_given_back(tmp_path):
+    keys = {"topology": "line:200", "protocol": "bfs"}
+    first = safnet.run(keys, out=tmp_path)
+    again = safnet.run(keys, plan=tmp_path / "plan.json")
+    assert first.summary.plan.levels
+    assert again.nodes["saf"]["energy"] == first.nodes["saf"]["energy"]

@@ -1,0 +1,53 @@
+"""Imports run one way, and the public names are the few that are promised."""
+
+import ast
+import subprocess
+import sys
+
+import pytest
+
+import safnet
+import safnode
+from support import ROOT
+
+PACKAGES = ["firmware_py/safnode", "gateway/safgate", "emulator/safemu", "safnet"]
+
+
+def imports(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.module:
+                yield node.module.partition(".")[0]
+
+
+@pytest.mark.parametrize("rank", range(3))
+def test_no_package_imports_one_above_it(rank):
+    used = set(imports(PACKAGES[rank]))
+    assert "safnode" in used
+    assert not used & {folder.rpartition("/")[2] for folder in PACKAGES[rank + 1 :]}
+
+
+def test_the_public_names():
+    assert safnode.__all__ == ["Protocol"]
+    promised = {
+        "InputError",
+        "Result",
+        "RunError",
+        "Scenario",
+        "SweepResult",
+        "load",
+        "run",
+        "sweep",
+    }
+    assert set(safnet.__all__) == promised
+    assert all(callable(getattr(safnet, name)) for name in promised)
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "safnet", "--help"]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    imported = {line.rpartition("|")[2].strip() for line in lines}
+    assert "typer" in imported
+    assert not imported & {"numpy", "scipy", "pydantic", "networkx", "rich", "matplotlib"}
