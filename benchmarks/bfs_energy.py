@@ -2,9 +2,10 @@
 
     python benchmarks/bfs_energy.py                  measure every series again
     python benchmarks/bfs_energy.py tuned+planned    measure that one, and keep the others
+    python benchmarks/bfs_energy.py --resume         measure only what the table lacks
 
-Both rewrite docs/images/bfs_energy.csv and .svg. Energy is counted in slots, so it does not
-depend on the machine.
+Each rewrites docs/images/bfs_energy.csv, point by point, and then the .svg. Energy is counted in
+slots, so it does not depend on the machine.
 """
 
 import argparse
@@ -40,7 +41,7 @@ class Series:
 SERIES = {
     "always-on": Series({"schedule": "always-on"}, "--", "#555555"),
     "tuned+planned": Series({}, "o-", "#0072b2"),
-    "tuned+mpx": Series({"clusters": "mpx", "max_dilation": 10_000}, "s-", "#009e73", 20_000),
+    "tuned+mpx": Series({"clusters": "mpx", "max_dilation": 10_000}, "s-", "#009e73", 10_000),
     "paper": Series({"clusters": "mpx", "constants": "paper", "levels": 1}, "^-", "#d55e00"),
     "psychic": Series({"schedule": "always-on", "psychic": True}, ":", "#aa4499"),
 }
@@ -55,22 +56,21 @@ def worst_energy(field: str, seed: int, settings: dict[str, Any]) -> int:
     return (summary.psychic or summary.saf or summary.always_on).energy_max
 
 
-def measure(name: str) -> dict[str, int]:
+def measure(name: str, energies: Energies) -> None:
     """What a build costs is a matter of luck, so small fields get the median of several."""
-    series, energies = SERIES[name], {}
+    series, found = SERIES[name], energies[name]
     for field, nodes in (FIELDS["lines"] | FIELDS["grids"]).items():
-        if field in FIELDS["lines"] and nodes > series.longest_line:
+        if field in found or (field in FIELDS["lines"] and nodes > series.longest_line):
             continue
         repeats = "clusters" in series.settings and nodes <= MOST_NODES_FOR_SEEDS
         seeds = range(SEEDS if repeats else 1)
-        energies[field] = median_low(worst_energy(field, seed, series.settings) for seed in seeds)
-        print(f"{name} on {field}: {energies[field]:,}", file=sys.stderr)
-    return energies
+        found[field] = median_low(worst_energy(field, seed, series.settings) for seed in seeds)
+        print(f"{name} on {field}: {found[field]:,}", file=sys.stderr)
+        save(energies)
 
 
 def load() -> Energies:
-    with TABLE.open(newline="") as file:
-        rows = list(csv.DictReader(file))
+    rows = list(csv.DictReader(TABLE.read_text().splitlines())) if TABLE.exists() else []
     return {name: {row["field"]: int(row[name]) for row in rows if row[name]} for name in SERIES}
 
 
@@ -90,10 +90,8 @@ def draw(energies: Energies) -> None:
     panels = figure.subplots(1, len(FIELDS), sharey=True)
     for panel, (title, sizes) in zip(panels, FIELDS.items(), strict=True):
         for name, series in SERIES.items():
-            points = [
-                (n, energies[name][each]) for each, n in sizes.items() if each in energies[name]
-            ]
-            nodes, energy = zip(*points, strict=True)
+            nodes = [n for field, n in sizes.items() if field in energies[name]]
+            energy = [energies[name][field] for field in sizes if field in energies[name]]
             panel.loglog(nodes, energy, series.style, color=series.colour, ms=4, label=name)
         panel.set(title=f"BFS on {title}", xlabel="nodes")
         panel.minorticks_off()
@@ -119,12 +117,16 @@ def report(energies: Energies) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("series", nargs="*", help=f"any of {', '.join(SERIES)}; default all")
-    names = parser.parse_args().series
+    parser.add_argument("--resume", action="store_true", help="keep the points that are there")
+    arguments = parser.parse_args()
+    names = arguments.series or list(SERIES)
     if set(names) - set(SERIES):
         parser.error(f"the series are {', '.join(SERIES)}")
-    measured = {name: measure(name) for name in names or SERIES}
-    energies = load() | measured if names else measured
-    save(energies)
+    energies = load()
+    for name in names:
+        if not arguments.resume:
+            energies[name] = {}
+        measure(name, energies)
     draw(energies)
     report(energies)
 
