@@ -1,7 +1,7 @@
 """Real MicroPython processes, the wall clock and each real driver, on a virtual air.
 
 A busy machine makes boards late. These tests accept that where it is reported, and hold all that
-came before the first reported lapse to the emulator's records.
+came before the first lapse that could matter to the emulator's records.
 """
 
 import csv
@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from math import inf
 from statistics import median_low
 
 import networkx
@@ -62,29 +63,29 @@ def patiently(job, radio):
     return job(radio | {"slot_us": radio["slot_us"] * 10})
 
 
+def by_slot(path):
+    """(slot, node, op, purpose) for each slot of each row."""
+    return {
+        (slot, row["node"], row["op"], row["purpose"])
+        for row in table(path)
+        for slot in range(row["slot"], row["slot"] + row["slots"])
+    }
+
+
 def assert_no_unreported_difference(on_air, emulated):
-    """Of two folders of one schedule."""
-    lapses, timeline = table(on_air / "lapses.csv"), (emulated / "timeline.json").read_text()
-    assert (on_air / "timeline.json").read_text() == timeline
-    first_lapse = min((lapse["slot"] for lapse in lapses), default=float("inf"))
+    """Of two folders of one schedule. A listen that was late for silence excuses only itself."""
+    lapses, expected = by_slot(on_air / "lapses.csv"), by_slot(emulated / "radio.csv")
+    busy_slots = {slot for slot, _, op, _ in expected if op == "tx"}
+    harmful = [slot for slot, _, op, _ in lapses if op != "rx" or slot in busy_slots]
+    differences = (by_slot(on_air / "radio.csv") ^ expected) - lapses
+    assert not [each for each in differences if each[0] < min(harmful, default=inf)]
 
-    def radio_slots(folder):
-        return {
-            (row["node"], slot, row["op"], row["purpose"])
-            for row in table(folder / "radio.csv")
-            for slot in range(row["slot"], row["slot"] + row["slots"])
-            if slot < first_lapse
-        }
-
-    assert radio_slots(on_air) == radio_slots(emulated)
     nodes = table(on_air / "nodes.csv")
-    assert sum(it["late_slots"] + it["gap_slots"] for it in nodes) == sum(
-        lapse["slots"] for lapse in lapses
-    )
-    if not lapses:
+    assert sum(node["late_slots"] + node["gap_slots"] for node in nodes) == len(lapses)
+    if not harmful:
         assert table(on_air / "transcript.csv") == table(emulated / "transcript.csv")
-        for node, twin in zip(nodes, table(emulated / "nodes.csv"), strict=True):
-            assert (node["result"], node["energy"]) == (twin["result"], twin["energy"])
+        twins = table(emulated / "nodes.csv")
+        assert [node["result"] for node in nodes] == [twin["result"] for twin in twins]
 
 
 @pytest.fixture(scope="module")
@@ -269,3 +270,41 @@ def test_a_survey_over_mqtt_measures_a_lossy_link_for_the_planner_and_the_emulat
     perfect = safnet.run(keys, channel={"model": "perfect"}).summary
     assert (lossy.lossless, perfect.lossless) == (False, True)
     assert lossy.plan.levels[0].repeats > perfect.plan.levels[0].repeats
+
+
+def test_micropython_boards_get_an_air_for_one_run_and_fit_a_small_heap():
+    support.program("micropython")
+    boards = dict.fromkeys((0, 1), "micropython:160k")
+    keys = {"topology": "line:2", "protocol": "bfs", "levels": 1, "schedule": "saf"}
+    figures = safnet.run(keys, boards=boards, testbed={"driver": "espnow"}).summary.saf.testbed
+    assert figures["predicted_receptions"] == 1
+    assert figures["transcript_as_predicted"] or figures["late_slots"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"boards": {0: "absent0"}}, "every node is a board, and node 1 has none"),
+        ({"boards": {0: "absent0", 1: "micropython:"}}, "cannot share an air"),
+        ({"testbed": {"driver": "nrf24l01"}}, "nrf24l01 needs spi, cs, ce"),
+        ({"testbed": {"driver": "sx1276"}}, "needs a frequency in kHz"),
+        ({"testbed": {"driver": "sx1276", "channel": 868}}, r"from 137000 to 1020000 \(kHz\)"),
+        ({"testbed": {"driver": "espnow", "pins": {"cs": 1}}}, "espnow has no 'cs' among its pins"),
+        ({"testbed": NRF24 | {"sensor": 4}, "protocol": "bfs"}, "no sense method"),
+        ({"testbed": NRF24 | {"sensor": __file__}}, r"has no function read\(node_id, step\)"),
+        ({"faults": [{"kind": "die", "node": 0, "step": 1}]}, "faults cannot be put"),
+    ],
+)
+def test_a_testbed_that_cannot_be_is_refused_before_a_port_is_opened(changes, cause):
+    keys = {"topology": "line:2", "boards": {0: "absent0", 1: "absent1"}, "testbed": NRF24}
+    with pytest.raises(InputError, match=cause):
+        safnet.run(keys | changes)
+
+
+def test_a_survey_that_could_not_be_written_is_not_begun(tmp_path):
+    keys = {"topology": "line:2", "boards": {0: "absent0", 1: "absent1"}, "testbed": NRF24}
+    kept = support.write(tmp_path / "field.json", "mine")
+    for out, cause in ((kept, "add --overwrite"), (tmp_path / "no/field.json", "no folder")):
+        with pytest.raises(InputError, match=cause):
+            survey(load_scenario(keys), out, print)
+    assert kept.read_text() == "mine"

@@ -117,8 +117,11 @@ class Fleet:
             remote.ask(realtime.RADIO, *self.wiring)
         except BoardError as error:
             cause = error.traceback.splitlines()[-1]
-            is_missing = cause.startswith(("ImportError", "AttributeError"))
-            advice = self._advice if is_missing else "check the wiring and the [testbed] table"
+            advice = "check the wiring and the [testbed] table"
+            if cause.startswith(("ImportError", "AttributeError")):
+                advice = self._advice
+            elif cause.startswith("MemoryError"):
+                advice = "its heap is too small for a testbed"
             raise RunError(
                 f"{remote.link.name} cannot open its {self.wiring.driver}: {cause}; {advice}"
             ) from None
