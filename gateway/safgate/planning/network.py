@@ -33,7 +33,7 @@ class Network:
         graph = Graph(size, np.column_stack([links.source[kept], links.target[kept]]))
         by_arc = np.zeros(2 * len(graph.edges))
         by_arc[arc_index(graph, links.source[kept], links.target[kept])] = delivery[kept]
-        return cls(graph, by_arc, floor)
+        return cls(graph, by_arc, 0.0 if kept.all() else floor)
 
     def delivery_of(self, source: Ints, target: Ints) -> Floats:
         if self.delivery is None:

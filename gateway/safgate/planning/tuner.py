@@ -251,9 +251,11 @@ def _cost_of_repetition(request: Request, plan: Plan) -> tuple[str, ...]:
         return ()
     perfect = tune(replace(request, network=Network(request.network.graph), level_count=None))
     repeats = max(level.repeats for level in plan.levels)
-    return (
+    note = (
         f"To miss at most {request.miss_budget:g} of deliveries on these links, a beep is sent up "
         f"to {repeats} times. That raises the forecast for the worst node that sleeps from "
-        f"{perfect.predicted_energy:,.0f} to {plan.predicted_energy:,.0f} slots. Links that "
-        f"deliver under {request.network.floor:.2g} are charged to that budget.",
+        f"{perfect.predicted_energy:,.0f} to {plan.predicted_energy:,.0f} slots."
     )
+    if floor := request.network.floor:
+        note += f" Links that deliver under {floor:.2g} are charged to that budget."
+    return (note,)
