@@ -10,6 +10,8 @@ import typer
 
 from safnet.cli import _boards as shared
 
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
 
 def bridge(
     broker: Annotated[
@@ -41,7 +43,8 @@ def bridge(
         tls_cert_file=tls_cert_file,
         tls_key_file=tls_key_file,
     )
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in _STOP_SIGNALS:
+        signal.signal(number, _stop)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         if embedded_broker:
             stack.enter_context(embedded.embedded_broker(addresses[0]))
@@ -51,6 +54,13 @@ def bridge(
             stack.enter_context(closing(Bridge(wire, address, settings, notice)))
         while True:
             time.sleep(1)
+
+
+def _stop(*_: object) -> None:
+    """Once only: a second signal would cut the closing short."""
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda *_: None)
+    raise KeyboardInterrupt
 
 
 def _say(board: str, text: str) -> None:

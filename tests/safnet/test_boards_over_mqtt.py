@@ -246,6 +246,20 @@ def test_tls_and_a_password_that_is_written_nowhere(
     assert b"s3cret" not in b"".join(written) + (done.stdout + done.stderr).encode()
 
 
+def test_a_broker_that_asks_for_a_certificate(board, tmp_path, all_virtual):
+    certificate, key = str(tmp_path / "both.pem"), str(tmp_path / "key.pem")
+    make_certificate(certificate, key)
+    files = {"tls_ca_file": certificate, "tls_cert_file": certificate, "tls_key_file": key}
+    lines = [f"cafile {certificate}", f"certfile {certificate}", f"keyfile {key}"]
+    lines += ["require_certificate true", "allow_anonymous true"]
+    with Mosquitto(tmp_path, lines) as broker:
+        url = f"mqtts://127.0.0.1:{broker.port}/a"
+        with bridged(board.port, url, **files):
+            assert recorded(tmp_path / "run", boards={4: url}, link=files) == all_virtual
+        with pytest.raises(safnet.RunError, match="the broker at"):
+            safnet.run(SCENARIO, boards={4: url}, link={"tls_ca_file": certificate})
+
+
 def test_a_broker_that_is_not_trusted(secure, tmp_path, monkeypatch):
     monkeypatch.setenv("SAFNET_MQTT_PASSWORD", PASSWORD)
     url, other = f"{secure[0]}/b", tmp_path / "other.pem"
