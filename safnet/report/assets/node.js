@@ -77,6 +77,6 @@ function nodeFacts(run, schedule, node) {
     psychic && ["psychic bound", `${whole(psychic[node])} slots`],
     late?.[node] && ["late in", `${whole(late[node])} slots`],
     lost?.[node] && ["no record of", `${whole(lost[node])} slots`],
-    result && ["result", result[node]],
+    result && result[node] !== "null" && ["result", result[node]],
   ].filter(Boolean);
 }

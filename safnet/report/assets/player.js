@@ -69,7 +69,7 @@ class Player {
         }
       });
       Object.assign(pen, { fillStyle: style, globalAlpha: opacity });
-      tops.forEach((count, x) => pen.fillRect(x, height, 1, (-height * count) / peak));
+      tops.forEach((count, x) => count && pen.fillRect(x, height, 1, -Math.max((height * count) / peak, 1)));
     };
     drawArea(awake, colour("listens"), 0.3);
     drawArea(sending, colour("sends"), 1);

@@ -2,10 +2,13 @@
 
 import json
 import subprocess
+from pathlib import Path
 
 import pytest
 
 import support
+from safnet import InputError
+from safnet.cli.export import export
 
 SLOT_NS = 2_312_000
 
@@ -93,20 +96,21 @@ def test_wireshark_has_the_times_of_the_radio_log_and_filters_by_node(farm):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "message"),
+    ("options", "message"),
     [
-        ([], "give --perfetto FILE"),
-        (["--pcapng", "summary.json"], "already exists"),
-        (["--pcapng", "out", "--node", "nobody"], "nobody"),
-        (["--pcapng", "out", "--schedule", "psychic"], "it holds saf and always-on"),
-        (["--pcapng", "out"], "transcript.csv, line"),
+        ({}, "give --perfetto FILE"),
+        ({"pcapng": Path("summary.json")}, "already exists"),
+        ({"pcapng": Path("out"), "node": ["nobody"]}, "nobody"),
+        ({"pcapng": Path("out"), "schedule": "psychic"}, "it holds saf and always-on"),
+        ({"pcapng": Path("out")}, "transcript.csv, line"),
     ],
 )
-def test_a_refused_export_leaves_nothing_behind(farm, arguments, message):
+def test_a_refused_export_leaves_nothing_behind(farm, monkeypatch, options, message):
     with (farm / "saf/transcript.csv").open("a") as transcript:
         transcript.write("1000,0,send,not hex\n")
+    monkeypatch.chdir(farm)
     before = set(farm.iterdir())
-    done = support.safnet("export", ".", *arguments, cwd=farm)
-    assert (done.returncode, message in " ".join(done.stderr.split())) == (2, True)
+    with pytest.raises(InputError, match=message):
+        export(farm, **options)
     assert set(farm.iterdir()) == before
     assert json.loads((farm / "summary.json").read_bytes())["nodes"] == 6
