@@ -24,6 +24,7 @@ _TESTBED_WORDS = {
     "sync_breaks": "clock jumps",
     "late_slots": "slots in which a board was late",
     "gap_slots": "slots with no record",
+    "lost_boards": "nodes whose boards were lost",
     "predicted_receptions": "receptions, predicted",
 }
 

@@ -60,7 +60,7 @@ class Player {
     const { pen, width, height } = surface($("strip"));
     const { awake, sending, faults } = this.film;
     const peak = largest(awake);
-    const xOf = (frame) => Math.round(clamp(frame / Math.max(awake.length - 1, 1), 0, 1) * width);
+    const xOf = (frame) => Math.round(clamp(frame / Math.max(awake.length - 1, 0.5), 0, 1) * width);
     const drawArea = (counts, style, opacity) => {
       const tops = new Float64Array(width + 1);
       counts.forEach((count, frame) => {
