@@ -46,11 +46,11 @@ def exchanges_per_second(url: str, exchanges: int) -> float:
     rates = []
     with open_boards({0: url}, LinkSettings(), print) as boards:
         node = boards[0].start(Config(0, settings), LISTENER, journal.append)
-        node.resume(None)
+        node.actions.send(None)
         for first_slot in range(0, steps - 1, exchanges):
             began_s = time.perf_counter()
             for slot in range(first_slot, first_slot + exchanges):
-                node.resume((slot, bytes(24)))
+                node.actions.send((slot, bytes(24)))
             rates.append(exchanges / (time.perf_counter() - began_s))
     if len(journal) != steps - 1:
         sys.exit(f"{url} received {len(journal)} messages of {steps - 1}")

@@ -1,4 +1,4 @@
-"""Files that a command writes where the user says: whole or not at all, and over nothing unasked."""
+"""Files that a command writes for the user: whole or not at all, and over nothing unasked."""
 
 import os
 from collections.abc import Iterable

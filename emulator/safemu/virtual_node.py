@@ -12,6 +12,7 @@ from safnode.firmware import Firmware
 
 
 class VirtualNode:
+    __slots__ = ("_firmware", "actions", "id")
     prompt = None
 
     def __init__(
@@ -22,7 +23,7 @@ class VirtualNode:
             self._firmware = Firmware(config, protocol_class, note, watch=watch)
         except Exception as error:
             raise _node_error(self.id, config.settings.start_step, error) from None
-        self.resume = self._firmware.actions().send
+        self.actions = self._firmware.actions()
 
     def explain(self, error: Exception) -> Exception:
         return _node_error(self.id, self._firmware.step, error)

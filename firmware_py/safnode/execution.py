@@ -77,7 +77,7 @@ class Execution:
         steady = width == 1 and not self.has_windows  # a message cannot move the window
         is_shifted = origin != 0 or width != 1
         while step < end:
-            slot = origin + step * width
+            slot = origin + step * width if is_shifted else step
             if step == self.sense_step:
                 yield from self.sense(step, slot)
             if step == self.due:

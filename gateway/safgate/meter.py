@@ -3,6 +3,7 @@
 Whoever drives the radios appends to `log`; the sums are done in batches, and only they are kept.
 """
 
+from array import array
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ import numpy as np
 from safgate.graph import Floats, Ints
 
 SENDING = 0  # in the log's stride column, where a listener has 1 or more
-_COLUMNS = 5
+COLUMNS = 5
 _BATCH_ROWS = 1 << 15
 
 
@@ -41,8 +42,7 @@ class RadioRows:
 class Meter:
     def __init__(self, size: int, wake_slots: int = 1) -> None:
         self.sinks: list[Callable[[RadioRows], None]] = []
-        # Flat, since a list of ints is the cheapest thing that the slot loop can write to.
-        self.log: list[int] = []  # node index, start, end, purpose, stride or SENDING, ...
+        self.log = array("q")  # node index, start, end, purpose, stride or SENDING, ...
         self.hearers: list[int] = []  # a node index for each slot in which it heard something
         self.by_purpose: dict[int, Ints] = {}
         self._size = size
@@ -52,7 +52,7 @@ class Meter:
 
     @property
     def is_full(self) -> bool:
-        return len(self.log) + len(self.hearers) > _BATCH_ROWS * _COLUMNS
+        return len(self.log) + len(self.hearers) > _BATCH_ROWS * COLUMNS
 
     def count_heard(self, nodes: Ints) -> None:
         """As adding to `hearers`, for distinct nodes."""
@@ -69,10 +69,13 @@ class Meter:
         return energy
 
     def flush(self) -> None:
-        np.add.at(self._sums[2], _take(self.hearers), 1)
+        np.add.at(self._sums[2], np.fromiter(self.hearers, np.int64, len(self.hearers)), 1)
+        self.hearers.clear()
         if not self.log:
             return
-        node, start, end, purpose, stride = _take(self.log).reshape(-1, _COLUMNS).T
+        logged = np.frombuffer(self.log.tobytes(), np.int64).reshape(-1, COLUMNS)
+        del self.log[:]
+        node, start, end, purpose, stride = logged.T.copy()
         sending = stride == SENDING
         stride = np.maximum(stride, 1)
         rows = RadioRows(node, start, -((start - end) // stride), stride, sending, purpose)
@@ -101,9 +104,3 @@ class Meter:
         np.add.at(self._sums[3], node, sleeps_before + sleeps_within * (slots - 1))
         idle = ~sleeps_before * before + ~sleeps_within * (slots - 1) * (stride - 1)
         np.add.at(self._sums[4], node, idle)
-
-
-def _take(values: list[int]) -> Ints:
-    taken = np.fromiter(values, dtype=np.int64, count=len(values))
-    values.clear()
-    return taken

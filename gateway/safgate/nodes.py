@@ -1,6 +1,6 @@
 """What the slot loop needs of a node and of a medium. To it, a board is one more node."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, Protocol
 
 from safgate.errors import RunError
@@ -26,15 +26,15 @@ class Node(Protocol):
     def id(self) -> int: ...
 
     @property
-    def resume(self) -> Callable[[Heard], Action | None]:
-        """The firmware generator's `send`: the next action, or StopIteration after the last."""
+    def actions(self) -> Generator[Action | None, Heard, None]:
+        """The firmware's generator, or for a remote node one that stands in for it."""
 
     @property
     def prompt(self) -> Callable[[Heard], None] | None:
-        """For a remote node: start the exchange that the next `resume` will wait for."""
+        """For a remote node: start the exchange that its next resumption will wait for."""
 
     def explain(self, error: Exception) -> Exception:
-        """What to raise for an error that came out of `resume`."""
+        """What to raise for an error that came out of `actions`."""
 
     def wants_to_listen(self, step: int) -> bool:
         """Whether the protocol of a sleeping node would listen now. True if in doubt."""

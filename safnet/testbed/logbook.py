@@ -46,7 +46,7 @@ class Logbook:
         node_id, meter = self._ids[index], self._recording.meter
         match record:
             case Used(start, end, purpose, op):
-                meter.log += (index, start, end, purpose, SENDING if op == SEND else 1)
+                meter.log.extend((index, start, end, purpose, SENDING if op == SEND else 1))
             case Late(start, end, purpose, op):
                 self.late_slots[index] += end - start
                 action = ("tx" if op == SEND else "rx", purpose_name(purpose))

@@ -27,7 +27,7 @@ class Script:
 
     def __init__(self, node_id, actions):
         self.id, self.heard = node_id, []
-        self.resume = self._play(actions).send
+        self.actions = self._play(actions)
 
     def _play(self, actions):
         for action in actions:

@@ -6,7 +6,7 @@ brought back by telling it all that again. A checksum over its replies proves th
 
 import json
 from binascii import crc32
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from tempfile import SpooledTemporaryFile
 from typing import Any
 
@@ -78,24 +78,28 @@ class BoardNode:
             self.close()
             raise self.explain(error) from None
         self._has_windows = self._take_journal(self._started)
+        self.actions = self._actions()
 
     def prompt(self, heard: Heard) -> None:
         if self._session == self._link.session:
             self._link.begin(frames.RESUME, self._pack(heard))
             self._is_prompted = True
 
-    def resume(self, heard: Heard) -> Action | None:
-        told = self._pack(heard)
-        reply = self._ask(frames.RESUME, told)
-        self._told.write(told + b"\n")
-        self._checksum = crc32(reply, self._checksum)
-        action = self._take_journal(reply)
-        if action is None:
-            return None
-        if not action:
-            raise StopIteration
-        op, start, end, purpose, data = action
-        return op, start, end, purpose, _unpacked(data)
+    def _actions(self) -> Generator[Action | None, Heard, None]:
+        heard = None
+        while True:
+            told = self._pack(heard)
+            reply = self._ask(frames.RESUME, told)
+            self._told.write(told + b"\n")
+            self._checksum = crc32(reply, self._checksum)
+            action = self._take_journal(reply)
+            if action is None:
+                heard = yield None
+            elif action:
+                op, start, end, purpose, data = action
+                heard = yield op, start, end, purpose, _unpacked(data)
+            else:
+                return
 
     def explain(self, error: Exception) -> Exception:
         if not isinstance(error, BoardError):

@@ -1,0 +1,154 @@
+"""The agenda: each node's pending radio action, and the slots in which something falls due.
+
+Actions are kept in flat tables, since an object for each would miss the processor's cache on a
+large field. `book` takes them one by one, and `book_crowd` does the same in arrays.
+"""
+
+import struct
+from array import array
+from collections.abc import Iterable, Sequence
+from heapq import heappush
+from itertools import repeat
+
+import numpy as np
+
+from safgate.graph import Ints
+from safgate.meter import COLUMNS, SENDING, Meter
+from safgate.nodes import Action, Reception
+from safnode.actions import LISTEN, MAX_MESSAGE_BYTES, PROTOCOL, REST, SEND
+
+NEVER = 1 << 62
+FINISHED: Action = (REST, NEVER, NEVER, PROTOCOL, None)
+
+# A node's row is its next row in the meter's log, and has the stride _OFF if it rests.
+START, END, PURPOSE, STRIDE = range(1, COLUMNS)
+_OFF = -1
+_ROW = struct.Struct(f"{COLUMNS}q")
+
+
+class BadActionError(Exception):
+    """Its arguments are the node's index and the cause."""
+
+
+class Agenda:
+    def __init__(self, size: int, meter: Meter) -> None:
+        self.cells = array("q", [0, 0, 0, PROTOCOL, _OFF]) * size
+        self.rows: Ints = np.frombuffer(self.cells, np.int64).reshape(size, COLUMNS)  # the same
+        self.rows[:, 0] = np.arange(size)
+        self.listens_from = array("q", [NEVER]) * size
+        # A node that heard something and changed its mind leaves a stale entry, or two true ones.
+        self.ending: dict[int, array[int]] = {0: array("q", range(size))}
+        self.sending: dict[int, tuple[array[int], list[Reception]]] = {}
+        self.slots = [0]  # a heap of the slots in which something is due, some twice
+        self._log = meter.log
+
+    def book(self, answers: Iterable[tuple[int, Action]], now: int) -> None:
+        """Meter the actions that these nodes end at `now`, and enter their next ones."""
+        cells, listens_from, log, put = self.cells, self.listens_from, self._log, _ROW.pack_into
+        ending, sending = self.ending, self.sending
+        for node, (op, start, end, purpose, data) in answers:
+            at = node * COLUMNS
+            if cells[at + STRIDE] != _OFF:
+                cells[at + END] = now
+                log += cells[at : at + COLUMNS]
+            if start < now:
+                self._refuse(node, f"it asked for slot {start}, which is past (now {now})")
+            if op == LISTEN and end > start:
+                put(cells, at * 8, node, start, end, purpose, data)
+                listens_from[node] = start
+            elif op == SEND and end == start + 1:
+                if not 0 < len(data) <= MAX_MESSAGE_BYTES:
+                    limit = f"a frame has 1 to {MAX_MESSAGE_BYTES}"
+                    self._refuse(node, f"it sent {len(data)} bytes, but {limit}")
+                put(cells, at * 8, node, start, end, purpose, SENDING)
+                listens_from[node] = NEVER
+                senders, frames = sending.get(start) or self._new_sending(start)
+                senders.append(node)
+                frames.append((start, data))
+                continue
+            elif op == REST and end >= start:
+                put(cells, at * 8, node, start, end, purpose, _OFF)
+                listens_from[node] = NEVER
+            else:
+                action = (op, start, end, purpose, data)
+                self._refuse(node, f"it asked for {action!r}, which is no radio action")
+            (ending.get(end) or self._new_ending(end)).append(node)
+
+    def book_crowd(self, nodes: Ints, actions: Sequence[Action], now: int) -> None:
+        ops, starts, ends, purposes, data = zip(*actions, strict=True)
+        op, start, end, purpose = map(_as_ints, (ops, starts, ends, purposes))
+        sends, listens = op == SEND, op == LISTEN
+        is_sound = np.where(sends, end == start + 1, end >= start + listens) & (start >= now)
+        is_sound &= sends | listens | (op == REST)
+        payload = np.fromiter(data, object, len(data))
+        frames = payload[sends]
+        sizes = set(map(len, frames.tolist()))
+        if not is_sound.all() or not all(0 < size <= MAX_MESSAGE_BYTES for size in sizes):
+            self.book(zip(nodes.tolist(), actions, strict=True), now)  # which names the cause
+
+        rows = self.rows.take(nodes, axis=0)
+        rows[:, END] = now
+        self._log.frombytes(rows.compress(rows[:, STRIDE] != _OFF, axis=0).tobytes())
+        rows[:, START], rows[:, END], rows[:, PURPOSE] = start, end, purpose
+        stride = np.where(sends, SENDING, _OFF)
+        stride[listens] = _as_ints(payload[listens].tolist())
+        rows[:, STRIDE] = stride
+        self.rows[nodes] = rows
+        np.frombuffer(self.listens_from, np.int64)[nodes] = np.where(listens, start, NEVER)
+
+        if len(frames):
+            order, runs = _runs(start[sends])
+            packed, sent = nodes[sends][order].tobytes(), frames[order].tolist()
+            for slot, first, last in runs:
+                senders, receptions = self.sending.get(slot) or self._new_sending(slot)
+                senders.frombytes(packed[8 * first : 8 * last])
+                receptions += zip(repeat(slot), sent[first:last])
+        if len(frames) < len(nodes):
+            order, runs = _runs(end[~sends])
+            packed, ending = nodes[~sends][order].tobytes(), self.ending
+            for slot, first, last in runs:
+                (ending.get(slot) or self._new_ending(slot)).frombytes(packed[8 * first : 8 * last])
+
+    def meter_until(self, node: int, slot: int) -> None:
+        """Log the part of a pending action that lies before `slot`, and keep the rest pending."""
+        _, start, end, purpose, stride = self.rows[node].tolist()
+        if stride != _OFF and start < slot:
+            self._log.extend((node, start, slot, purpose, stride))
+            start -= (start - slot) // (stride or 1) * (stride or 1)
+            self.rows[node, START], self.rows[node, STRIDE] = start, stride if start < end else _OFF
+
+    def cancel(self, node: int, slot: int) -> None:
+        """End a node's action at `slot`, and give it no other."""
+        self.meter_until(node, slot)
+        _, start, _, _, stride = self.rows[node].tolist()
+        if stride == SENDING:
+            senders, frames = self.sending[start]
+            at = senders.index(node)
+            del senders[at], frames[at]
+        self.rows[node, START:] = (0, NEVER, PROTOCOL, _OFF)
+        self.listens_from[node] = NEVER
+
+    def _refuse(self, node: int, cause: str) -> None:
+        self.rows[node, STRIDE] = _OFF  # its last action is metered already
+        raise BadActionError(node, cause)
+
+    def _new_ending(self, slot: int) -> "array[int]":
+        heappush(self.slots, slot)
+        return self.ending.setdefault(slot, array("q"))
+
+    def _new_sending(self, slot: int) -> "tuple[array[int], list[Reception]]":
+        heappush(self.slots, slot)
+        return self.sending.setdefault(slot, (array("q"), []))
+
+
+def _as_ints(values: Sequence[int]) -> Ints:
+    """Twice as fast as numpy's own conversions."""
+    return np.frombuffer(struct.pack(f"{len(values)}q", *values), np.int64)
+
+
+def _runs(slots: Ints) -> tuple[Ints, Iterable[tuple[int, int, int]]]:
+    """The order that sorts the slots, and (slot, first, last) for each run of equal ones in it."""
+    order = slots.argsort(kind="stable")
+    slots = slots[order]
+    firsts = [0, *(np.flatnonzero(slots[1:] != slots[:-1]) + 1).tolist()]
+    return order, zip(slots[firsts].tolist(), firsts, [*firsts[1:], len(slots)], strict=True)
