@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from safemu.events import sampling_step
+from safemu.faults import Fault
 from safgate.graph import Floats, Ints
 from safgate.meter import Usage
 from safgate.planning.certificate import Witness
@@ -92,8 +93,13 @@ class Findings:
         rows, slots = self.deliveries.of(outcome), outcome.timeline.slots
         delay_slots, slot_s = mean_delay_slots(rows), self._slot_us(outcome) / 1e6
         by_purpose = sorted(outcome.by_purpose.items())
+        figures = self._energy_figures(outcome.energy, self._joules(outcome), slots, slot_s)
+        if flat := _first_flat(outcome):
+            figures["first_to_die"] = self.setup.field.ids[flat.node]
+            life_s = outcome.timeline.start_of(flat.step or 0) * slot_s
+            figures["battery_life_days"] = life_s / _DAY_S
         return summary.ScheduleFigures(
-            **self._energy_figures(outcome.energy, self._joules(outcome), slots, slot_s),
+            **figures,
             energy_by_purpose={purpose_name(key): used.mean() for key, used in by_purpose},
             dilation=slots / self.setup.settings.steps,
             delivery_ratio=delivery_ratio(rows),
@@ -106,8 +112,15 @@ class Findings:
     def _energy_figures(
         self, energy: np.ndarray, joules: Floats, slots: int, slot_s: float
     ) -> dict[str, Any]:
-        ids, power_w = self.setup.field.ids, joules.max() / (slots * slot_s)
-        life_days = self.setup.profile.battery_j / power_w / _DAY_S if power_w else None
+        ids, battery_j = (
+            self.setup.field.ids,
+            np.full(len(joules), float(self.setup.profile.battery_j)),
+        )
+        for fault in self.setup.faults:
+            if fault.joules is not None:
+                battery_j[fault.node] = fault.joules
+        drained = joules / battery_j
+        life_days = slots * slot_s / drained.max() / _DAY_S if drained.any() else None
         return {
             "energy_mean": energy.mean(),
             "energy_max": round(energy.max()),
@@ -118,7 +131,7 @@ class Findings:
             "duration_s": slots * slot_s,
             "joules_mean": joules.mean(),
             "joules_max": joules.max(),
-            "first_to_die": ids[joules.argmax()],
+            "first_to_die": ids[drained.argmax()],
             "battery_life_days": life_days,
         }
 
@@ -130,7 +143,7 @@ class Findings:
         """
         delay_slots = mean_delay_slots(self.deliveries.of(saf))
         travel_steps = mean_travel_steps(self.deliveries.of(always_on))
-        if delay_slots is None or travel_steps is None:
+        if delay_slots is None or travel_steps is None or _first_flat(always_on):
             return None
         setup, used, slots = self.setup, always_on.usage, saf.timeline.slots
         mac, waits = setup.settings.mac, 0.5 * setup.senses
@@ -230,3 +243,7 @@ class Findings:
             )
         more_notes = [note for outcome in self.outcomes.values() for note in outcome.notes]
         return notes + list(dict.fromkeys(more_notes))
+
+
+def _first_flat(outcome: Outcome) -> Fault | None:
+    return next((fault for fault in outcome.struck if fault.kind == "battery"), None)

@@ -93,6 +93,12 @@ class _Emulation:
         self._loop = SlotLoop(nodes, self._medium, recording.meter, self._timeline, self._tick)
 
     def run(self) -> Outcome:
+        try:
+            return self._run()
+        finally:
+            del self._loop  # it refers back to this, so its nodes would outlive the schedule
+
+    def _run(self) -> Outcome:
         settings, loop = self._settings, self._loop
         faults = Injector(
             self._setup.faults, self, self._size, settings.steps, settings.period_steps

@@ -25,6 +25,7 @@ from safnet.scenario import MAX_STEPS, Bounds, Scenario
 from safnet.scenario_files import load_plan
 from safnet.testbed import NEEDS, medium_of
 from safnode import Protocol
+from safnode.actions import MAX_MESSAGE_BYTES
 from safnode.config import Settings
 from safnode.protocol import Node, overrides
 
@@ -35,6 +36,7 @@ _DEFAULT_EVENT_RATE = 1 / 4096
 _FEWEST_DEFAULT_EVENTS = 6  # on average, so that a short run still has some
 _DIAMETER_WORK = 4_000_000  # searches times the field's size; past it, an upper bound will do
 _NODE_PARAMS = ("root", "sink")
+_LEAST_OF_PARAM = {"repeats": 0, "radius": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,13 +183,22 @@ def _params(
             close = difflib.get_close_matches(key.lower(), known, n=1)
             hint = f"did you mean {close[0]}?" if close else f"it has: {', '.join(known) or 'none'}"
             raise InputError(f"params: {source.name} has no parameter {shown(key)}; {hint}")
-        if source.path is not None or key == "message":
-            continue
-        if key in _NODE_PARAMS:
+        if source.path is None and key in _NODE_PARAMS:
             checked[key] = field.ids[field.find(value, f"params.{key}")]
-        elif type(value) not in (int, float):
-            raise InputError(f"params.{key}: it must be a number (it is {shown(value)})")
+        elif source.path is None and (needed := _unmet_need(key, value)):
+            raise InputError(f"params.{key}: it must be {needed} (it is {shown(value)})")
     return checked
+
+
+def _unmet_need(key: str, value: Any) -> str | None:
+    """What a built-in protocol's parameter should have been."""
+    if key == "message":
+        fits = 0 < len(str(value).encode(errors="replace")) <= MAX_MESSAGE_BYTES
+        return None if fits else f"1 to {MAX_MESSAGE_BYTES} bytes of text"
+    if key in _LEAST_OF_PARAM:
+        fits = type(value) is int and value >= _LEAST_OF_PARAM[key]
+        return None if fits else f"a whole number from {_LEAST_OF_PARAM[key]} up"
+    return None if type(value) in (int, float) else "a number"
 
 
 def _workload(

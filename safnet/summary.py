@@ -10,7 +10,7 @@ class _Figures(BaseModel):
 
 
 class ScheduleFigures(_Figures):
-    """Energy is in slots with the radio on. The first to die is the node with the most joules."""
+    """Energy is in slots with the radio on. The first to die drains its battery fastest."""
 
     energy_mean: float
     energy_max: int

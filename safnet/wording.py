@@ -118,10 +118,13 @@ def printable(text: str) -> str:
 def _verdict(summary: Summary) -> str:
     missed = count(summary.missed_deliveries, "delivery", "deliveries")
     missed += f" ({percent(summary.missed_share)})" if summary.missed_deliveries else ""
+    sleep = f"sleep missed {missed}"
+    if summary.saf and summary.saf.testbed:
+        sleep = "on air, only the transcripts can tell what sleep missed"
     if summary.transcripts_equal is None:
-        return f"Sleep missed {missed}."
+        return f"{sleep.capitalize()}."
     same = "are the same" if summary.transcripts_equal else "DIFFER"
-    return f"The two transcripts {same}; sleep missed {missed}."
+    return f"The two transcripts {same}; {sleep}."
 
 
 def _plan(plan: PlanFigures) -> str:

@@ -114,7 +114,7 @@ class SlotLoop:
 
     def _carry(self, slot: int) -> None:
         """Put a slot's frames on the air, and resume the senders and those who hear something."""
-        senders, frames = self._agenda.sending.pop(slot, None) or (array("q"), [])
+        senders, frames = self._agenda.sending.pop(slot, (array("q"), []))
         is_protocol = senders and self._agenda.cells[senders[0] * COLUMNS + PURPOSE] == PROTOCOL
         moment = self._timeline.locate(slot) if is_protocol else (slot, -1)
         if len(senders) >= _CROWD and self.medium.carries_crowds and slot not in self._intruding:

@@ -1,5 +1,6 @@
 """The command line. Each command has a module, which imports its heavy parts only when run."""
 
+import os
 import sys
 from importlib import import_module
 
@@ -25,6 +26,8 @@ _COMMANDS = (
 
 def main() -> None:
     """Run a command, and turn the errors that users can meet into a message and an exit status."""
+    # No command multiplies large matrices, and idle BLAS threads spin for a fifth of a second.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app = typer.Typer(
         help="Make an always-listening radio protocol sleep, and measure what that saves.",
         no_args_is_help=True,

@@ -140,4 +140,8 @@ def test_always_on_runs_flat_on_a_battery_that_lasts_saf():
     flat = result.summary.faults
     assert [each.schedule for each in flat] == ["always-on"] * 16
     assert all(0.3 <= joules < 0.33 for joules in result.nodes["always-on"]["joules"])
-    assert result.summary.saf.delivery_ratio == 1 > result.summary.always_on.delivery_ratio
+    saf, always_on = result.summary.saf, result.summary.always_on
+    assert saf.delivery_ratio == 1 > always_on.delivery_ratio
+    assert always_on.battery_life_days * 86_400 == pytest.approx(flat[0].step * 2.312e-3)
+    assert saf.battery_life_days * 86_400 == pytest.approx(saf.duration_s * 0.3 / saf.joules_max)
+    assert result.summary.slow_clock is None

@@ -128,10 +128,11 @@ class _Search:
             )
         else:
             worst = self._worst(self._total(best))
+            within = ", too close to call" if worst < always_on else ""
             share = float(best.levels[0].awake_steps.max()) / request.settings.steps
             cause = (
                 f"the best plan would cost its worst node about {worst:,.0f} "
-                f"slots against {always_on:,.0f} always-on, since activity is near it in "
+                f"slots against {always_on:,.0f} always-on{within}; activity is near in "
                 f"{min(share, 1):.0%} of the {request.settings.steps:,} steps"
             )
         return f"SAF does not pay here, so it uses no levels: {cause}."
