@@ -3,6 +3,7 @@
 - Any energy on the channel is the message, so a beep that leaks from a neighbouring cluster only
   wakes more nodes. (The casts that carry real messages are in `casts`.)
 - A node that holds the bit stops listening, and sends at most once up, once down and once across.
+- Rounds before the last only serve the Intercast, so nodes off the way to a border sit them out.
 - Every call takes a fixed number of slots, so a sleeping node can compute when to wake.
 """
 
@@ -15,13 +16,17 @@ if TYPE_CHECKING:
     from safnode.actions import Actions
     from safnode.mac import Mac
 
-    # When in a round I listen, for how many beeps (0: not at all), and when I send (None: never).
-    Turn: TypeAlias = tuple[int, int, int | None]
+    # A cast, when in a round I listen, for how many beeps (0: none), and when I send (None: never).
+    Turn: TypeAlias = tuple[int, int, int, int | None]
+
+_UP, _DOWN, _ACROSS = 1, 2, 4
 
 # A node's role in its cluster is a sum of these.
 RELAY = 1  # it has children in the cluster's tree
 BORDER = 2  # it takes part in the Intercast
 SLEEPLESS = 4  # no beep reaches it reliably, so it stays awake whatever it hears
+OUTER = 8  # it is on no path from the centre to a border node
+REMOTE = 16  # nor is its parent, which therefore passes the beep down only in the last round
 
 
 class Level:
@@ -53,8 +58,12 @@ class Seat:
         self.role = role
         self.up_beeps = up_beeps
         self.down_beeps = down_beeps
-        self.last_round = (upcast(self), downcast(self))
-        self.full_round = self.last_round + (intercast(self),)
+        up, down = upcast(self), downcast(self)
+        self.last_round: "tuple[Turn, ...]" = (up, down)
+        self.first_round = self.middle_round = self.last_round + (intercast(self),)
+        if role & OUTER and level.rounds:
+            self.middle_round = () if role & REMOTE else (down[:3] + (None,),)
+            self.first_round, self.last_round = (up,) + self.middle_round, (down,)
 
     def pack(self) -> "list[int]":
         return [self.depth, self.role, self.up_beeps, self.down_beeps]
@@ -65,7 +74,7 @@ def upcast(seat: Seat) -> "Turn":
     repeats = seat.level.repeats
     send_at = (seat.level.depth - seat.depth) * repeats
     listens = seat.role & RELAY and seat.depth < seat.level.depth
-    return send_at - repeats, seat.up_beeps if listens else 0, send_at if seat.depth else None
+    return _UP, send_at - repeats, seat.up_beeps if listens else 0, send_at if seat.depth else None
 
 
 def downcast(seat: Seat) -> "Turn":
@@ -73,14 +82,15 @@ def downcast(seat: Seat) -> "Turn":
     repeats = seat.level.repeats
     send_at = (seat.level.depth + seat.depth) * repeats
     sends = seat.role & RELAY and seat.depth < seat.level.depth
-    return send_at - repeats, seat.down_beeps if seat.depth else 0, send_at if sends else None
+    beeps = seat.down_beeps if seat.depth else 0
+    return _DOWN, send_at - repeats, beeps, send_at if sends else None
 
 
 def intercast(seat: Seat) -> "Turn":
     """Border nodes that hold the bit send, while the others listen."""
     repeats = seat.level.repeats
     at = 2 * seat.level.depth * repeats
-    return (at, repeats, at) if seat.role & BORDER else (at, 0, None)
+    return (_ACROSS, at, repeats, at) if seat.role & BORDER else (_ACROSS, at, 0, None)
 
 
 def notify(
@@ -88,11 +98,10 @@ def notify(
 ) -> "Actions[bool]":
     """One call of Notify, from `slot` on. Returns True for "stay awake"."""
     level, width = seat.level, mac.beep_slots
-    sent = 0  # a bit for each cast in which I have passed the beep on
-    for rounds_left in range(level.rounds, -1, -1):
-        cast = 1
-        for listen_at, listen_beeps, send_at in seat.full_round if rounds_left else seat.last_round:
-            cast <<= 1
+    sent = 0  # the casts in which I have passed the beep on
+    turns, rounds_left = seat.first_round, level.rounds
+    while True:
+        for cast, listen_at, listen_beeps, send_at in turns if rounds_left else seat.last_round:
             if listen_beeps and not holds:
                 start = slot + listen_at * width
                 holds = (yield LISTEN, start, start + listen_beeps * width, purpose, 1) is not None
@@ -106,5 +115,7 @@ def notify(
                     continue
                 for repeat in range(level.repeats):
                     yield from mac.beep(start + repeat * width, purpose, seed, node_id)
+        if not rounds_left:
+            return holds or seat.role & SLEEPLESS != 0
+        turns, rounds_left = seat.middle_round, rounds_left - 1
         slot += level.round_beeps * width
-    return holds or bool(seat.role & SLEEPLESS)

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from safgate.graph import Bools, Graph, Ints, group_argmax, group_max
 from safgate.planning.network import GOOD_DELIVERY, Network
 from safgate.planning.partitions import inside, renumber
-from safnode.notify import BORDER, RELAY
+from safnode.notify import BORDER, OUTER, RELAY, REMOTE
 
 _CENTRE_SEARCHES = 6
 
@@ -42,6 +42,16 @@ class Clustering:
         role[self.parent[self.depth > 0]] = RELAY
         role[self.bridges.ravel()] |= BORDER
         return role
+
+    @cached_property
+    def thrifty_role(self) -> Ints:
+        """With OUTER and REMOTE. Not for lossy links, where a node counts on several relays."""
+        is_outer = self.depth > 0
+        inner, ancestor = self.bridges.ravel(), self.parent
+        while is_outer[inner].any():  # each pass reaches twice as far up
+            is_outer[inner] = False
+            inner, ancestor = ancestor[~is_outer], ancestor[ancestor]
+        return self.role | OUTER * is_outer | REMOTE * is_outer[self.parent]
 
     @cached_property
     def adjacency(self) -> sparse.csr_matrix:

@@ -12,7 +12,7 @@ from safgate.graph import Floats, Ints, unique
 from safgate.planning.clustering import Clustering
 from safgate.planning.plan import Request
 from safgate.planning.repetition import Repetition
-from safnode.notify import BORDER, RELAY, Level
+from safnode.notify import BORDER, OUTER, RELAY, REMOTE, Level
 
 _SAMPLE_NODES = 1024
 
@@ -44,10 +44,13 @@ class Forecaster:
         settings, sample = self._request.settings, self.sample
         mac, length = settings.mac, level.epoch_steps
         busy = self._busy_epochs(level, clustering)
-        role, depth = clustering.role[sample], clustering.depth[sample]
+        is_lossy = self._request.network.delivery is not None
+        role = (clustering.role if is_lossy else clustering.thrifty_role)[sample]
         relays, borders = role & RELAY > 0, (role & BORDER > 0) & (level.rounds > 0)
-        listens = relays * repetition.up_beeps[sample] + (depth > 0) * repetition.down_beeps[sample]
-        call = (level.rounds + 1) * listens + level.rounds * level.repeats * borders
+        ups = relays * (1 + level.rounds * (role & OUTER == 0))
+        downs = (clustering.depth[sample] > 0) * (1 + level.rounds * (role & REMOTE == 0))
+        call = ups * repetition.up_beeps[sample] + downs * repetition.down_beeps[sample]
+        call += level.rounds * level.repeats * borders
         beep = level.repeats * (1 if mac.senses_carrier else 2 * mac.rounds)
         awake = self._awake_steps(busy, length, clustering, self._request.activity.steps)
         sleepless = repetition.sleepless[sample]

@@ -42,7 +42,8 @@ class Plan:
         columns = []
         for index, clustering in enumerate(self.clusterings):
             beeps = self.repetitions[index] if self.repetitions else once(size)
-            role = clustering.role | SLEEPLESS * beeps.sleepless
+            role = clustering.role if self.repetitions else clustering.thrifty_role
+            role = role | SLEEPLESS * beeps.sleepless
             places = np.stack([clustering.depth, role, beeps.up_beeps, beeps.down_beeps])
             keys = np.ravel_multi_index(places, places.max(axis=1) + 1)
             _, firsts, kind = np.unique(keys, return_index=True, return_inverse=True)
