@@ -23,9 +23,10 @@ from safemu.virtual_board import VirtualBoard
 from safgate.boards.address import Address
 from safgate.boards.broker import embedded_broker
 from safgate.boards.flash import flash
+from safgate.boards.settings import LinkSettings
 from safgate.boards.wifi import network_settings
 from safgate.protocol_source import ProtocolSource
-from safnet.boards import LinkSettings, open_boards
+from safnet.boards import open_boards
 from safnode.config import Config, Settings
 
 PTY_TARGET, MQTT_TARGET = 1000, 500

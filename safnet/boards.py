@@ -8,14 +8,12 @@ from typing import TYPE_CHECKING
 
 from safemu.virtual_board import VirtualBoard, is_virtual
 from safgate.boards.address import NAME_PATTERN, Address, is_mqtt
-from safgate.boards.settings import LinkSettings, public_url, refuse_password
+from safgate.boards.settings import LinkSettings, refuse_password
 from safgate.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from safgate.boards.board import Board
     from safgate.boards.wire import Wire
-
-__all__ = ["LinkSettings", "open_boards", "public_url"]
 
 
 @contextmanager

@@ -55,7 +55,7 @@ def execute(scenario: Scenario, log: Log, progress: Progress = lambda task, shar
             progress("writing the run folder", 0)
             write_findings(folder, findings, tables)
             write_summary(folder, summary)
-            from safnet.report import write_page
+            from safnet.report.page import write_page
 
             write_page(folder, summary, log)
     return Result(setup.scenario, summary, tables, out)

@@ -33,7 +33,8 @@ def bridge(
     """Put this host's serial boards on an MQTT broker, until Ctrl-C."""
     from safgate.boards import broker as embedded
     from safgate.boards.bridge import Bridge
-    from safnet.boards import LinkSettings, addresses_on, named_ports, open_serial
+    from safgate.boards.settings import LinkSettings
+    from safnet.boards import addresses_on, named_ports, open_serial
 
     names, urls = zip(*named_ports(ports), strict=True)
     addresses = addresses_on(broker, names)

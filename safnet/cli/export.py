@@ -29,12 +29,13 @@ def export(
 
     from safgate.errors import InputError
     from safgate.text import shown
-    from safnet import export as formats
+    from safnet.export.pcapng import pcapng as as_pcapng
+    from safnet.export.perfetto import perfetto as as_perfetto
     from safnet.outputs import check_free, write_whole
     from safnet.stored_run import StoredRun
     from safnet.wording import printable
 
-    wanted = [(pcapng, formats.pcapng), (perfetto, formats.perfetto)]
+    wanted = [(pcapng, as_pcapng), (perfetto, as_perfetto)]
     targets = [(path, write) for path, write in wanted if path is not None]
     if not targets or (perfetto and pcapng and perfetto.resolve() == pcapng.resolve()):
         raise InputError("give --perfetto FILE or --pcapng FILE, or each with a file of its own")

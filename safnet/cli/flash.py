@@ -32,7 +32,8 @@ def flash(
     from contextlib import ExitStack
 
     from safgate.boards import flash as flashing
-    from safnet.boards import LinkSettings, named_ports, plug_in, raise_together
+    from safgate.boards.settings import LinkSettings
+    from safnet.boards import named_ports, plug_in, raise_together
 
     names, urls = zip(*named_ports(ports), strict=True)
     networks = _networks(names, broker, wifi, tls_ca_file)

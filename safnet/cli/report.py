@@ -21,7 +21,7 @@ def report(
     """Rebuild a run's page, or compare several runs on one."""
     from safnet.cli._terminal import Terminal
     from safnet.outputs import check_free, write_whole
-    from safnet.report import PAGE, comparison_page, run_page
+    from safnet.report.page import PAGE, comparison_page, run_page
     from safnet.stored_run import StoredRun
     from safnet.wording import printable
 

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
+from safgate.boards.settings import LinkSettings
 from safgate.errors import InputError
 from safgate.testbed.fleet import Fleet, Wiring
-from safnet.boards import LinkSettings, open_boards
+from safnet.boards import open_boards
 from safnet.setup import Log
 from safnet.testbed import NEEDS, TestbedSettings
 

@@ -10,8 +10,8 @@ import tomli_w
 from safemu.air import Air
 from safemu.virtual_air import VirtualAir
 from safgate.boards.flash import flash
+from safgate.boards.settings import LinkSettings
 from safgate.errors import InputError
-from safnet.boards import LinkSettings
 from safnet.testbed import NEEDS, TestbedSettings
 
 SCENARIO_FILE = "testbed.toml"

@@ -17,7 +17,8 @@ from board_rig import flashed_board, recorded
 from safemu.virtual_board import VirtualBoard
 from safgate.boards import image, ports
 from safgate.boards.flash import flash
-from safnet.boards import LinkSettings, open_boards
+from safgate.boards.settings import LinkSettings
+from safnet.boards import open_boards
 from safnode.link import VERSION
 
 STUBBORN_MAIN = b"""

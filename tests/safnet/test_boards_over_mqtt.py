@@ -28,8 +28,9 @@ from safgate.boards.address import Address
 from safgate.boards.broker import check_servable
 from safgate.boards.link import LinkError
 from safgate.boards.mqtt import Connection
+from safgate.boards.settings import LinkSettings
 from safgate.boards.wifi import network_settings
-from safnet.boards import LinkSettings, open_boards
+from safnet.boards import open_boards
 from safnode.link.frames import PROTOCOL
 
 PASSWORD = "s3cret é:@/"

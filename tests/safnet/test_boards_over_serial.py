@@ -21,7 +21,8 @@ from board_rig import (
 )
 from safgate.boards import image
 from safgate.boards.link import Link
-from safnet.boards import LinkSettings, open_boards
+from safgate.boards.settings import LinkSettings
+from safnet.boards import open_boards
 from safnode.link import frames
 
 VIRTUAL = "micropython:"

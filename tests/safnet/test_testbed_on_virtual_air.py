@@ -23,9 +23,9 @@ from safemu.air import Air
 from safemu.topology import load_field
 from safemu.virtual_air import VirtualAir
 from safgate.boards.flash import flash
+from safgate.boards.settings import LinkSettings
 from safgate.errors import InputError, RunError
 from safgate.profiles import load_profile
-from safnet.boards import LinkSettings
 from safnet.scenario_files import load_scenario
 from safnet.testbed.survey import survey
 

@@ -10,16 +10,15 @@ from safemu.field import Field
 from safemu.topology.assemble import assemble, reuse
 from safemu.topology.detect import read_file
 from safemu.topology.draft import Coordinates
-from safemu.topology.generated import FORMS, generate, is_generated
+from safemu.topology.generated import FORMS, generate
+from safemu.topology.generated import is_generated as is_generated
 from safemu.topology.node_link import read_networkx
-from safemu.topology.placement import layout
-from safemu.topology.write import write_field
+from safemu.topology.placement import layout as layout
+from safemu.topology.write import write_field as write_field
 from safgate.errors import InputError
 
 if TYPE_CHECKING:
     import networkx
-
-__all__ = ["is_generated", "layout", "load_field", "write_field"]
 
 
 def load_field(

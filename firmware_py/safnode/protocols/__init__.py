@@ -4,6 +4,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from safnode.protocol import Protocol
 
+__all__ = ["built_in"]
+
 BUILT_IN = {
     "alarm": ("alarm", "Alarm"),
     "collect": ("collect", "Collect"),

@@ -7,7 +7,7 @@ import pytest
 
 import safnet
 import support
-from safnet.report import comparison_page, run_page
+from safnet.report.page import comparison_page, run_page
 from safnet.stored_run import StoredRun
 
 WIDTH, HEIGHT, MARGIN_PX = 30, 3, 24

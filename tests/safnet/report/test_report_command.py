@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 import safnet
 import support
-from safnet.report import run_page, spells
+from safnet.report import spells
+from safnet.report.page import run_page
 from safnet.report.verdict import verdict
 from safnet.stored_run import StoredRun
 

@@ -5,7 +5,7 @@ import pytest
 
 import safnet
 import support
-from safnet.report import run_page
+from safnet.report.page import run_page
 from safnet.stored_run import StoredRun
 
 
