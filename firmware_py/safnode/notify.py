@@ -61,7 +61,7 @@ class Seat:
         up, down = upcast(self), downcast(self)
         self.last_round: "tuple[Turn, ...]" = (up, down)
         self.middle_round: "tuple[Turn, ...]" = (up, down, intercast(self))
-        self.first_round = self.middle_round
+        self.first_round: "tuple[Turn, ...]" = self.middle_round
         if role & OUTER and level.rounds:
             self.middle_round = () if role & REMOTE else (down[:3] + (None,),)
             self.first_round, self.last_round = (up,) + self.middle_round, (down,)
