@@ -28,7 +28,6 @@ from safgate.toml_files import parse_toml, read_typed_text, refuse_newer
 if TYPE_CHECKING:
     from safgate.meter import Usage
 
-DEFAULT_RADIO = "cc2420"
 _FORMAT = 1
 _BUILT_IN = Path(__file__).parent / "radios"
 _TWO_AA_CELLS_J = 27_000.0  # 2,500 mAh at 3 V

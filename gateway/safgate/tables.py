@@ -30,7 +30,6 @@ class Dialect:
     delimiter: str  # " " stands for any run of spaces and tabs
     header: list[str] | None  # as written; see column_key
     skip_lines: int
-    decimal_comma: bool  # as far as the first lines show
 
     def split(self, line: str) -> list[str]:
         return split_line(line, self.delimiter)
@@ -46,9 +45,7 @@ def sniff(lines: Sequence[str], is_header: HeaderTest) -> Dialect:
     stated = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE) if lines else None
     lines[: bool(stated)] = [""] * bool(stated)
     choices = [stated[1]] if stated else sorted(_DELIMITERS, key=lambda one: -_fit(lines, one))
-    delimiter, header, skip = _known_header(lines, choices, is_header) or _guess(lines, choices[0])
-    cells = [cell for row in split_rows(lines[skip:], delimiter) for cell in row]
-    return Dialect(delimiter, header, skip, decimal_mark(cells, delimiter) == ",")
+    return Dialect(*_known_header(lines, choices, is_header) or _guess(lines, choices[0]))
 
 
 def column_key(name: str) -> str:

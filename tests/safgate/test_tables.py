@@ -39,7 +39,6 @@ def test_a_table_as_people_save_it(text):
 def test_sniffing_tells_a_stream_where_and_how_to_read():
     dialect = sniff(["Bench 3\n", "\n", "Time (ms);X\n", "0,5;7\n"], has_x)
     assert (dialect.header, dialect.skip_lines) == (["Time (ms)", "X"], 3)
-    assert dialect.decimal_comma
     assert dialect.split("0,5; 7;\n") == ["0,5", "7"]
 
 

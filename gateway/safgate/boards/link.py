@@ -65,7 +65,6 @@ class Link:
         self.on_event: Callable[[int, bytes], None] = lambda kind, payload: None
         self.sent_ns = self.received_ns = 0  # time.monotonic_ns() around the latest frame
         self.was_retried = False  # whether that frame was sent more than once
-        self.retries = 0
         self._settings = settings
         self._log = log
         self._parser = frames.Parser()
@@ -175,7 +174,6 @@ class Link:
                 return False
             if now_s > retry_at_s:
                 self.was_retried = True
-                self.retries += 1
                 self.wire.send(self._requester.line)
                 pause_s = min(2 * pause_s, _LONGEST_RETRY_S)
                 retry_at_s = now_s + pause_s

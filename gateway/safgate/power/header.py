@@ -42,7 +42,7 @@ class _Header:
         if dialect.header and self.rows and _is_row_of_units(self.rows[0]):
             units = self.rows.pop(0) + [""] * len(self.titles)
             self.titles = [f"{a} ({b.strip('()[]')})" for a, b in zip(self.titles, units)]  # noqa: B905
-            self.dialect = Dialect(dialect.delimiter, dialect.header, below[0][0] + 1, False)
+            self.dialect = Dialect(dialect.delimiter, dialect.header, below[0][0] + 1)
         self.names = [read_name(title) for title in self.titles]
         self.keys = [column_key(title) for title in dialect.header or self.titles]
         self.is_flocklab = {"timestamp", "observer_id", "node_id"} <= set(self.keys)

@@ -29,7 +29,7 @@ def oml_layout(path: str, head: list[str], hints: Hints) -> Layout:
                 raise InputError(f"{path}: not IoT-LAB's OML: no timestamp_s and timestamp_us")
             time = [Column(at["timestamp_s"]), Column(at["timestamp_us"], 1e-6)]
             values = {key: Column(at[key]) for key in at if key in ("current", "power", "voltage")}
-            dialect = Dialect("\t" if "\t" in "".join(head[end:]) else " ", None, end + 1, False)
+            dialect = Dialect("\t" if "\t" in "".join(head[end:]) else " ", None, end + 1)
             width = 3 + len(fields)
             return Layout("IoT-LAB OML", dialect, width, time, values, None, sender, int(stream))
     held = " ".join(name.partition(":")[0] for each in schemas[-1:] for name in each[3:])
