@@ -175,6 +175,7 @@ def test_one_trace_in_many_forms(read_as, content, hints):
         ("time,mA\n01/02/2026 10:00:00,1\n", {}, "--time-format"),
         ("time_s\tmA\n0\t1,500\n1\t2,500\n", {}, "line 2: '1,500' may be a decimal or thousands"),
         ("time_s,mA\n0,1,5\n1,2,5\n", {}, "line 2: '0,1,5' .* 2 of 2 rows"),
+        ("time_s,mA\n1600000000000,1\n1600000000500,2\n", {}, "too large .* --time-unit"),
         (oml(lambda a: "nan\t3\tnan"), {}, "3 of 3 rows"),
         (OML.replace("power:double voltage:double current:double", "rssi:int32"), {}, "RSSI"),
         (oml(lambda a: "1\t1\t1") + OML.replace("m3_7", "m3_8"), {}, "line 16: another node's"),

@@ -119,10 +119,15 @@ class _Intake:
         if bad > self._kept:
             line = findings.first_lines.get("bad") or findings.first_lines["impossible"]
             row = f"{shown(lines[line - first_line].strip(), 80)} " if line >= first_line else ""
+            hint = (
+                "Cells must be plain numbers with one decimal mark, "
+                f"at most {self._layout.width} in a row"
+                if findings.counts.get("bad")
+                else "The numbers are too large for their units; give --time-unit or --unit"
+            )
             raise InputError(
                 f"{self._trace.path}, line {line}: {row}does not give a possible time and current "
-                f"or power; {bad:,} of {bad + self._kept:,} rows do not. Cells must be plain "
-                f"numbers with one decimal mark, at most {self._layout.width} in a row"
+                f"or power; {bad:,} of {bad + self._kept:,} rows do not. {hint}"
             )
 
     def _choose(self, values: dict[str, Floats]) -> list[str]:
