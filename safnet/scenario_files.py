@@ -1,11 +1,8 @@
-"""Scenarios from files and flags, and back to a file. Paths in a file are relative to that file."""
+"""Scenarios from files and mappings, and back to a file. Paths in a file are relative to it."""
 
-import difflib
 import os
 import re
-import tomllib
-import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,13 +12,13 @@ from pydantic import BaseModel, ValidationError
 
 from safemu.topology import is_generated
 from safemu.topology.documents import check_depth, parse_json
-from safgate.boards.settings import public_url
 from safgate.errors import InputError
 from safgate.profiles import is_built_in
 from safgate.protocol_source import split_spec
 from safgate.text import MIB, shown
 from safgate.toml_files import parse_toml, read_typed_text, refuse_newer
 from safnet.scenario import FORMAT, PlanSpec, Scenario
+from safnet.scenario_errors import explain
 
 DEFAULT_SCENARIO = "orchard"
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
@@ -58,40 +55,13 @@ def load_plan(path: Path) -> PlanSpec:
     return _validate(PlanSpec, _read(path), path, {})
 
 
-def parse_assignments(assignments: list[str], flag: str, *, nested: bool) -> dict[str, Any]:
-    """KEY=VALUE pairs. A value is TOML where it can be, else text; a nested key has dots."""
-    parsed: dict[str, Any] = {}
-    for assignment in assignments:
-        key, text = split_assignment(assignment, f"{flag} takes KEY=VALUE")
-        value = parse_value(text)
-        for part in reversed(key.split(".") if nested else [key]):
-            value = {part: value}
-        parsed = merged(parsed, value) if nested else parsed | value
-    return parsed
-
-
-def split_assignment(assignment: str, usage: str) -> tuple[str, str]:
-    key, equals, text = assignment.partition("=")
-    if not equals or not key.strip():
-        raise InputError(f"{usage}, not {shown(public_url(assignment))}")
-    return key.strip(), text
-
-
-def parse_value(text: str) -> Any:
-    try:
-        document = tomllib.loads(f"value = {text}")
-    except (ValueError, RecursionError):
-        return text
-    return document["value"] if len(document) == 1 else text
-
-
 def scenario_text(scenario: Scenario) -> str:
     """As a file, without where the run went: running it again must not aim at the same folder."""
     keys = scenario.model_dump(exclude_none=True, exclude={"out", "overwrite", "sweep"})
     return tomli_w.dumps(keys)
 
 
-def bundled_folder() -> Path:
+def _bundled_folder() -> Path:
     in_checkout = Path(__file__).parent.parent / "topologies"
     if (in_checkout / f"{DEFAULT_SCENARIO}.toml").exists():
         return in_checkout
@@ -106,7 +76,7 @@ def _find(name: str) -> Path:
         return path / "scenario.toml"
     if path.is_file() or path.suffix or len(path.parts) > 1:
         return path
-    bundled = {file.stem: file for file in sorted(bundled_folder().glob("*.toml"))}
+    bundled = {file.stem: file for file in sorted(_bundled_folder().glob("*.toml"))}
     if name not in bundled:
         hint = "; a field goes after --topology" if is_generated(name) else ""
         raise InputError(
@@ -161,7 +131,7 @@ def merged(keys: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
 def _relative_to(path: Path, keys: dict[str, Any]) -> dict[str, Any]:
     """Paths are taken from the file's folder, and mean the same on every system."""
 
-    def anchor(table: Any, key: str, is_path: typing.Callable[[str], object] = bool) -> None:
+    def anchor(table: Any, key: str, is_path: Callable[[str], object] = bool) -> None:
         written = table.get(key) if isinstance(table, dict) else None
         if not isinstance(written, str) or not written or not is_path(written):
             return
@@ -193,46 +163,4 @@ def _validate(
     try:
         return model.model_validate(keys)
     except ValidationError as error:
-        # A mistyped key also leaves the right one missing, so it is named first.
-        problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-    place = [part for part in problem["loc"] if _is_key(part)]
-    where = f"{path}: " if path and not (place and place[0] in changes) else ""
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place)[1:]
-    if problem["type"] == "extra_forbidden":
-        raise InputError(f"{where}unknown key {shown(key)}{_key_hint(model, place)}")
-    if problem["type"] == "missing":
-        raise InputError(f"{where}{key} is missing")
-    cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
-    if problem["type"] in ("model_type", "dict_type"):
-        cause = "it must be a table"
-    if isinstance(problem["input"], str | int | float):
-        cause += f" (it is {shown(public_url(str(problem['input'])))})"
-    raise InputError(f"{where}{key}: {cause}" if key else f"{where}{cause}")
-
-
-def _key_hint(model: type[BaseModel], place: list[str | int]) -> str:
-    """The likeliest key: one of the same table wins over one of the same name elsewhere."""
-    *table, written = (part for part in place if isinstance(part, str))
-    if table and written in model.model_fields:
-        return f"; put {written} above the first [table]"
-    prefix = "".join(f"{part}." for part in table)
-    known = dict(sorted(_known_keys(model), key=lambda pair: pair[1] == prefix + pair[0]))
-    close = difflib.get_close_matches(written[:100], known, n=1)
-    return f"; did you mean {known[close[0]]}?" if close else ""
-
-
-def _is_key(part: str | int) -> bool:
-    """Pydantic also lists the member of a union that it tried."""
-    return isinstance(part, int) or not (
-        part in ("PlanSpec", "str") or part.startswith("function-")
-    )
-
-
-def _known_keys(annotation: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
-    """(key, its full name) for a model and all the tables in it."""
-    for argument in typing.get_args(annotation):
-        yield from _known_keys(argument, prefix)
-    fields = getattr(annotation, "model_fields", {})
-    for key, field in fields.items():
-        yield from _known_keys(field.annotation, f"{prefix}{key}.")
-    yield from ((key, prefix + key) for key in fields)
+        raise InputError(explain(error, model, path, changes)) from None

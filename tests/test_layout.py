@@ -3,11 +3,13 @@
 import ast
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
 import safnet
 import safnode
+import support
 from support import ROOT
 
 PACKAGES = ["firmware_py/safnode", "gateway/safgate", "emulator/safemu", "safnet"]
@@ -43,6 +45,10 @@ def test_the_public_names():
     }
     assert set(safnet.__all__) == promised
     assert all(callable(getattr(safnet, name)) for name in promised)
+
+
+def test_it_tells_its_version():
+    assert support.safnet("--version").stdout == f"safnet {version('safnet')}\n"
 
 
 def test_help_imports_nothing_heavy():

@@ -18,6 +18,6 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"this needs {module}, which comes with the extra '{extra}': "
+            f"this needs {module.partition('.')[0]}, which comes with the extra '{extra}': "
             f'in a clone of safnet, run pip install ".[{extra}]"'
         ) from error

@@ -3,6 +3,7 @@
 import os
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -24,6 +25,22 @@ _COMMANDS = (
 )
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print("safnet", version("safnet"))
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     """Run a command, and turn the errors that users can meet into a message and an exit status."""
     # No command multiplies large matrices, and idle BLAS threads spin for a fifth of a second.
@@ -35,7 +52,7 @@ def main() -> None:
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    app.callback()(lambda: None)
+    app.callback()(_root)
     for name in _COMMANDS:
         app.command(name)(getattr(import_module(f"safnet.cli.{name}"), name))
     try:

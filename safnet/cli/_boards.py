@@ -11,5 +11,5 @@ Ports = Annotated[
         help="Serial ports, pyserial URLs, or micropython: for a virtual board.",
     ),
 ]
-BaudRate = Annotated[int, typer.Option(min=1, help="Native USB ignores it.")]
+BaudRate = Annotated[int, typer.Option(min=1, metavar="N", help="Native USB ignores it.")]
 CaFile = Annotated[str, typer.Option(metavar="FILE", help="The authority to trust for mqtts://.")]

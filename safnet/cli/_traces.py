@@ -1,14 +1,14 @@
 """What the two commands that read power traces share."""
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from safgate.errors import InputError
+from safnet.cli._terminal import Terminal
+from safnet.outputs import check_free
 
 Voltage = Annotated[
     float | None, typer.Option(metavar="V", help="The supply voltage, where the file has none.")
@@ -30,24 +30,12 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else
 
 
 def check_output(path: Path, overwrite: bool, trace: Path) -> None:
-    """Fail before a long trace is read."""
-    with writing(path):
-        if not path.parent.is_dir():
-            raise InputError(f"{path}: there is no folder {path.parent}")
-        if path.exists() and trace.exists() and path.samefile(trace):
+    with suppress(OSError):  # one of the two is not there
+        if path.samefile(trace):
             raise InputError(f"{path}: this is the trace itself")
-        if path.exists() and not overwrite:
-            raise InputError(f"{path}: already exists; give --overwrite to replace it")
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    check_free(path, overwrite)
 
 
 def print_notices(path: Path, notices: list[str]) -> None:
     for notice in notices:
-        print(f"safnet: {path}: {notice}", file=sys.stderr)
+        Terminal().notice(f"{path}: {notice}")

@@ -1,4 +1,4 @@
-"""`safnet air`: virtual boards with virtual radios, to try a testbed with no hardware."""
+"""safnet air: virtual boards with virtual radios, to try a testbed with no hardware."""
 
 from typing import Annotated
 

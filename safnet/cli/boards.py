@@ -1,4 +1,4 @@
-"""`safnet boards`: what is plugged in."""
+"""safnet boards: what is plugged in."""
 
 import json
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`safnet bridge`: put this host's serial boards on a broker."""
+"""safnet bridge: put this host's serial boards on a broker."""
 
 import signal
 import time

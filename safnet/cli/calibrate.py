@@ -1,4 +1,4 @@
-"""`safnet calibrate`: a radio profile from a power trace of a run."""
+"""safnet calibrate: a radio profile from a power trace of a run."""
 
 import json
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from safnet.cli import _traces as shared
+from safnet.outputs import writing
 
 if TYPE_CHECKING:
     from safgate.power.calibration import Calibration
@@ -15,14 +16,18 @@ if TYPE_CHECKING:
 def calibrate(
     trace: Annotated[Path, typer.Argument(help="A power trace of one node during the run.")],
     run_dir: Annotated[Path, typer.Argument(help="The folder of that run.")],
-    node: Annotated[int, typer.Option(help="The id of the node that was metered.")],
-    out: Annotated[Path | None, typer.Option(help="The profile to write, for --radio.")] = None,
+    node: Annotated[int, typer.Option(metavar="ID", help="The id of the node that was metered.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The profile to write, for --radio.")
+    ] = None,
     schedule: Annotated[
-        str | None, typer.Option(help="saf or always-on; saf if the run has both.")
+        str | None, typer.Option(metavar="saf|always-on", help="Default: saf, if it ran.")
     ] = None,
     keep: Annotated[
         list[str] | None,
-        typer.Option(help="send, listen or sleep: take it from the run's profile. Repeatable."),
+        typer.Option(
+            metavar="send|listen|sleep", help="Take it from the run's profile; repeatable."
+        ),
     ] = None,
     trace_node: Annotated[
         str | None, typer.Option(help="The node's name in the trace, if that is not its id.")
@@ -55,7 +60,7 @@ def calibrate(
         name = f"{log.profile.name}, calibrated"
         fit = calibrate_profile(samples, log, name, trace_node, keep or ())
     if out:
-        with shared.writing(out):
+        with writing(out):
             write_profile(fit.profile, out)
     figures = {"format": 1, **vars(fit), "profile": fit.profile.model_dump()}
     print(json.dumps(figures, indent=2) if as_json else _describe(fit))

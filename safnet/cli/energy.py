@@ -1,4 +1,4 @@
-"""`safnet energy`: the charge and energy in a power trace."""
+"""safnet energy: the charge and energy in a power trace."""
 
 import json
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from safnet.cli import _traces as shared
+from safnet.outputs import writing
 
 
 def energy(
@@ -38,7 +39,7 @@ def energy(
     with open_trace(file, hints) as trace:
         summary = summarize(trace)
         if plot:
-            with shared.writing(plot):
+            with writing(plot):
                 plot_trace(trace, plot)
     print(json.dumps(summary, indent=2) if as_json else _table(summary))
     shared.print_notices(file, summary["notices"])

@@ -24,7 +24,7 @@ def export(
         bool, typer.Option("--overwrite", help="Replace a file that is there.")
     ] = False,
 ) -> None:
-    """Write a run as a Perfetto trace, a pcapng capture for Wireshark, or both."""
+    """Write a run as a Perfetto trace, or a capture for Wireshark."""
     import numpy as np
 
     from safgate.errors import InputError

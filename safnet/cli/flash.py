@@ -1,4 +1,4 @@
-"""`safnet flash`: put the firmware on boards."""
+"""safnet flash: put the firmware on boards."""
 
 from typing import Annotated, Any
 

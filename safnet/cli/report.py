@@ -7,7 +7,7 @@ import typer
 
 
 def report(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Run folders.")],
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR", help="Run folders.")],
     out: Annotated[
         Path | None,
         typer.Option(

@@ -1,4 +1,4 @@
-"""`safnet survey`: measure the links between boards."""
+"""safnet survey: measure the links between boards."""
 
 from typing import Annotated, Any
 
@@ -33,14 +33,13 @@ def survey(
     """Have boards beacon in turn, and write the measured field."""
     from pathlib import Path
 
-    from safnet.scenario_files import load_scenario, merged, parse_assignments, split_assignment
+    from safnet.assignments import parse_assignments, parse_boards
+    from safnet.scenario_files import load_scenario, merged
     from safnet.testbed import survey as surveying
     from safnet.wording import printable
 
-    pairs = [split_assignment(each, "--board takes NODE=URL") for each in board or []]
-    if len(dict(pairs)) < len(pairs):
-        raise typer.BadParameter("one node is given two boards", param_hint="--board")
-    flags: dict[str, Any] = {"topology": out, "overwrite": overwrite, "boards": dict(pairs)}
+    boards = parse_boards(board or [])
+    flags: dict[str, Any] = {"topology": out, "overwrite": overwrite, "boards": boards}
     for key, value in (("driver", testbed), ("beacons", beacons)):
         if value is not None:
             flags.setdefault("testbed", {})[key] = value

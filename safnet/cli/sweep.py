@@ -4,51 +4,47 @@ import sys
 from contextlib import redirect_stdout
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from safgate.errors import InputError, RunError
+from safnet.cli._options import Many, ScenarioArgument, Text, given, option, switch
 from safnet.cli._terminal import Terminal
-from safnet.cli.run import _Many, _option, _switch, _Text
 
 if TYPE_CHECKING:
     from safnet.sweeps.result import SweepResult
 
 
 def sweep(
-    scenario: Annotated[
-        _Text,
-        typer.Argument(help="A TOML file, a run folder, or orchard, pipeline, building, bench."),
-    ] = None,
+    scenario: ScenarioArgument = None,
     preset: Annotated[
-        _Text, _option("period", "Sampling period against delay and energy, beside slow-clock.")
+        Text, option("period", "Sampling period against delay and energy, beside slow-clock.")
     ] = None,
     vary: Annotated[
-        _Many, _option("KEY=A,B,...", "Any key of a scenario, as channel.delivery=1,0.9.")
+        Many, option("KEY=A,B,...", "Any key of a scenario, as channel.delivery=1,0.9.")
     ] = None,
-    seeds: Annotated[_Text, _option("N|A,B,...", "How many (default 5), or which.")] = None,
+    seeds: Annotated[Text, option("N|A,B,...", "How many (default 5), or which.")] = None,
     plot: Annotated[
-        _Many, _option("Y[:X]", "A panel, as delay_s or energy_max:nodes; repeatable.")
+        Many, option("Y[:X]", "A panel, as delay_s or energy_max:nodes; repeatable.")
     ] = None,
-    out: Annotated[_Text, _option("DIR", "Write results.csv and plot.png, or resume.")] = None,
-    overwrite: Annotated[bool, _switch("--overwrite", "Drop the sweep that is there.")] = False,
-    workers: Annotated[int | None, _option("N", "Local processes. Default: one a core.")] = None,
-    scheduler: Annotated[_Text, _option("ADDRESS", "Use a running Dask cluster.")] = None,
-    serial: Annotated[bool, _switch("--serial", "Run in this process, without Dask.")] = False,
-    topology: Annotated[_Text, _option("SPEC", "As for safnet run.")] = None,
-    range_m: Annotated[float | None, _option("METRES", "As for safnet run.", "--range")] = None,
-    protocol: Annotated[_Text, _option("NAME", "As for safnet run.")] = None,
-    param: Annotated[_Many, _option("KEY=VALUE", "As for safnet run.")] = None,
-    steps: Annotated[int | None, _option("N", "As for safnet run.")] = None,
+    out: Annotated[Text, option("DIR", "Write results.csv and plot.png, or resume.")] = None,
+    overwrite: Annotated[bool, switch("--overwrite", "Drop the sweep that is there.")] = False,
+    workers: Annotated[int | None, option("N", "Local processes. Default: one a core.")] = None,
+    scheduler: Annotated[Text, option("ADDRESS", "Use a running Dask cluster.")] = None,
+    serial: Annotated[bool, switch("--serial", "Run in this process, without Dask.")] = False,
+    topology: Annotated[Text, option("SPEC", "As for safnet run.")] = None,
+    range_m: Annotated[float | None, option("METRES", "As for safnet run.", "--range")] = None,
+    protocol: Annotated[Text, option("NAME", "As for safnet run.")] = None,
+    param: Annotated[Many, option("KEY=VALUE", "As for safnet run.")] = None,
+    steps: Annotated[int | None, option("N", "As for safnet run.")] = None,
     assignments: Annotated[
-        _Many, _option("KEY=VALUE", "Any other key of a scenario, as medium=cd.", "--set")
+        Many, option("KEY=VALUE", "Any other key of a scenario, as medium=cd.", "--set")
     ] = None,
 ) -> None:
     """Run a scenario over seeds and settings, and plot the means."""
-    from safnet.scenario_files import merged, parse_assignments, parse_value
+    from safnet.assignments import parse_assignments, parse_value
+    from safnet.scenario_files import merged
     from safnet.sweeps.grid import load_grid
     from safnet.sweeps.runner import execute
 
-    table = _given(
+    table = given(
         preset=preset,
         vary=vary and _axes(vary),
         seeds=seeds and (_values(seeds) if "," in seeds else parse_value(seeds)),
@@ -60,7 +56,7 @@ def sweep(
         serial=serial,
     )
     params = param and parse_assignments(param, "--param", nested=False)
-    flags = _given(topology=topology, range=range_m, protocol=protocol, params=params, steps=steps)
+    flags = given(topology=topology, range=range_m, protocol=protocol, params=params, steps=steps)
     changes = parse_assignments(assignments or [], "--set", nested=True)
     grid = load_grid(scenario, merged(changes, flags | {"sweep": table}))
     with Terminal() as terminal, redirect_stdout(sys.stderr):
@@ -73,12 +69,8 @@ def sweep(
     _conclude(result)
 
 
-def _given(**flags: Any) -> dict[str, Any]:
-    return {key: value for key, value in flags.items() if value is not None and value is not False}
-
-
 def _axes(assignments: list[str]) -> dict[str, list[Any]]:
-    from safnet.scenario_files import split_assignment
+    from safnet.assignments import split_assignment
 
     pairs = [split_assignment(each, "--vary takes KEY=A,B,...") for each in assignments]
     if len(dict(pairs)) < len(pairs):
@@ -88,7 +80,7 @@ def _axes(assignments: list[str]) -> dict[str, list[Any]]:
 
 def _values(text: str) -> list[Any]:
     """The items of a TOML array, with or without its brackets, or else what commas part."""
-    from safnet.scenario_files import parse_value
+    from safnet.assignments import parse_value
 
     for array in (text, f"[{text}]"):
         if isinstance(values := parse_value(array), list):

@@ -1,13 +1,13 @@
 """safnet topology: count, draw or convert a field."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from safgate.errors import InputError
+from safnet.cli._terminal import Terminal
+from safnet.outputs import check_free
 
 
 def topology(
@@ -44,7 +44,7 @@ def topology(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
-    """Count a field's nodes, links, pieces and hops; draw it or convert it."""
+    """Count a field's nodes, links and hops; draw it or convert it."""
     from safemu.topology import load_field, write_field
     from safemu.topology.draw import check_picture_path
     from safemu.topology.draw import draw as draw_field
@@ -54,8 +54,7 @@ def topology(
     for path, check in ((draw, check_picture_path), (convert, ending_of)):
         if path is not None:
             check(path)
-            if path.exists() and not overwrite:
-                raise InputError(f"{path} exists already; pass --overwrite to replace it")
+            check_free(path, overwrite)
     unit: Any = coordinates  # load_field checks it
     field = load_field(
         spec, range_m=range_m, coordinates=unit, min_delivery=min_delivery, seed=seed
@@ -75,7 +74,7 @@ def topology(
 
 def _tell(*notices: str) -> None:
     for notice in notices:
-        print(f"notice: {notice}", file=sys.stderr)
+        Terminal().notice(notice)
 
 
 def _table(found: dict[str, Any]) -> str:

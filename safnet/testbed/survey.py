@@ -14,6 +14,7 @@ from safemu.virtual_air import reach_of
 from safemu.virtual_board import SCHEME, is_virtual
 from safgate.errors import InputError, RunError
 from safgate.testbed.survey import Counts, count_beacons
+from safnet.outputs import check_free
 from safnet.scenario import Scenario
 from safnet.setup import Log
 from safnet.testbed.connect import open_fleet
@@ -43,13 +44,9 @@ def survey(
 
 
 def _check_target(out: Path, overwrite: bool) -> None:
-    """Before the survey, so that it is not made in vain."""
     if ending_of(out) == ".positions.csv":
         raise InputError(f"{out}: a survey finds links, not positions; end the name in .json")
-    if out.exists() and not overwrite:
-        raise InputError(f"{out} exists; choose another --out, or add --overwrite")
-    if not out.parent.is_dir():
-        raise InputError(f"{out}: there is no folder {out.parent}")
+    check_free(out, overwrite)
 
 
 def _ids_by_name(names: list[str]) -> dict[str, int]:

@@ -90,6 +90,7 @@ def test_the_radio_log_adds_up_to_each_node_s_energy(tmp_path, medium):
         (["--topology", "line:3", "--param", "treshold=1"], "did you mean threshold"),
         (["--topology", "line:3", "--radio", "cc9999"], "cc2420"),
         (["--topology", "line:3", "--steps", "0"], "steps"),
+        (["--board", "1=a", "--board", "1=b"], "one node is given two boards"),
         (["--param", "repeats=1.5"], "a whole number from 0 up"),
         (["--protocol", "cluster-bfs", "--param", "radius=0"], "a whole number from 1 up"),
         (["--protocol", "broadcast", "--param", "message="], "1 to 24 bytes"),

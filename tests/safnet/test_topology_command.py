@@ -23,4 +23,4 @@ def test_it_draws_and_converts_but_overwrites_nothing_unasked(tmp_path, capsys):
     assert before.count("node [") == 2
     done = safnet("topology", "line:9", "--convert", copy)
     assert (done.returncode, copy.read_text()) == (2, before)
-    assert done.stderr == f"safnet: {copy} exists already; pass --overwrite to replace it\n"
+    assert done.stderr.startswith(f"safnet: {copy} already exists")
