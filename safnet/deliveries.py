@@ -3,9 +3,10 @@
 Every schedule is held to the same events and the same audience for each.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,13 @@ class Deliveries:
         for step, origin, _ in setup.events:
             key = (origin, sampling_step(step, setup.settings.period_steps))
             self._happened[key] = min(step, self._happened.get(key, step))
-        self._audiences = _audiences(setup, outcomes)
+        events = _readings_and_arrivals(setup, outcomes)
+        ask = getattr(setup.protocol_class, "on_audience", None)
+        self._audiences = (
+            _stated_audiences(setup, ask, events) if ask else _guessed_audiences(events)
+        )
+        # Events that may have been lost, or may have been meant for nobody.
+        self.uncounted = len(events) - self.count if self.count and not ask else 0
 
     @property
     def count(self) -> int:
@@ -69,26 +76,41 @@ def mean_travel_steps(rows: Sequence[Delivery]) -> float | None:
     return fmean(steps) if steps else None
 
 
-def _audiences(setup: Setup, outcomes: Sequence[Outcome]) -> dict[_Key, int]:
-    """How many nodes each event is for. If the protocol does not say: the most that any reached."""
+def _readings_and_arrivals(
+    setup: Setup, outcomes: Sequence[Outcome]
+) -> dict[_Key, tuple[list[int], int]]:
+    """For each event in order, also one at a dead node: its readings, and its most arrivals."""
+    readings: dict[_Key, list[int]] = {}
+    for origin, sampled in setup.readings.items():
+        for step, value in sampled:
+            if step < setup.settings.steps:
+                readings.setdefault((origin, step), []).append(value)
     arrivals: dict[_Key, int] = {}
-    values: dict[_Key, list[int]] = {}
     for outcome in outcomes:
         for key, event in outcome.events.items():
             arrivals[key] = max(arrivals.get(key, 0), event.arrivals)
-            values[key] = event.values or values.get(key, [0])
-    keys = sorted(arrivals, key=lambda key: key[::-1])
-    ask = getattr(setup.protocol_class, "on_audience", None)
-    if ask is None:
-        most = max(arrivals.values(), default=0)
-        return {key: most for key in keys if arrivals[key]}
+            readings.setdefault(key, event.values or [0])
+    keys = sorted(readings, key=lambda key: key[::-1])
+    return {key: (readings[key], arrivals.get(key, 0)) for key in keys}
+
+
+def _guessed_audiences(events: dict[_Key, tuple[list[int], int]]) -> dict[_Key, int]:
+    """The most that any event reached. One that reached none counts if its reading ever did."""
+    most = max((arrivals for _, arrivals in events.values()), default=0)
+    passed_on = {frozenset(readings) for readings, arrivals in events.values() if arrivals}
+    return {key: most for key, (readings, _) in events.items() if frozenset(readings) in passed_on}
+
+
+def _stated_audiences(
+    setup: Setup, ask: Callable[..., Any], events: dict[_Key, tuple[list[int], int]]
+) -> dict[_Key, int]:
     node, pieces = sample_node(setup.settings), setup.air.graph.pieces
     sizes, audiences = np.bincount(pieces), {}
-    for key in keys:
+    for key, (readings, arrivals) in events.items():
         origin = setup.field.index_of.get(key[0])
         reachable = len(pieces) if origin is None else int(sizes[pieces[origin]])
-        answers = [ask_class(ask, node, value, reachable) for value in values[key]]
+        answers = [ask_class(ask, node, value, reachable) for value in readings]
         if not all(type(answer) is int for answer in answers):
             raise RunError(f"on_audience gave {answers[0]!r}, not a number of nodes")
-        audiences[key] = max(arrivals[key], *answers)
+        audiences[key] = max(arrivals, *answers)
     return {key: audience for key, audience in audiences.items() if audience}

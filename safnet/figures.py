@@ -37,6 +37,7 @@ class Findings:
         setup, saf, always_on = self.setup, self.outcomes.get("saf"), self.outcomes.get("always-on")
         missed = sum(count for each in self.outcomes.values() for _, count in each.missed)
         equal = saf.fingerprint == always_on.fingerprint if saf and always_on else None
+        missed_share = missed / (missed + saf.receptions) if saf and missed else 0
         return summary.Summary(
             name=setup.scenario.name or "",
             nodes=setup.field.graph.size,
@@ -46,7 +47,7 @@ class Findings:
             lossless=setup.is_lossless,
             transcripts_equal=equal,
             missed_deliveries=missed,
-            missed_share=missed / (missed + saf.receptions) if saf and missed else 0,
+            missed_share=missed_share,
             saf=self._schedule(saf) if saf else None,
             always_on=self._schedule(always_on) if always_on else None,
             slow_clock=self._slow_clock(saf, self.baseline) if saf and self.baseline else None,
@@ -60,7 +61,7 @@ class Findings:
             ),
             boards=sorted(setup.boards),
             faults=self._faults(),
-            notes=self._notes(is_unexplained=equal is False and not missed),
+            notes=self._notes(missed_share, is_unexplained=equal is False and not missed),
         )
 
     def table(self, schedule: str) -> Table:
@@ -143,7 +144,8 @@ class Findings:
         """
         delay_slots = mean_delay_slots(self.deliveries.of(saf))
         travel_steps = mean_travel_steps(self.deliveries.of(always_on))
-        if delay_slots is None or travel_steps is None or _first_flat(always_on):
+        has_run_flat = any(map(_first_flat, self.outcomes.values()))
+        if delay_slots is None or travel_steps is None or has_run_flat:
             return None
         setup, used, slots = self.setup, always_on.usage, saf.timeline.slots
         mac, waits = setup.settings.mac, 0.5 * setup.senses
@@ -221,7 +223,7 @@ class Findings:
                 )
         return found
 
-    def _notes(self, is_unexplained: bool) -> list[str]:
+    def _notes(self, missed_share: float, is_unexplained: bool) -> list[str]:
         setup, notes = self.setup, list(self.plan.notes if self.plan else ())
         if self.plan and (sleepless := self.plan.sleepless()):
             named = [setup.field.names[node] for node in sleepless[:_NAMED_IN_A_NOTE]]
@@ -236,6 +238,21 @@ class Findings:
             notes.append(f"The clusters that formed are not certified: {cause}.")
         if (pieces := int(setup.air.graph.pieces.max()) + 1) > 1:
             notes.append(f"The field is in {pieces:,} pieces, between which nothing can pass.")
+        budget, saf = setup.scenario.miss_budget, self.outcomes.get("saf")
+        if missed_share > budget and setup.air.links is not None and not setup.faults:
+            notes.append(
+                f"This run missed more than the budget of {budget:g}, which holds on average over "
+                "many events at all nodes alike. Lower --miss-budget, or try more seeds."
+            )
+        if missed_share and saf and saf.backoff_failures:
+            notes.append("A failed backoff can lose a beep; lower backoff_failure to miss less.")
+        if setup.scenario.plan and saf and len(saf.timeline.stretches) > 1:
+            notes.append("After the first fault, the planner's own plan took the place of yours.")
+        if unheard := self.deliveries.uncounted:
+            notes.append(
+                f"The delivery ratio leaves out events that reached no node ({unheard:,}), as they "
+                "may have been meant for none. The protocol can tell, with on_audience."
+            )
         if is_unexplained and setup.is_lossless:
             notes.append(
                 "The transcripts differ though nothing was missed, so the protocol does not "

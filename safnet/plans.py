@@ -25,7 +25,7 @@ class Planner:
             scenario.max_dilation,
             scenario.miss_budget,
             scenario.levels,
-            is_noisy=scenario.channel.noise > 0,
+            noise=scenario.channel.noise * setup.settings.mac.senses_carrier,
         )
 
     def plan(self) -> Plan:

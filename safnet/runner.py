@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from safgate.graph import Ints
 from safgate.planning.certificate import Witness
 from safgate.planning.plan import Plan
@@ -89,9 +91,9 @@ class _Run:
         wants_saf, wants_always_on = scenario.schedule != "always-on", scenario.schedule != "saf"
         outcomes: dict[str, Outcome] = {}
         baseline = plan = witness = None
-        # With no boards, the pilot is the always-on run itself.
+        # With no boards and no batteries to run flat, the pilot is the always-on run itself.
         if wants_saf or scenario.psychic:
-            is_final = wants_always_on and not setup.boards
+            is_final = wants_always_on and not setup.boards and not setup.has_batteries
             with self._recording("always-on" if is_final else None, "always-on") as recording:
                 baseline = pilot(setup, recording)
             if is_final:
@@ -120,6 +122,10 @@ class _Run:
         plan = self._by_hand or planner.plan()
         outcome = self._schedule("saf", plan, planner.replan)
         if not plan.build and setup.scenario.constants == "tuned":  # certified as it was made
+            is_free = self._by_hand is None and setup.scenario.levels is None
+            if is_free and self._testbed is None and (loss := _loss(plan, outcome, baseline)):
+                plan = Plan(notes=(f"SAF does not pay here, so it uses no levels: {loss}.",))
+                outcome = self._schedule("saf", plan, None)
             return outcome, plan, None
         from safgate.planning.theory import formed
 
@@ -146,3 +152,17 @@ class _Run:
     def _recording(self, name: str | None, task: str) -> Recording:
         folder = self._folder / name if self._folder and name else None
         return Recording(self._setup, folder, partial(self._progress, task))
+
+
+def _loss(plan: Plan, saf: Outcome, always_on: Outcome) -> str | None:
+    """How a plan turned out worse than none, as it can where the forecast is poor."""
+    if not plan.levels:
+        return None
+    sleeps = np.ones(len(saf.energy), dtype=bool)
+    sleeps[plan.sleepless()] = False
+    ours, theirs = (int(each.energy[sleeps].max(initial=0)) for each in (saf, always_on))
+    if ours > theirs:
+        return f"the best plan, when run, cost its worst node {ours:,} slots against {theirs:,}"
+    if 2 * sleeps.sum() < len(sleeps) and saf.energy.max() > always_on.energy.max():
+        return f"beeps cannot reach {(~sleeps).sum():,} of the {len(sleeps):,} nodes reliably"
+    return None

@@ -4,6 +4,7 @@ import gc
 import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,7 +43,11 @@ def emulate(
 
 
 def pilot(setup: Setup, recording: Recording) -> Outcome:
-    """Always-on with virtual nodes, watched for what the planner and the psychic bound need."""
+    """Always-on with virtual nodes, watched for what the planner and the psychic bound need.
+
+    Its batteries last, or it would take the rest of the run for silent.
+    """
+    setup = replace(setup, faults=[fault for fault in setup.faults if fault.joules is None])
     settings, ids = setup.settings, np.array(setup.field.ids)
     limit = max(_INTENTS_KEPT, _INTENTS_KEPT_PER_NODE * len(ids))
     recorder = ActivityRecorder(

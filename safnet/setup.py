@@ -61,6 +61,10 @@ class Setup:
         is_on_air = self.scenario.testbed is not None and not self.scenario.emulate
         return self.air.links is None and not self.faults and not is_on_air
 
+    @property
+    def has_batteries(self) -> bool:
+        return any(fault.joules is not None for fault in self.faults)
+
     @cached_property
     def readings(self) -> dict[int, list[tuple[int, int]]]:
         """(sampling step, value) by node id."""
@@ -247,6 +251,7 @@ def _faults(scenario: Scenario, air: Air, steps: int, log: Log) -> list[Fault]:
             raise InputError(f"{where}: there is no link between {spec.node} and {spec.peer}")
         if spec.step is not None and spec.step >= steps:
             log(f"{where} never strikes: the last step is {steps - 1}")
+            continue
         faults += [Fault(spec.kind, at, peer, spec.step, spec.until, spec.joules) for at in nodes]
     return faults
 

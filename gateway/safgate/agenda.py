@@ -23,6 +23,7 @@ FINISHED: Action = (REST, NEVER, NEVER, PROTOCOL, None)
 # A node's row is its next row in the meter's log, and has the stride _OFF if it rests.
 START, END, PURPOSE, STRIDE = range(1, COLUMNS)
 _OFF = -1
+_STALE_ENTRIES = 1 << 15
 _ROW = struct.Struct(f"{COLUMNS}q")
 
 
@@ -127,6 +128,18 @@ class Agenda:
             del senders[at], frames[at]
         self.rows[node, START:] = (0, NEVER, PROTOCOL, _OFF)
         self.listens_from[node] = NEVER
+
+    def drop_stale(self, other_slots: Iterable[int]) -> None:
+        """Keep memory in step with the field, where nodes keep putting off a far deadline."""
+        if sum(map(len, self.ending.values())) < _STALE_ENTRIES + 4 * len(self.rows):
+            return
+        cells = self.cells
+        for slot, entries in list(self.ending.items()):
+            true = [node for node in set(entries) if cells[node * COLUMNS + END] == slot]
+            self.ending[slot] = array("q", true)
+            if not true:
+                del self.ending[slot]
+        self.slots[:] = sorted({*self.ending, *self.sending, *other_slots})
 
     def _refuse(self, node: int, cause: str) -> None:
         self.rows[node, STRIDE] = _OFF  # its last action is metered already

@@ -74,6 +74,7 @@ class SlotLoop:
                     countdown = _SLOTS_BETWEEN_TICKS
                     if meter.is_full:
                         meter.flush()
+                        agenda.drop_stale(self._intruding)
                     self._on_tick(slot)
         except BadActionError as error:
             node, cause = error.args

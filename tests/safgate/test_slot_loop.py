@@ -109,3 +109,16 @@ def test_the_timeline_agrees_with_the_firmware(seed):
         slots = range(timeline.start_of(step), timeline.start_of(step + 1))
         places = [-1] * (len(slots) - mac.step_slots) + list(range(mac.step_slots))
         assert list(map(timeline.locate, slots)) == [(step, place) for place in places]
+
+
+def test_deadlines_that_are_put_off_do_not_pile_up():
+    count = 100_000
+    sender = ((SEND, slot, slot + 1, PROTOCOL, b"x") for slot in range(count))
+    watchdog = ((LISTEN, slot, 10**9 + slot, PROTOCOL, 1) for slot in range(count + 1))
+    nodes = [Script(0, sender), Script(1, watchdog)]
+    medium, meter = PerfectMedium(Graph(2, np.array([[0, 1]])), "or", 0), Meter(2)
+    slot_loop = loop.SlotLoop(nodes, medium, meter, Timeline(Settings(**BOUNDS, steps=2 * 10**9)))
+    slot_loop.run(count)
+    assert len(slot_loop._agenda.slots) < count / 2
+    slot_loop.run()
+    assert meter.energy().tolist() == [count, 10**9 + count]

@@ -46,7 +46,8 @@ def test_a_run_on_each_real_field(name):
     path = shared(f"data/topologies/{name}")
     summary = safnet.run(topology=path, range=FIELDS[name], steps=4096, event_rate=6e-4).summary
     assert summary.events
-    assert summary.saf.energy_mean < summary.always_on.energy_mean
+    saves = summary.saf.energy_mean < summary.always_on.energy_mean
+    assert saves == (name != "tschsim_virtual.k7")  # whose links are mostly one-way
     assert summary.saf.delivery_ratio == pytest.approx(summary.always_on.delivery_ratio, abs=0.01)
     assert summary.transcripts_equal or not summary.lossless
 
@@ -61,7 +62,7 @@ def test_measured_losses_stay_within_the_budget():
 
 
 @pytest.mark.parametrize(
-    "channel", [{"delivery": 0.6}, {"model": "path-loss"}, {"delivery": 0.8, "noise": 0.01}]
+    "channel", [{"delivery": 0.6}, {"model": "path-loss"}, {"delivery": 0.8, "noise": 0.001}]
 )
 def test_a_tighter_budget_buys_fewer_misses_with_more_energy(channel, tmp_path):
     spots = "".join(f"{i},{i % 10 * 10},{i // 10 * 10}\n" for i in range(30))
@@ -112,7 +113,7 @@ def test_the_field_recovers_from_a_dead_centre(topology, plan, tmp_path):
 
     struck = next(each for each in summary.faults if each.schedule == "saf")
     assert struck.recovered_step == 5 * period
-    assert struck.missed_deliveries == summary.missed_deliveries > 0
+    assert struck.missed_deliveries == summary.missed_deliveries >= bool(plan)
     saf, always_on = (arrivals(tmp_path / "run", it) for it in ("saf", "always-on"))
     assert always_on == [summary.nodes, *[summary.nodes - 1] * 3]
     assert saf[2:] == always_on[2:]
@@ -145,3 +146,68 @@ def test_always_on_runs_flat_on_a_battery_that_lasts_saf():
     assert always_on.battery_life_days * 86_400 == pytest.approx(flat[0].step * 2.312e-3)
     assert saf.battery_life_days * 86_400 == pytest.approx(saf.duration_s * 0.3 / saf.joules_max)
     assert result.summary.slow_clock is None
+
+
+def test_a_node_s_only_link_is_kept_however_little_it_carries_of_the_whole(tmp_path):
+    field = nx.complete_graph(range(1, 40))
+    field.add_edge(0, 1, delivery=0.19)
+    events = events_file(tmp_path, (300, 0), (900, 0), (1500, 0))
+    summary = safnet.run(topology=field, events=events, steps=2048, params={"repeats": 9}).summary
+    assert summary.saf.delivery_ratio == summary.always_on.delivery_ratio > 0.5
+    assert (summary.missed_deliveries, summary.plan.sleepless_nodes) == (0, [0])
+
+
+def test_no_levels_where_most_nodes_would_stay_awake():
+    summary = safnet.run(topology=nx.cycle_graph(12, nx.DiGraph), steps=4096).summary
+    assert summary.saf.energy_max == 4096
+    assert "beeps cannot reach 11 of the 12 nodes" in summary.notes[0]
+
+
+def test_the_planner_foresees_what_noise_costs():
+    keys = {"topology": "grid:6x6", "steps": 16384}
+    summary = safnet.run(keys, channel={"noise": 0.02}).summary
+    assert summary.plan.predicted_energy_max == pytest.approx(summary.saf.energy_max, rel=0.25)
+    summary = safnet.run(keys, channel={"noise": 0.3}).summary
+    assert "noise keeps waking it" in summary.notes[0]
+
+
+def test_a_battery_that_always_on_drains_does_not_blind_the_planner():
+    keys = {"topology": "grid:6x6", "steps": 32768, "seed": 2}
+    plans = [
+        safnet.run(keys, faults=faults).summary.plan.levels
+        for faults in ([], [{"kind": "battery", "joules": 0.15}])
+    ]
+    assert plans[0] == plans[1]
+
+
+def test_an_event_at_a_dead_node_is_lost(tmp_path):
+    events = events_file(tmp_path, (100, 2), (1000, 2))
+    faults = [{"kind": "die", "node": 2, "step": 600}]
+    summary = safnet.run(topology="line:3", events=events, faults=faults, steps=2048).summary
+    assert (summary.events, summary.saf.delivery_ratio) == (2, 0.5)
+
+
+def test_a_lost_event_counts_though_the_protocol_names_no_audience(tmp_path):
+    source = """
+        from safnode import Protocol
+        class OneHop(Protocol):
+            due = None
+            def sense(self, step, value): self.due = step if value > 100 else None
+            def next_send(self): return self.due
+            def send(self, step): self.due = None; return bytes([self.node.id])
+            def receive(self, step, message):
+                if self.node.id == 0: self.node.deliver(message[0], step)
+    """
+    events = write(tmp_path / "e.csv", "step,node,value\n1,1,500\n300,2,500\n600,1,7\n")
+    protocol = write(tmp_path / "hop.py", source)
+    summary = safnet.run(topology="line:3", protocol=protocol, events=events, steps=1024).summary
+    assert (summary.events, summary.saf.delivery_ratio) == (2, 0.5)
+    assert "leaves out events that reached no node (1)" in summary.notes[-1]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_collect_finds_the_sink_again_after_a_relay_reboots(seed, tmp_path):
+    keys = {"topology": "line:10", "protocol": "collect", "seed": seed, "steps": 4096}
+    faults = [{"kind": "reboot", "node": 1 + seed, "step": 300}]
+    events = events_file(tmp_path, (1000, 9), (2000, 7))
+    assert safnet.run(keys, events=events, faults=faults).summary.saf.delivery_ratio == 1

@@ -4,7 +4,8 @@ import networkx as nx
 import pytest
 
 import safnet
-from support import shared
+from safnet import schedule
+from support import rows, shared, write
 
 
 def is_exact(summary):
@@ -77,3 +78,43 @@ def test_a_run_s_plan_can_be_given_back(tmp_path):
     again = safnet.run(keys, plan=tmp_path / "plan.json")
     assert first.summary.plan.levels
     assert again.nodes["saf"]["energy"] == first.nodes["saf"]["energy"]
+
+
+BURSTS = """
+    from safnode import Protocol
+
+    class Bursts(Protocol):
+        "Sends in the first `burst` steps of each frame, and listens for `window` steps."
+        due = 0
+
+        def next_send(self):
+            return self.due
+
+        def send(self, step):
+            frame = self.node.params["frame"]
+            self.due = step + 1 + self.node.random.randrange(4)
+            if self.due % frame >= self.node.params["burst"]:
+                self.due += frame - self.due % frame
+            return b"x"
+
+        def next_listen(self, step):
+            frame, window = self.node.params["frame"], self.node.params["window"]
+            start = (step + frame - window) // frame * frame
+            return start, start + window
+"""
+
+
+def test_a_plan_that_turns_out_worse_than_none_is_dropped(tmp_path):
+    keys = {"topology": "grid:4x4", "protocol": write(tmp_path / "b.py", BURSTS), "steps": 20_000}
+    params = {"frame": 1000, "burst": 4, "window": 40}
+    result = safnet.run(keys, params=params, out=tmp_path / "run")
+    assert "when run, cost its worst node" in result.summary.notes[0]
+    assert rows(tmp_path / "run/saf/radio.csv") == rows(tmp_path / "run/always-on/radio.csv")
+
+
+def test_a_busy_start_is_not_taken_for_the_whole_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(schedule, "_INTENTS_KEPT", 1000)
+    keys = {"topology": "grid:8x8", "protocol": write(tmp_path / "b.py", BURSTS), "steps": 10**6}
+    summary = safnet.run(keys, params={"frame": 10**6, "burst": 1500, "window": 10**6}).summary
+    assert is_exact(summary)
+    assert summary.saf.energy_max < 2 * 1500

@@ -2,7 +2,8 @@
 
 The sink floods a beacon, and each node takes the neighbour nearest the sink as its parent. A node
 offers its oldest reading to its parent until it overhears the parent pass it on or acknowledge
-it. If the parent stays silent, any neighbour nearer the sink may take the reading.
+it. If the parent stays silent, any neighbour nearer the sink may take the reading. A node that
+hears of a worse way than it can offer beacons again, which is how a rebooted one finds the sink.
 """
 
 import struct
@@ -38,14 +39,14 @@ class Collect(Protocol):
         self.is_sink = node.id == node.params.get("sink", node.min_id)
         self.hops = 0 if self.is_sink else _LOST
         self.parent = _ANYONE
-        self.beacons_left = _BEACONS if self.is_sink else 0
+        self.beacons_left = _BEACONS if self.is_sink or node.start_step else 0
         self.queue: "list[bytes]" = []
         self.taken: "list[bytes]" = []
         self.ack: "bytes | None" = None
         self.tries = 0
         self.count = 0
         self.last_sensed = (-1, 0)
-        self.due = node.start_step if self.is_sink else None
+        self.due = node.start_step if self.beacons_left else None
 
     @classmethod
     def steps_needed(cls, node: "Node") -> int:
@@ -96,6 +97,8 @@ class Collect(Protocol):
             if self.queue != [reading]:  # otherwise passing it on is the acknowledgement
                 self.ack = reading
             self.due = step + 1
+        elif hops > self.hops + 1 and self.due is None:
+            self.due = step + 1 + self.node.random.randrange(4)
 
     def result(self) -> "int | None":
         return self.count if self.is_sink else None

@@ -13,7 +13,8 @@ from safnode.actions import PROTOCOL
 class Activity:
     """From the start of step `known` until step `replaced`, `node` meant to send at step `due`.
 
-    It covers the first `steps` steps of the run. Intents to send no more are left out.
+    It covers the first `steps` steps of the run, which has `scale` times as many intents in all.
+    Intents to send no more are left out.
     """
 
     node: Ints
@@ -21,6 +22,7 @@ class Activity:
     replaced: Ints
     due: Ints
     steps: int
+    scale: float
     energy: Ints  # by node, in slots, over the whole run
     last_step_on: Ints  # by node: after this step, its protocol leaves the radio off
 
@@ -43,6 +45,7 @@ class ActivityRecorder:
         self._limit = limit
         self._chunks: list[Ints] = [np.empty((0, 3), dtype=np.int64)]
         self._count = 0
+        self._count_left_out = 0
         self._is_full = False
         self._last_slot_on = np.zeros(len(ids), dtype=np.int64)
 
@@ -52,7 +55,9 @@ class ActivityRecorder:
 
     def settle(self, step: int) -> None:
         """Pack what has been noted. All before `step` is known."""
-        if self.intents and not self._is_full:
+        if self._is_full:
+            self._count_left_out += len(self.intents) // 3
+        elif self.intents:
             # A protocol may name any step, however far past the end.
             clipped = self.intents
             if max(clipped) >= 1 << 62:
@@ -76,6 +81,7 @@ class ActivityRecorder:
         kept = (due < self._steps) & (known < replaced)
         node = np.searchsorted(self._ids, node_id[kept])
         last_step_on = self._last_slot_on // self._step_slots
+        scale = 1 + self._count_left_out / max(self._count - len(self._ids), 1)
         return Activity(
-            node, known[kept], replaced[kept], due[kept], self._steps, energy, last_step_on
+            node, known[kept], replaced[kept], due[kept], self._steps, scale, energy, last_step_on
         )

@@ -3,13 +3,14 @@
 Figures are for a sample of nodes. They leave out beeps that leak between clusters.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from safgate.graph import Floats, Ints, unique
-from safgate.planning.clustering import Clustering
+from safgate.planning.clustering import Clustering, sum_to_centre
 from safgate.planning.plan import Request
 from safgate.planning.repetition import Repetition
 from safnode.notify import BORDER, OUTER, RELAY, REMOTE, Level
@@ -23,8 +24,10 @@ class Forecast:
     clustering: Clustering
     repetition: Repetition
     call_energy: Floats  # of one idle Notify
+    wake_energy: Floats  # of the beeps in a busy one
     beep_energy: Floats  # of all the beeps that it sends
     awake_steps: Floats
+    false_share: Floats | None  # of idle calls, in which noise wakes a node all the same
     protocol_energy: Floats  # if this is the lowest level
     dilation: float  # that its Notify calls add
     busy: Ints  # cluster * epochs + epoch, sorted, for each epoch in which a cluster stays awake
@@ -37,7 +40,7 @@ class Forecaster:
         # A fixed shuffle, since evenly spaced nodes could all have the same place in their cluster.
         self.sample = np.random.default_rng(0).permutation(size)[:_SAMPLE_NODES]
         self.always_on = activity.energy[self.sample].astype(float)
-        self._scale = request.settings.steps / activity.steps
+        self._scale = activity.scale
         self._starters: dict[int, tuple[Ints, Ints]] = {}
 
     def forecast(self, level: Level, clustering: Clustering, repetition: Repetition) -> Forecast:
@@ -52,15 +55,18 @@ class Forecaster:
         call = ups * repetition.up_beeps[sample] + downs * repetition.down_beeps[sample]
         call += level.rounds * level.repeats * borders
         beep = level.repeats * (1 if mac.senses_carrier else 2 * mac.rounds)
-        awake = self._awake_steps(busy, length, clustering, self._request.activity.steps)
+        awake = self._awake_steps(busy, length, clustering, settings.steps) * self._scale
+        awake = np.minimum(awake, settings.steps)
         sleepless = repetition.sleepless[sample]
         return Forecast(
             level,
             clustering,
             repetition,
             call_energy=call * float(mac.beep_slots),
-            beep_energy=(relays | borders) * beep * awake * self._scale / length,
-            awake_steps=np.where(sleepless, settings.steps, awake * self._scale),
+            wake_energy=np.asarray((relays | borders) * beep, float),
+            beep_energy=(relays | borders) * beep * awake / length,
+            awake_steps=np.where(sleepless, settings.steps, awake),
+            false_share=self._false_share(level, clustering, repetition),
             protocol_energy=np.where(
                 sleepless, self.always_on, self._protocol_energy(busy, length, clustering)
             ),
@@ -85,6 +91,33 @@ class Forecaster:
             calls -= saved[lower.clustering.label[self.sample]] * self._scale
         return calls
 
+    def noise_energy(self, levels: Sequence[Forecast]) -> Floats:
+        """What false wake-ups add to a plan. Each leads to the idle calls of the level below."""
+        steps = self._request.settings.steps
+        energy = np.zeros(len(self.sample))
+        called, falsely = energy + steps, energy.copy()  # in steps
+        for part in reversed(levels):
+            if part.false_share is None:
+                break
+            energy += falsely * part.call_energy / part.level.epoch_steps
+            falsely = np.maximum(called + falsely - part.awake_steps, 0) * part.false_share
+            energy += falsely * part.wake_energy / part.level.epoch_steps
+            called = part.awake_steps
+        return np.asarray(energy + falsely * self.always_on / steps)
+
+    def _false_share(
+        self, level: Level, clustering: Clustering, repetition: Repetition
+    ) -> Floats | None:
+        """Noise in any Upcast wakes the cluster, and in a Downcast those below it."""
+        if not self._request.noise:
+            return None
+        listens = np.bincount(clustering.label, repetition.up_beeps * (clustering.role & RELAY))
+        for _ in range(level.rounds):
+            listens = clustering.adjacency @ listens
+        above = sum_to_centre(clustering.parent, repetition.down_beeps * (clustering.depth > 0))
+        slots = (listens[clustering.label] + above)[self.sample]
+        return np.asarray(1 - (1 - self._request.noise) ** slots)
+
     def _epochs(self, length: int) -> int:
         return -(-self._request.activity.steps // length)
 
@@ -108,8 +141,9 @@ class Forecaster:
     def _awake_steps(
         self, busy: Ints, length: int, clustering: Clustering, before: Ints | int
     ) -> Floats:
-        first = clustering.label[self.sample] * self._epochs(length)
-        whole, rest = np.divmod(before, length)
+        epochs = self._epochs(length)
+        first = clustering.label[self.sample] * epochs
+        whole, rest = np.divmod(np.minimum(before, epochs * length), length)
         count = np.searchsorted(busy, first + whole)
         is_cut = np.searchsorted(busy, first + whole, side="right") > count
         return np.asarray((count - np.searchsorted(busy, first)) * length + is_cut * rest, float)
@@ -118,7 +152,9 @@ class Forecaster:
         """Sends cost the same in every schedule; listening goes with the share of steps awake."""
         activity, mac = self._request.activity, self._request.settings.mac
         steps_on = activity.last_step_on[self.sample] + 1
-        covered = np.minimum(steps_on, activity.steps)
-        share = self._awake_steps(busy, length, clustering, covered) / covered
+        scale = np.where(steps_on > activity.steps, self._scale, 1)
+        share = np.minimum(
+            self._awake_steps(busy, length, clustering, steps_on) * scale / steps_on, 1
+        )
         idle = np.minimum(self.always_on, steps_on * mac.beep_slots)
         return np.asarray(self.always_on - idle * (1 - share))

@@ -107,7 +107,7 @@ class _Forecast:
     def __init__(self, request: Request) -> None:
         self._settings, self._activity = request.settings, request.activity
         activity = request.activity
-        self._scale = request.settings.steps / activity.steps
+        self._scale = activity.scale
         senders = activity.node[activity.due < activity.replaced]
         self._most_sends = int(np.bincount(senders).max(initial=0)) * self._scale
         self._busy_steps = cache(self._count_busy_steps)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from safgate.graph import Floats, Graph, Ints, Links
 
@@ -22,6 +24,7 @@ class Network:
     def lossy(cls, size: int, links: Links, miss_budget: float, tries: float = 1) -> "Network":
         """Leave out the weakest links, as long as all that they carry fits the miss budget.
 
+        A link that is some node's only way in or out stays, unless it is weaker than the budget.
         `tries` is how many clear chances a beep gets from the MAC alone.
         """
         delivery = 1 - (1 - links.delivery) ** tries
@@ -30,6 +33,11 @@ class Network:
         left_out = int(np.searchsorted(np.cumsum(ascending), spare, side="right"))
         floor = float(ascending[left_out]) if left_out < len(ascending) else 1.0
         kept = (delivery >= floor) & (delivery > 0)
+        arcs = sparse.csr_matrix(
+            (delivery[kept], (links.source[kept], links.target[kept])), (size,) * 2
+        )
+        part = csgraph.connected_components(arcs, connection="strong")[1]
+        kept |= (part[links.source] != part[links.target]) & (delivery >= miss_budget)
         graph = Graph(size, np.column_stack([links.source[kept], links.target[kept]]))
         by_arc = np.zeros(2 * len(graph.edges))
         by_arc[arc_index(graph, links.source[kept], links.target[kept])] = delivery[kept]

@@ -22,7 +22,7 @@ class Request:
     max_dilation: float  # relative to always-on with the same MAC
     miss_budget: float
     level_count: int | None = None  # if the user forces it
-    is_noisy: bool = False  # noise can pass for a beep
+    noise: float = 0  # the chance in a slot that it passes for a beep
 
 
 @dataclass(frozen=True, eq=False)

@@ -88,6 +88,8 @@ def _exposed(network: Network, unheard: Floats, budget: float) -> Bools:
     The least faulty senders are let off, as long as their misses fit the budget.
     """
     assert network.delivery is not None
+    audible = np.bincount(network.graph.arcs[0], network.delivery, len(unheard))
+    unheard = unheard * np.minimum(audible, 1)  # a frame that nobody gets is not missed
     order = np.argsort(unheard, kind="stable")
     exposed = np.zeros(len(unheard), dtype=bool)
     mute = np.zeros(len(unheard), dtype=bool)

@@ -128,12 +128,13 @@ class _Search:
             )
         else:
             worst = self._worst(self._total(best))
-            within = ", too close to call" if worst < always_on else ""
-            share = float(best.levels[0].awake_steps.max()) / request.settings.steps
+            share = min(float(best.levels[0].awake_steps.max()) / request.settings.steps, 1)
+            why = f"activity is near it in {share:.0%} of the {request.settings.steps:,} steps"
+            if 3 * self._worst(self._forecaster.noise_energy(best.levels)) > worst:
+                why = "noise keeps waking it"
             cause = (
-                f"the best plan would cost its worst node about {worst:,.0f} "
-                f"slots against {always_on:,.0f} always-on{within}; activity is near in "
-                f"{min(share, 1):.0%} of the {request.settings.steps:,} steps"
+                f"the best plan would cost its worst node about {worst:,.0f} slots against "
+                f"{always_on:,.0f} always-on{', too close to call' * (worst < always_on)}; {why}"
             )
         return f"SAF does not pay here, so it uses no levels: {cause}."
 
@@ -186,7 +187,7 @@ class _Search:
         return (
             self._request.network.delivery is None
             and settings.mac.beep_slots == 1
-            and not self._request.is_noisy
+            and not self._request.noise
         )
 
     def _prune(self, stacks: list[_Stack]) -> list[_Stack]:
@@ -211,7 +212,8 @@ class _Search:
 
     def _total(self, stack: _Stack) -> Floats:
         top = stack.levels[-1]
-        return stack.energy + self._forecaster.calls(top, None, False) * top.call_energy
+        energy = stack.energy + self._forecaster.calls(top, None, False) * top.call_energy
+        return energy + self._forecaster.noise_energy(stack.levels)
 
     def _split(self, lower: Clustering, upper: Clustering) -> int:
         if (lower, upper) not in self._splits:
@@ -248,10 +250,10 @@ def _fits_under(stack: _Stack, length: int, most_levels: int) -> bool:
 
 
 def _cost_of_repetition(request: Request, plan: Plan) -> tuple[str, ...]:
-    if not plan.levels:
+    repeats = max((level.repeats for level in plan.levels), default=1)
+    if repeats == 1:
         return ()
     perfect = tune(replace(request, network=Network(request.network.graph), level_count=None))
-    repeats = max(level.repeats for level in plan.levels)
     note = (
         f"To miss at most {request.miss_budget:g} of deliveries on these links, a beep is sent up "
         f"to {repeats} times. That raises the forecast for the worst node that sleeps from "
