@@ -20,15 +20,17 @@ from typing import Any
 import simpy_model
 
 WORKLOADS = Path(__file__).with_name("workloads.py")
-# The command line as it is, but for a clock on the planner.
+# The command line as it is, but for a clock on the planner and one on the run that it plans.
 TIMED_COMMAND = """
 import sys, time
-from safnet import cli, plans
-def plan(self, untimed=plans.Planner.plan):
-    start_s, made = time.process_time(), untimed(self)
-    print(time.process_time() - start_s, file=sys.stderr)
-    return made
-plans.Planner.plan = plan
+from safnet import cli, plans, runner
+def timed(function):
+    def call(*arguments):
+        start_s, result = time.process_time(), function(*arguments)
+        print(time.process_time() - start_s, file=sys.stderr)
+        return result
+    return call
+plans.Planner.plan, runner.emulate = timed(plans.Planner.plan), timed(runner.emulate)
 cli.main()
 """
 
@@ -123,14 +125,17 @@ class Bench:
         cost = measure(
             "-c", TIMED_COMMAND, "run", "--topology", topology, "--protocol", protocol, "--json"
         )
-        summary, planning_s = json.loads(cost.stdout), float(cost.stderr.split()[-1])
+        summary = json.loads(cost.stdout)
+        planning_s, saf_s = map(float, cost.stderr.split()[-2:])
         saf, always_on = (summary[key]["energy_max"] for key in ("saf", "always_on"))
         print(
             f"{protocol} on {topology}: {cost.cpu_s:.1f} s, {cost.peak_mb:,.0f} MB, "
             f"{summary['events']} events, worst node {saf:,} against {always_on:,}, "
             f"transcripts {'equal' if summary['transcripts_equal'] else 'DIFFER'}"
         )
-        self._judge("of that time is planning", planning_s / cost.cpu_s, most=1 / 3)
+        self._judge(
+            f"times the SAF run's time to plan it, {planning_s:.1f} s", planning_s / saf_s, most=1
+        )
         return cost, saf
 
     def _least(self, *timers: Callable[[], float]) -> list[float]:

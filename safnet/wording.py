@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Callable
 
+from safgate.text import printable
 from safnet.summary import PlanFigures, ScheduleFigures, Summary
 
 TITLES = {"saf": "SAF", "always-on": "always-on", "slow-clock": "slow-clock"}
@@ -108,11 +109,6 @@ def as_text(summary: Summary, width: int = 100) -> str:
     lines.append("")
     lines += [textwrap.fill(printable(remark), width) for remark in remarks(summary)]
     return "\n".join(lines)
-
-
-def printable(text: str) -> str:
-    """Users' names must not steer a terminal."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def _verdict(summary: Summary) -> str:

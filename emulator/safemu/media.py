@@ -76,13 +76,11 @@ class PerfectMedium:
         return reached
 
     def carry_crowd(self, senders: Ints, moment: Moment) -> tuple[Ints, Ints]:
-        graph, count = self._graph, len(senders)
+        count = len(senders)
         order = np.argsort(self._salt_array[senders] * (self._key(moment) >> 34 | 1) & 0x3FFFFFFF)
-        degrees, firsts = graph.degrees[senders[order]], graph.matrix.indptr[senders[order]]
-        ends = degrees.cumsum()
-        arcs = np.arange(ends[-1]) + (firsts - ends + degrees).repeat(degrees)
+        neighbours, degrees = self._graph.around(senders[order])
         # Node, then rank: the last for each node wins, and its own sending outranks all.
-        arrivals = graph.arcs[1][arcs] << 32 | np.arange(count).repeat(degrees)
+        arrivals = neighbours << 32 | np.arange(count).repeat(degrees)
         arrivals = np.sort(np.concatenate([arrivals, senders << 32 | count]))
         node, rank = arrivals >> 32, arrivals & 0xFFFFFFFF
         wins = rank < count

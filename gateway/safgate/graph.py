@@ -60,6 +60,13 @@ class Graph:
         labels = csgraph.connected_components(self.matrix, directed=False)[1]
         return np.asarray(labels, dtype=np.int64)
 
+    def around(self, nodes: Ints) -> tuple[Ints, Ints]:
+        """The neighbours of each of these nodes in turn, and how many each has."""
+        degrees = self.degrees[nodes]
+        ends = degrees.cumsum()
+        arcs = np.arange(ends[-1]) + (self.matrix.indptr[nodes] - ends + degrees).repeat(degrees)
+        return self.arcs[1][arcs], degrees
+
     def hops_from(self, sources: Ints) -> Ints:
         """Hops from the nearest source to each node, or -1 where there is no path."""
         hops = csgraph.dijkstra(self.matrix, indices=sources, min_only=True)

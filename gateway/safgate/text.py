@@ -190,3 +190,8 @@ def _as_code_page(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("safgate.code_page", _as_code_page)
+
+
+def printable(text: str) -> str:
+    """Text from a user's file or a board, with nothing left in it that a terminal would obey."""
+    return "".join(c if c.isprintable() or c == "\t" else ascii(c)[1:-1] for c in text)

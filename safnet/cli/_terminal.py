@@ -22,7 +22,7 @@ class Terminal(ExitStack):
         self._task = ""
 
     def notice(self, text: str) -> None:
-        from safnet.wording import printable
+        from safgate.text import printable
 
         print("notice:", "\n".join(map(printable, text.splitlines())), file=sys.stderr)
 

@@ -28,12 +28,11 @@ def export(
     import numpy as np
 
     from safgate.errors import InputError
-    from safgate.text import shown
+    from safgate.text import printable, shown
     from safnet.export.pcapng import pcapng as as_pcapng
     from safnet.export.perfetto import perfetto as as_perfetto
     from safnet.outputs import check_free, write_whole
     from safnet.stored_run import StoredRun
-    from safnet.wording import printable
 
     wanted = [(pcapng, as_pcapng), (perfetto, as_perfetto)]
     targets = [(path, write) for path, write in wanted if path is not None]

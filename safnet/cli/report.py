@@ -19,11 +19,11 @@ def report(
     ] = False,
 ) -> None:
     """Rebuild a run's page, or compare several runs on one."""
+    from safgate.text import printable
     from safnet.cli._terminal import Terminal
     from safnet.outputs import check_free, write_whole
     from safnet.report.page import PAGE, comparison_page, run_page
     from safnet.stored_run import StoredRun
-    from safnet.wording import printable
 
     runs = [StoredRun(folder) for folder in folders]
     own_page = folders[0] / PAGE if len(runs) == 1 else None

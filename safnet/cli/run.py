@@ -77,10 +77,11 @@ def run(
     for key in ("scenario", "param", "board", "testbed", "assignments", "as_json"):
         flags.pop(key, None)
 
+    from safgate.text import printable
     from safnet.assignments import parse_assignments, parse_boards
     from safnet.runner import execute
     from safnet.scenario_files import load_scenario, merged
-    from safnet.wording import as_text, printable
+    from safnet.wording import as_text
 
     if param:
         flags["params"] = parse_assignments(param, "--param", nested=False)

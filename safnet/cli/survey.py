@@ -33,10 +33,10 @@ def survey(
     """Have boards beacon in turn, and write the measured field."""
     from pathlib import Path
 
+    from safgate.text import printable
     from safnet.assignments import parse_assignments, parse_boards
     from safnet.scenario_files import load_scenario, merged
     from safnet.testbed import survey as surveying
-    from safnet.wording import printable
 
     boards = parse_boards(board or [])
     flags: dict[str, Any] = {"topology": out, "overwrite": overwrite, "boards": boards}

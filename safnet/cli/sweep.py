@@ -89,8 +89,9 @@ def _values(text: str) -> list[Any]:
 
 
 def _conclude(result: "SweepResult") -> None:
+    from safgate.text import printable
     from safnet.sweeps.store import PLOT, TABLE
-    from safnet.wording import count, printable
+    from safnet.wording import count
 
     print(result, end="\n\n")
     if result.folder is None:

@@ -12,12 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from safgate.errors import InputError
-from safgate.text import shown
+from safgate.text import printable, shown
 from safnet.scenario import Scenario
 from safnet.scenario_files import ScenarioLike, load_scenario, merged
 from safnet.sweeps.job import files_of, with_file
 from safnet.sweeps.settings import MAX_RUNS, SweepSettings, flattened, setting_name
-from safnet.wording import printable
 
 Label = str | int | float | bool | None  # a value as the table shows it
 Labels = Mapping[str, Label]  # by the key that is varied

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from safgate.errors import import_extra
+from safgate.text import printable
 from safnet.sweeps.grid import as_written, named
 from safnet.sweeps.means import Estimate, Group, Panel
 from safnet.sweeps.rows import FIGURES
-from safnet.wording import TITLES, number, printable
+from safnet.wording import TITLES, number
 
 # Okabe and Ito's, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#555555", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#000000")

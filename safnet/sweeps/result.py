@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from safgate.errors import import_extra
+from safgate.text import printable
 from safnet.sweeps.grid import as_written
 from safnet.sweeps.means import CONFIDENCE, Estimate, Group, Panel, groups_of
 from safnet.sweeps.plot import draw
 from safnet.sweeps.rows import Row
-from safnet.wording import TITLES, count, number, printable
+from safnet.wording import TITLES, count, number
 
 if TYPE_CHECKING:
     import pandas

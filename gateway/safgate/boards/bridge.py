@@ -10,10 +10,10 @@ from collections.abc import Callable
 from paho.mqtt.client import MQTTMessage
 
 from safgate.boards.address import Address
-from safgate.boards.link import printable
 from safgate.boards.mqtt import Connection
 from safgate.boards.settings import LinkSettings
 from safgate.boards.wire import BOOT_S, Wire
+from safgate.text import printable
 from safnode.link import frames, topics
 
 

@@ -17,10 +17,11 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from safgate.boards import image
-from safgate.boards.link import Hello, Link, printable
+from safgate.boards.link import Hello, Link
 from safgate.boards.serial_wire import SerialWire, open_port
 from safgate.boards.settings import LinkSettings
 from safgate.errors import RunError, import_extra
+from safgate.text import printable
 from safnode.link.boot import SETTINGS_FILE, SETTINGS_FORMAT
 
 MAIN_FILE = "main.py"

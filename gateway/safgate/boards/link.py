@@ -16,6 +16,7 @@ from safgate.boards.requester import Requester
 from safgate.boards.settings import LinkSettings
 from safgate.boards.wire import BOOT_S, Wire
 from safgate.errors import RunError
+from safgate.text import printable
 from safnode.link import frames
 
 if TYPE_CHECKING:
@@ -218,8 +219,3 @@ class Link:
         if self._boot_noise:
             cause += "\nIts last output:\n  " + "\n  ".join(self._boot_noise)
         return LinkError(f"{self.name} gave no answer in {timeout_s:g} s: {cause}")
-
-
-def printable(text: str) -> str:
-    """Text from a board, with nothing left in it that a terminal would obey."""
-    return "".join(c if c.isprintable() or c == "\t" else ascii(c)[1:-1] for c in text)

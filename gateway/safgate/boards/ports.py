@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from serial.tools.list_ports import comports
 
 from safgate.boards.image import check_version
-from safgate.boards.link import Link, LinkError, printable
+from safgate.boards.link import Link, LinkError
 from safgate.boards.serial_wire import SerialWire
 from safgate.boards.settings import LinkSettings
 from safgate.boards.wire import BOOT_S
 from safgate.errors import InputError
+from safgate.text import printable
 
 _VENDORS = {
     0x0403: "FTDI adapter",

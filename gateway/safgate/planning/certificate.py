@@ -19,8 +19,9 @@ from scipy import sparse
 
 from safgate.graph import Graph, Ints, group_max
 from safgate.planning.clustering import Clustering
-from safgate.planning.partitions import rings
 from safnode.notify import Level
+
+_PAIR = 1 << 30
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ class Surroundings:
     def __init__(self, graph: Graph, clustering: Clustering) -> None:
         self._graph = graph
         self.clustering = clustering
-        self._searched_hops = -1
+        # By hops from the cluster, the pairs (cluster, node), each as one number.
+        self._rings = [clustering.label * _PAIR + np.arange(graph.size)]
         self._needs: dict[int, Need] = {}
 
     def need(self, reach_hops: int) -> Need:
@@ -88,32 +90,24 @@ class Surroundings:
 
     def _near(self, hops: int) -> sparse.csr_matrix:
         """Node by cluster: whether the cluster comes within that many hops of the node."""
-        if hops > self._searched_hops:
-            self._search(hops)
-        node, cluster, _ = self._found[:, self._found[2] <= hops]
+        rings = self._rings
+        while len(rings) <= hops and len(rings[-1]):
+            rings.append(self._next_ring())
+        cluster, node = np.divmod(np.concatenate(rings[: hops + 1]), _PAIR)
         shape = (self._graph.size, self.clustering.count)
         return sparse.csr_matrix((np.ones(len(node), dtype=bool), (node, cluster)), shape)
 
-    def _search(self, hops: int) -> None:
-        label, (source, target) = self.clustering.label, self._graph.arcs
-        is_border = np.zeros(len(label), dtype=bool)
-        is_border[source[label[source] != label[target]]] = True
-        order = np.argsort(label, kind="stable")
-        found = [np.stack([np.arange(len(label)), label, np.zeros_like(label)]).astype(np.int32)]
-        nodes: list[int] = []
-        spans: list[int] = []  # cluster, hops and size of each ring
-        ends = np.cumsum(np.bincount(label))
-        for cluster, members in enumerate(np.split(order, ends[:-1])):
-            border = members[is_border[members]].tolist()
-            for away, ring in enumerate(rings(self._graph, border, set(members.tolist()), hops), 1):
-                nodes += ring
-                spans += (cluster, away, len(ring))
-            if len(nodes) > 1 << 18 or cluster == len(ends) - 1:
-                table = np.array(spans, dtype=np.int32).reshape(-1, 3).T
-                rows = np.repeat(table[:2], table[2], axis=1)
-                found.append(np.vstack([np.array(nodes, dtype=np.int32), rows]))
-                nodes, spans = [], []
-        self._found, self._searched_hops = np.hstack(found), hops
+    def _next_ring(self) -> Ints:
+        """One hop of a breadth-first search from every cluster at once."""
+        ring = self._rings[-1]
+        node = ring % _PAIR
+        neighbours, degrees = self._graph.around(node)
+        # Only the last two rings can hold a neighbour. Their pairs sort before its odd key.
+        reached = 2 * ((ring - node).repeat(degrees) + neighbours) + 1
+        keys = np.concatenate([[-2], 2 * np.concatenate(self._rings[-2:]), reached])
+        keys.sort()
+        new: Ints = keys[1:][(keys[1:] & 1 == 1) & (keys[1:] - keys[:-1] > 1)] >> 1
+        return new
 
 
 def split_diameter(lower: Clustering, upper: Clustering) -> int:
