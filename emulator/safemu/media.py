@@ -15,6 +15,7 @@ from safgate.nodes import Moment, Reception
 from safnode.actions import NOISE
 
 _MASK = (1 << 64) - 1
+_RANK_MASK = (1 << 30) - 1
 
 
 def mix(value: int) -> int:
@@ -67,8 +68,8 @@ class PerfectMedium:
                 for node in arrivals[sender]:
                     reached[node] = noise if node in reached else frame
             return reached
-        salts, odd = self._salts, self._key(moment) >> 34 | 1
-        ranks = [salts[sender] * odd & 0x3FFFFFFF for sender in senders]
+        salts, odd = self._salts, self._shuffler(moment)
+        ranks = [salts[sender] * odd & _RANK_MASK for sender in senders]
         for index in sorted(range(len(senders)), key=ranks.__getitem__):
             frame = frames[index]
             for node in arrivals[senders[index]]:
@@ -77,7 +78,7 @@ class PerfectMedium:
 
     def carry_crowd(self, senders: Ints, moment: Moment) -> tuple[Ints, Ints]:
         count = len(senders)
-        order = np.argsort(self._salt_array[senders] * (self._key(moment) >> 34 | 1) & 0x3FFFFFFF)
+        order = np.argsort(self._salt_array[senders] * self._shuffler(moment) & _RANK_MASK)
         neighbours, degrees = self._graph.around(senders[order])
         # Node, then rank: the last for each node wins, and its own sending outranks all.
         arrivals = neighbours << 32 | np.arange(count).repeat(degrees)
@@ -95,6 +96,10 @@ class PerfectMedium:
 
     def _key(self, moment: Moment) -> int:
         return mix(mix(self._seed_key + moment[0] & _MASK) + moment[1] & _MASK)
+
+    def _shuffler(self, moment: Moment) -> int:
+        """An odd number. Times a sender's salt it gives its rank, and the highest is heard."""
+        return self._key(moment) >> 34 | 1
 
     def _first_noise(self, node: int, start: int, end: int) -> int | None:
         quiet_slots = int(log(chance(self._key((start, -2)), node, 0)) / log1p(-self._noise))

@@ -72,6 +72,13 @@ class Graph:
         hops = csgraph.dijkstra(self.matrix, indices=sources, min_only=True)
         return np.where(np.isfinite(hops), hops, -1).astype(np.int64)
 
+    def nearest(self, sources: Ints) -> Ints:
+        """The nearest source to each node. Every piece must hold one."""
+        found = csgraph.dijkstra(
+            self.matrix, indices=sources, min_only=True, return_predecessors=True
+        )
+        return np.asarray(found[2], dtype=np.int64)
+
     def diameters(self, max_searches: int | None = None) -> Ints:
         """The diameter of each piece: exact, or an upper bound if the searches run out.
 

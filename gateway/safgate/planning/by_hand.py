@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from safgate.errors import InputError
 from safgate.graph import Graph, Ints
@@ -99,7 +98,4 @@ def _listed(
 def _nearest(graph: Graph, centres: Ints, ids: Sequence[int], where: str) -> Ints:
     for node in np.flatnonzero(~np.isin(graph.pieces, graph.pieces[centres]))[:1]:
         raise InputError(f"{where}: node {ids[node]} has no path to any centre")
-    nearest = csgraph.dijkstra(
-        graph.matrix, indices=centres, min_only=True, return_predecessors=True
-    )[2]
-    return np.asarray(np.searchsorted(centres, nearest))
+    return np.asarray(np.searchsorted(centres, graph.nearest(centres)))

@@ -57,14 +57,15 @@ class Forecaster:
         beep = level.repeats * (1 if mac.senses_carrier else 2 * mac.rounds)
         awake = self._awake_steps(busy, length, clustering, settings.steps) * self._scale
         awake = np.minimum(awake, settings.steps)
+        wake_energy = np.asarray((relays | borders) * beep, float)
         sleepless = repetition.sleepless[sample]
         return Forecast(
             level,
             clustering,
             repetition,
             call_energy=call * float(mac.beep_slots),
-            wake_energy=np.asarray((relays | borders) * beep, float),
-            beep_energy=(relays | borders) * beep * awake / length,
+            wake_energy=wake_energy,
+            beep_energy=wake_energy * awake / length,
             awake_steps=np.where(sleepless, settings.steps, awake),
             false_share=self._false_share(level, clustering, repetition),
             protocol_energy=np.where(

@@ -1,9 +1,6 @@
 """Ways to cut a field into connected clusters. Each gives a cluster number for every node."""
 
-from collections.abc import Iterable, Iterator
-
 import numpy as np
-from scipy.sparse import csgraph
 
 from safgate.graph import Graph, Ints, group_argmax, group_max
 
@@ -41,27 +38,16 @@ def cells(graph: Graph, layers: Ints, radius: int) -> Ints:
     for node in np.argsort(layers, kind="stable").tolist():
         if node not in covered:
             centres.append(node)
-            covered.update((node,), *rings(graph, [node], {node}, radius))
-    nearest = csgraph.dijkstra(
-        graph.matrix, indices=centres, min_only=True, return_predecessors=True
-    )[2]
-    return renumber(nearest)
+            covered |= _ball(graph, node, radius)
+    return renumber(graph.nearest(np.array(centres)))
 
 
-def rings(graph: Graph, frontier: Iterable[int], seen: set[int], hops: int) -> Iterator[list[int]]:
-    """The nodes 1, 2, ... hops from the frontier that are not yet in `seen`, which grows."""
-    neighbours, add = graph.neighbours, seen.add
-    for _ in range(hops):
-        ring = []
-        for node in frontier:
-            for other in neighbours[node]:
-                if other not in seen:
-                    add(other)
-                    ring.append(other)
-        if not ring:
-            return
-        yield ring
-        frontier = ring
+def _ball(graph: Graph, centre: int, radius: int) -> set[int]:
+    neighbours, ball, ring = graph.neighbours, {centre}, {centre}
+    for _ in range(radius):
+        ring = {other for node in ring for other in neighbours[node]} - ball
+        ball |= ring
+    return ball
 
 
 def renumber(labels: Ints) -> Ints:
