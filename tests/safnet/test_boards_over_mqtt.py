@@ -49,17 +49,6 @@ class WLAN:
 """
 
 
-@pytest.fixture(scope="module")
-def all_virtual(tmp_path_factory):
-    return recorded(tmp_path_factory.mktemp("virtual"))
-
-
-@pytest.fixture(scope="module")
-def board():
-    with flashed_board() as board:
-        yield board
-
-
 @pytest.fixture
 def broker(tmp_path_factory):
     with Mosquitto(tmp_path_factory.mktemp("broker")) as broker:

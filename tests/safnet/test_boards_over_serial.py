@@ -28,17 +28,6 @@ from safnode.link import frames
 VIRTUAL = "micropython:"
 
 
-@pytest.fixture(scope="module")
-def all_virtual(tmp_path_factory):
-    return recorded(tmp_path_factory.mktemp("virtual"))
-
-
-@pytest.fixture(scope="module")
-def board():
-    with flashed_board() as board:
-        yield board
-
-
 def protocol_file(tmp_path, body):
     """Node 0 sends in step 3; `body` adds to the class."""
     path = tmp_path / "mine.py"
