@@ -9,6 +9,7 @@ from importlib.metadata import version
 from types import SimpleNamespace
 
 import pytest
+import serial
 from mpremote.transport_serial import SerialTransport
 
 import safnet
@@ -162,3 +163,20 @@ def test_a_virtual_board_cannot_change_the_hosts_files(tmp_path):
             assert b"EPERM" in repl.exec_raw(attempt)[1], attempt
         repl.exec_raw(f"os.system('echo changed > {tmp_path}/mine')")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("mine", "mine")]
+
+
+def test_a_child_process_that_is_starting_does_not_keep_a_closed_port_locked(blank, monkeypatch):
+    """Until it execs, it holds a copy of every descriptor."""
+    copies, open_port = [], serial.Serial.open
+
+    def open_and_copy(port):
+        open_port(port)
+        copies.append(os.dup(port.fd))
+
+    monkeypatch.setattr(serial.Serial, "open", open_and_copy)
+    try:
+        assert flash(blank.port, LinkSettings()).copied
+        assert not flash(blank.port, LinkSettings()).copied
+    finally:
+        for copy in copies:
+            os.close(copy)

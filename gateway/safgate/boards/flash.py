@@ -18,7 +18,7 @@ from typing import Any
 
 from safgate.boards import image
 from safgate.boards.link import Hello, Link
-from safgate.boards.serial_wire import SerialWire, open_port
+from safgate.boards.serial_wire import SerialWire, open_port, unlock
 from safgate.boards.settings import LinkSettings
 from safgate.errors import RunError, import_extra
 from safgate.text import printable
@@ -109,7 +109,8 @@ def flash(
 def _raw_repl(port: str, name: str, settings: LinkSettings) -> Iterator[Any]:
     mpremote: Any = import_extra("mpremote.transport_serial", "boards")
     mpremote.print = lambda *_: None  # it dumps raw bytes on standard output when an entry fails
-    open_port(port, settings.baud_rate, 0).close()  # mpremote does not say why it cannot open one
+    with open_port(port, settings.baud_rate, 0) as probe:  # mpremote does not say why it cannot
+        unlock(probe)
     repl = None
     try:
         # Without a timeout of its own, a read from a pty never returns.
@@ -131,6 +132,7 @@ def _raw_repl(port: str, name: str, settings: LinkSettings) -> Iterator[Any]:
     finally:
         if repl:
             with suppress(OSError):
+                unlock(repl.serial)
                 repl.close()
 
 

@@ -20,6 +20,7 @@ _REOPEN_EVERY_S = 0.2
 _MOST_READ_BYTES = 4096
 _PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
 if os.name == "posix":
+    import fcntl
     import termios
 
     _PORT_ERRORS += (termios.error,)
@@ -46,6 +47,13 @@ def open_port(port: str, baud_rate: int, timeout_s: float) -> serial.Serial:
             cause = "it is not a serial port"
         raise InputError(f"{port}: {cause}") from None
     return opened
+
+
+def unlock(port: serial.Serial) -> None:
+    """Call before closing. A child that another thread is starting would keep the lock alive."""
+    if (fd := getattr(port, "fd", None)) is not None:  # only a POSIX port has one
+        with suppress(OSError):
+            fcntl.flock(fd, fcntl.LOCK_UN)
 
 
 class SerialWire:
@@ -93,6 +101,7 @@ class SerialWire:
         port, self._port = self._port, None
         if port:
             with self._writing, suppress(*_PORT_ERRORS):
+                unlock(port)
                 port.close()
 
     def _reopen(self) -> None:
