@@ -32,3 +32,12 @@ def bad_window(step: int, window: "Any") -> ContractError:
         "next_listen(%d) gave %r, not None or a window (start, end) that is still to end"
         % (step, window)
     )
+
+
+def early_send(due: int, sampling_step: int) -> ContractError:
+    return ContractError(
+        "on_timer brought a send forward to step %d, but neighbours may sleep until "
+        "the sampling step %d. Wait for that: step + -step %% node.period_steps. "
+        "Or use no timer: name its step in next_send, do its work in send, and return "
+        "None there if there is nothing to say" % (due, sampling_step)
+    )

@@ -92,7 +92,7 @@ class Execution:
                     if message is None:
                         self._plan(protocol.next_send(), step + 1)
                         continue
-                    message = _contract().as_message(message)
+                    message = contract().as_message(message)
                 if note:
                     note((step, self.id, SENT, message))
                 self._plan(protocol.next_send(), step + 1)
@@ -166,7 +166,7 @@ class Execution:
                 return opens, self.steps
             if type(closes) is int and closes > max(opens, step):
                 return opens, closes
-        raise _contract().bad_window(step, window)
+        raise contract().bad_window(step, window)
 
     def _plan(self, answer: "int | None", earliest: int) -> None:
         self.answer = answer
@@ -175,7 +175,7 @@ class Execution:
         elif type(answer) is int and answer >= earliest:
             self.due = answer
         else:
-            raise _contract().bad_step("next_send", answer, earliest)
+            raise contract().bad_step("next_send", answer, earliest)
         if self.watch:
             self.watch((earliest, self.id, self.due))
 
@@ -184,5 +184,6 @@ class Execution:
         return self.steps if sense_step is None else sense_step
 
 
-def _contract() -> "Any":
+def contract() -> "Any":
+    """Loaded only when a rule may have been broken, as its messages fill a small heap."""
     return __import__("safnode.contract").contract

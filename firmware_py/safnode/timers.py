@@ -4,9 +4,7 @@ One that falls due during sleep is called when the node wakes, before anything l
 was told of it, so it may bring a send forward only to a sampling step, where all are asked anew.
 """
 
-from safnode.contract import bad_step
-from safnode.execution import Execution
-from safnode.protocol import ContractError
+from safnode.execution import Execution, contract
 
 
 class TimedExecution(Execution):
@@ -21,15 +19,10 @@ class TimedExecution(Execution):
             self.protocol.on_timer(step)
             self._plan(self.protocol.next_send(), step)
             if self.timer_step == step:
-                raise bad_step("on_next_timer", step, step + 1)
+                raise contract().bad_step("on_next_timer", step, step + 1)
             sampling_step = step + -step % self.node.period_steps
             if self.due < min(due, sampling_step, self.steps):
-                raise ContractError(
-                    "on_timer brought a send forward to step %d, but neighbours may sleep until "
-                    "the sampling step %d. Wait for that: step + -step %% node.period_steps. "
-                    "Or use no timer: name its step in next_send, do its work in send, and return "
-                    "None there if there is nothing to say" % (self.due, sampling_step)
-                )
+                raise contract().early_send(self.due, sampling_step)
 
     def _plan(self, answer: "int | None", earliest: int) -> None:
         super()._plan(answer, earliest)
@@ -37,5 +30,5 @@ class TimedExecution(Execution):
         if timer_step is None:
             timer_step = max(self.steps, earliest + 1)
         elif type(timer_step) is not int or timer_step < earliest:
-            raise bad_step("on_next_timer", timer_step, earliest)
+            raise contract().bad_step("on_next_timer", timer_step, earliest)
         self.timer_step, self.call_step = timer_step, min(timer_step, self.sense_step)
