@@ -27,7 +27,7 @@ from safgate.boards.settings import LinkSettings
 from safgate.boards.wifi import network_settings
 from safgate.protocol_source import ProtocolSource
 from safnet.running.boards import open_boards
-from safnode.config import Config, Settings
+from safnode.slot.config import Config, Settings
 
 PTY_TARGET, MQTT_TARGET = 1000, 500
 ROUNDS = 5

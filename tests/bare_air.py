@@ -12,8 +12,8 @@ from safgate.planning.plan import Plan
 from safgate.slots.loop import SlotLoop
 from safgate.slots.meter import Meter
 from safgate.slots.timeline import Timeline
-from safnode.config import Config, Settings
 from safnode.protocol import Node
+from safnode.slot.config import Config, Settings
 
 
 @dataclass

@@ -4,9 +4,9 @@ It needs only the firmware, so that it also runs on MicroPython.
 """
 
 from safnode.actions import ANNOUNCED, DELIVERED
-from safnode.config import Settings
 from safnode.protocol import Node
 from safnode.random import Random
+from safnode.slot.config import Settings
 
 
 class FastField:

@@ -6,9 +6,9 @@ from typing import Any
 from safgate.protocol_source import describe, users_lines
 from safgate.slots.nodes import NodeError
 from safnode import Protocol
-from safnode.config import Config
-from safnode.firmware import Firmware
 from safnode.protocol import ContractError
+from safnode.runtime.firmware import Firmware
+from safnode.slot.config import Config
 
 
 class VirtualNode:

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any, TypeAlias
 
-    from safnode.config import Settings
+    from safnode.slot.config import Settings
 
     Note: TypeAlias = Callable[[tuple[int, int, int, Any]], object]
 

@@ -26,8 +26,8 @@ from safnet.folder.results import SUMMARY
 from safnet.folder.writing import MARKER
 from safnet.scenario.files import load_scenario
 from safnet.scenario.settings import Scenario
-from safnode.config import Settings
-from safnode.mac import Mac
+from safnode.slot.backoff import Mac
+from safnode.slot.config import Settings
 
 MAX_NAME_CHARS = 60
 _Model = TypeVar("_Model", bound=BaseModel)

@@ -1,7 +1,7 @@
 """Time beacons in the emulator: charged by arithmetic, so that idle time costs nothing to run.
 
-The slots are those of `safnode.beacons`. Each repeat of a beacon counts as heard, which on a lossy
-link costs a little more than it would.
+The slots are those of `safnode.slot.beacons`. Each repeat of a beacon counts as heard, which on a
+lossy link costs a little more than it would.
 """
 
 import numpy as np

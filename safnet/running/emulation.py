@@ -23,7 +23,7 @@ from safnet.running.beacon_charges import BeaconCharges
 from safnet.running.preparation import Setup
 from safnet.running.recorder import Outcome, Recording
 from safnet.running.schedules import Schedule, back_to_back, configs
-from safnode.config import Config, pack_seats
+from safnode.slot.config import Config, pack_seats
 
 if TYPE_CHECKING:
     from safgate.boards.board import Board

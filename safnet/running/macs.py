@@ -14,8 +14,8 @@ from safgate.planning.colouring import Colouring, colour, heard_arcs
 from safgate.planning.network import Network
 from safnet.scenario.settings import PlanSpec, Scenario
 from safnet.scenario.values import NodeName
-from safnode.mac import Mac
-from safnode.planned_mac import PlannedMac
+from safnode.slot.backoff import Mac
+from safnode.slot.tdma import PlannedMac
 
 _HOPELESS = 4  # times a backoff's slots: with that many neighbours, listening to each cannot pay
 

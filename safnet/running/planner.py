@@ -18,7 +18,7 @@ from safgate.slots.agenda import NEVER
 from safnet.running.preparation import Setup
 from safnet.scenario.settings import FORMAT, LevelSpec, PlanSpec, Scenario
 from safnet.scenario.values import NodeName
-from safnode.epochs import Level, slots_for
+from safnode.macs.saf.epochs import Level, slots_for
 
 _DEFAULT_DILATION = Scenario.model_fields["max_dilation"].default  # a deadline takes its place
 

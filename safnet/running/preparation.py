@@ -25,8 +25,8 @@ from safnet.scenario.on_field import air_of, boards_of, bounds_of, faults_of, fi
 from safnet.scenario.radio import board_of, medium_for, radio_of
 from safnet.scenario.settings import Scenario
 from safnode import Protocol
-from safnode.config import Settings
 from safnode.protocol import overrides
+from safnode.slot.config import Settings
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from safgate.slots.meter import Usage
 from safgate.testbed.detached_profile import DetachedProfile
 from safnet.running.preparation import Setup
 from safnet.running.workload import Timed
-from safnode.config import Config
+from safnode.slot.config import Config
 
 Replanner = Callable[[set[int], set[Link]], Plan]  # given the dead nodes and the cut links
 

@@ -16,8 +16,8 @@ from safnet.scenario.quantities import MAX_STEPS, MAX_YEARS
 from safnet.scenario.settings import Scenario
 from safnet.scenario.units import UNIT_US, duration_text, duration_us, rate_per_s
 from safnode import Protocol
-from safnode.config import Settings
 from safnode.protocol import Node, overrides
+from safnode.slot.config import Settings
 
 _DEFAULT_STEPS = 10_000
 _DEFAULT_EVENT_RATE = 1 / 4096

@@ -25,8 +25,8 @@ from safnet.testbed.comparison import Comparison
 from safnet.testbed.connect import open_fleet
 from safnet.testbed.logbook import Logbook
 from safnet.testbed.virtual import flashed_boards, wired_somehow
-from safnode.config import Config
 from safnode.realtime.timing import Timing
+from safnode.slot.config import Config
 
 _LONG_RUN_S = 60
 

@@ -6,7 +6,7 @@ import pytest
 import safnet
 from bare_air import grid, run_bare, settings_for
 from safnode import Protocol
-from safnode.casts import Downcast, Layout, Place, Upcast
+from safnode.cluster_graph.casts import Downcast, Layout, Place, Upcast
 from safnode.protocols.cluster_bfs import ClusterBfs
 
 WIDTH, HEIGHT = 6, 5

@@ -14,11 +14,11 @@ from support import ROOT, micropython
 # A lone node on a made-up air: it hears a fixed message in the second slot of some windows.
 DRIVE = """
 from safnode.actions import LISTEN
-from safnode.config import Config, Settings
-from safnode.firmware import Firmware
-from safnode.mac import Mac
-from safnode.epochs import Level
-from safnode.notify import Seat
+from safnode.slot.config import Config, Settings
+from safnode.runtime.firmware import Firmware
+from safnode.slot.backoff import Mac
+from safnode.macs.saf.epochs import Level
+from safnode.macs.saf.notify import Seat
 from safnode.protocols import built_in
 
 def drive(name, message, mac):
@@ -44,8 +44,8 @@ REPLAY = """
 import json
 import gossip
 from binascii import unhexlify
-from safnode.config import Config
-from safnode.firmware import Firmware
+from safnode.slot.config import Config
+from safnode.runtime.firmware import Firmware
 
 for line in open(path):
     packed, replies = json.loads(line)

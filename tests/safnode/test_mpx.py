@@ -15,8 +15,8 @@ from safgate.planning.network import Network
 from safgate.planning.theory import formed
 from safnode import Protocol
 from safnode.actions import BUILD, PROTOCOL
-from safnode.epochs import Level
-from safnode.mpx import exponential
+from safnode.macs.saf.epochs import Level
+from safnode.macs.saf.mpx import exponential
 from safnode.protocols.bfs import NaiveParallelBfs
 from safnode.random import Random
 

@@ -12,8 +12,8 @@ from support import micropython
 FIELD = """
 import json
 from safnode.actions import LISTEN, SEND
-from safnode.config import Config, Settings
-from safnode.firmware import Firmware
+from safnode.slot.config import Config, Settings
+from safnode.runtime.firmware import Firmware
 from safnode.protocol import Node
 from safnode.protocols import built_in
 

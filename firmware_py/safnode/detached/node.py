@@ -5,14 +5,14 @@ After a reset the protocol starts afresh at the next period, as after a reboot i
 
 import json
 
-from safnode.config import Config
 from safnode.detached.clock import AirClock
 from safnode.detached.keeper import Keeper
 from safnode.detached.ledger import Ledger
 from safnode.detached.search import FREE_TRIES
-from safnode.firmware import Firmware
 from safnode.realtime.sensors import LiveSensor
 from safnode.realtime.stopwatch import ASLEEP, TimedRadio
+from safnode.runtime.firmware import Firmware
+from safnode.slot.config import Config
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

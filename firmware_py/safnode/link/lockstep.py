@@ -6,11 +6,11 @@ In requests and replies, bytes travel as hex and numbers as decimal text, so no 
 import json
 from binascii import crc32, hexlify, unhexlify
 
-from safnode.config import Config
-from safnode.firmware import Firmware
 from safnode.link import frames
 from safnode.protocols import built_in
-from safnode.sensor import Sensor
+from safnode.runtime.firmware import Firmware
+from safnode.runtime.sensor import Sensor
+from safnode.slot.config import Config
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """Real sensors. Each is read once at every sampling step."""
 
-from safnode.sensor import Sensor
+from safnode.runtime.sensor import Sensor
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,7 +2,6 @@
 
 import struct
 
-from safnode.firmware import Firmware
 from safnode.realtime import sensors
 from safnode.realtime.clock import SETTING, SlotClock
 from safnode.realtime.framing import Framing
@@ -10,15 +9,16 @@ from safnode.realtime.records import Records
 from safnode.realtime.runner import Runner
 from safnode.realtime.stopwatch import TimedRadio
 from safnode.realtime.timing import Timing
+from safnode.runtime.firmware import Firmware
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from safnode.config import Config
     from safnode.protocol import Protocol
     from safnode.radios import Radio
+    from safnode.slot.config import Config
 
 
 class Station:

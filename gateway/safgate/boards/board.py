@@ -18,8 +18,8 @@ from safgate.errors import InputError
 from safgate.protocol_source import ProtocolSource
 from safgate.slots.nodes import Action, Heard, NodeError
 from safnode.actions import SENSED
-from safnode.config import Config
 from safnode.link import frames
+from safnode.slot.config import Config
 
 Note = Callable[[tuple[int, int, int, Any]], object]
 

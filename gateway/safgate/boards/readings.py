@@ -8,7 +8,7 @@ from collections import deque
 from itertools import groupby, islice
 from operator import itemgetter
 
-from safnode.config import Config
+from safnode.slot.config import Config
 
 _BATCH_STEPS = 4
 

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 
 # These deal with a user's protocol, a driver or MicroPython itself, so every name in them stays.
 _OUTWARD = (
-    *("protocol", "random", "casts", "cluster_graph", "radios/", "realtime/"),
+    *("protocol", "random", "cluster_graph", "radios/", "realtime/"),
     *(
         f"link/{name}"
         for name in ("main", "modules", "mqtt", "station", "testbed", "topics", "wifi")

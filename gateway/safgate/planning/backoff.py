@@ -4,7 +4,7 @@ from math import ceil, log
 
 import numpy as np
 
-from safnode.mac import Mac
+from safnode.slot.backoff import Mac
 
 
 def choose_mac(medium: str, max_degree: int, failure: float) -> Mac:

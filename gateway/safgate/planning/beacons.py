@@ -1,4 +1,4 @@
-"""Where a schedule's time beacons go. `safnode.beacons` says what a node does with them."""
+"""Where a schedule's time beacons go. `safnode.slot.beacons` says what a node does with them."""
 
 from dataclasses import dataclass
 from typing import Any

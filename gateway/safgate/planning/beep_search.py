@@ -17,7 +17,7 @@ from safgate.planning.partitions import bands, cells, layers_from_rim
 from safgate.planning.plan import Request, Tier
 from safgate.planning.repetition import level_budget
 from safgate.planning.tiers import layered_tier, listed_tier
-from safnode.epochs import Level
+from safnode.macs.saf.epochs import Level
 
 _MAX_RATIO = 64  # between neighbouring levels
 _STACKS_KEPT = 4

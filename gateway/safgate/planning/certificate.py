@@ -21,7 +21,7 @@ from scipy import sparse
 
 from safgate.graph import Graph, Ints, group_max
 from safgate.planning.clustering import Clustering
-from safnode.epochs import Level
+from safnode.macs.saf.epochs import Level
 
 _PAIR = 1 << 30
 

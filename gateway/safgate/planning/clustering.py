@@ -11,7 +11,7 @@ from safgate.graph import Bools, Graph, Ints, group_argmax, group_max
 from safgate.planning.network import GOOD_DELIVERY, Network
 from safgate.planning.partitions import inside, renumber
 from safgate.planning.thin_trees import Relief, Weights, room_of, thin_parents, weights_of
-from safnode.notify import BORDER, OUTER, RELAY, REMOTE
+from safnode.macs.saf.notify import BORDER, OUTER, RELAY, REMOTE
 
 _CENTRE_SEARCHES = 6
 _TYPICAL_LOG_FAILURE = -11  # of one link in one call

@@ -13,7 +13,7 @@ import numpy as np
 from safgate.graph import Bools, Graph, Ints, split
 from safgate.planning.network import Network
 from safgate.planning.partitions import layers_from_rim
-from safnode.planned_mac import PlannedMac
+from safnode.slot.tdma import PlannedMac
 
 _RECOLOURING_WORK = 400_000  # arcs times passes; a large field gets none
 

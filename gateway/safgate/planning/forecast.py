@@ -13,8 +13,8 @@ from safgate.graph import Floats, Graph, Ints, unique
 from safgate.planning.clustering import Clustering, sum_to_centre
 from safgate.planning.plan import Request, Tier
 from safgate.planning.repetition import Repetition, once
-from safnode.epochs import Level
-from safnode.notify import BORDER, OUTER, RELAY, REMOTE
+from safnode.macs.saf.epochs import Level
+from safnode.macs.saf.notify import BORDER, OUTER, RELAY, REMOTE
 
 TIME_WEIGHT = 0.002  # what one more always-on step for each step is worth, as a share of energy
 _SAMPLE_NODES = 1024

@@ -18,9 +18,9 @@ from scipy.special import exp1
 
 from safgate.planning.network import GOOD_DELIVERY
 from safgate.planning.plan import Plan, Request
-from safnode.epochs import Level, slots_for
-from safnode.mac import Mac
-from safnode.planned_mac import PlannedMac
+from safnode.macs.saf.epochs import Level, slots_for
+from safnode.slot.backoff import Mac
+from safnode.slot.tdma import PlannedMac
 
 _CUT_OFF_SHARE = 0.2  # of the failure budget
 

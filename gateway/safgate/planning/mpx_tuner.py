@@ -16,7 +16,7 @@ from safgate.errors import InputError
 from safgate.graph import unique
 from safgate.planning.mpx_bounds import Mpx, Stack, field_wide, level_for, local, plan_to_build
 from safgate.planning.plan import Plan, Request
-from safnode.epochs import Level, slots_for
+from safnode.macs.saf.epochs import Level, slots_for
 
 _ROUNDS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # more rounds allow a smaller radius
 _MAX_STRIDE = 10  # between the epochs of neighbouring levels, in places on the ladder

@@ -12,8 +12,8 @@ from safgate.planning.cast_slots import CastSlots
 from safgate.planning.clustering import Clustering
 from safgate.planning.network import Network
 from safgate.planning.repetition import Repetition
-from safnode.config import Settings
-from safnode.epochs import Level
+from safnode.macs.saf.epochs import Level
+from safnode.slot.config import Settings
 
 
 @dataclass(frozen=True, eq=False)

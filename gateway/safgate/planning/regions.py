@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from safgate.graph import Graph, Ints, group_argmax, split
-from safnode.epochs import Level
-from safnode.news import MAX_REGIONS, hop_unit
+from safnode.macs.saf.epochs import Level
+from safnode.macs.saf.news import MAX_REGIONS, hop_unit
 
 _NODES_AT_ONCE = 1 << 10
 

@@ -11,7 +11,7 @@ import numpy as np
 from safgate.graph import Bools, Floats, Ints
 from safgate.planning.clustering import Clustering, sum_to_centre, weaker_direction
 from safgate.planning.network import GOOD_DELIVERY, WEAK_SHARE_OF_BUDGET, Network
-from safnode.notify import RELAY
+from safnode.macs.saf.notify import RELAY
 
 
 @dataclass(frozen=True, eq=False)

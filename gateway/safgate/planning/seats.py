@@ -10,11 +10,11 @@ from safgate.graph import Graph
 from safgate.planning.cast_slots import CastSlots, children_of
 from safgate.planning.plan import Plan, Tier
 from safgate.planning.repetition import once
-from safnode.news import NewsSeat
-from safnode.notify import ACROSS, DOWN, SLEEPLESS, UP, Seat
+from safnode.macs.saf.news import NewsSeat
+from safnode.macs.saf.notify import ACROSS, DOWN, SLEEPLESS, UP, Seat
 
 if TYPE_CHECKING:
-    from safnode.config import AnySeat
+    from safnode.slot.config import AnySeat
 
 _Turn = tuple[int, int]  # the first slot, and how many
 

@@ -22,7 +22,7 @@ from safgate.planning.network import GOOD_DELIVERY, WEAK_SHARE_OF_BUDGET, Networ
 from safgate.planning.partitions import renumber
 from safgate.planning.plan import Plan, Request, Tier
 from safgate.planning.repetition import repeat_for
-from safnode.epochs import Level, slots_for
+from safnode.macs.saf.epochs import Level, slots_for
 
 _MAX_RADIO_ACTIONS = 10**11  # days of emulation
 _MAX_SLOTS = 1 << 60  # the meter counts in 64 bits

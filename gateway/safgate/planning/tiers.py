@@ -5,7 +5,7 @@ from safgate.planning.clustering import Clustering
 from safgate.planning.network import Network
 from safgate.planning.plan import Tier, listed_level
 from safgate.planning.repetition import LinkRepeats, repeat_by_link, repeat_for
-from safnode.epochs import Level
+from safnode.macs.saf.epochs import Level
 
 _RETRIES_MISSED = 32  # a node that sleeps through a period also misses the retries that this causes
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
 
-from safnode.config import Settings
-from safnode.epochs import Level
+from safnode.macs.saf.epochs import Level
+from safnode.slot.config import Settings
 
 _FIRST_STEP, _FIRST_SLOT = attrgetter("first_step"), attrgetter("first_slot")
 

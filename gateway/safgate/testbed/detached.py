@@ -11,8 +11,8 @@ from safgate.errors import RunError
 from safgate.protocol_source import ProtocolSource
 from safgate.testbed.fleet import Wiring
 from safgate.testbed.reports import Record, parse
-from safnode.config import Config
 from safnode.link import testbed_kinds
+from safnode.slot.config import Config
 
 _PIECE_BYTES = 1024
 

@@ -16,9 +16,9 @@ from safgate.protocol_source import ProtocolSource
 from safgate.testbed.remote import Remote
 from safgate.testbed.reports import Done, Lost, Record
 from safgate.testbed.slots import CHIP_JITTER_US, HOST_JITTER_US, Costs, lay_out, worst
-from safnode.config import Config
 from safnode.link import testbed_kinds
 from safnode.realtime.framing import TAG_BITS
+from safnode.slot.config import Config
 
 REPORT_EVERY_S = 0.25
 _LEAD_US = 300_000  # for the first setting to reach every board

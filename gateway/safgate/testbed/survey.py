@@ -12,7 +12,7 @@ from safgate.protocol_source import ProtocolSource
 from safgate.testbed.fleet import Fleet
 from safgate.testbed.reports import Gap, Late, Lost, Record, Upto, Used
 from safnode.actions import SEND
-from safnode.config import Config, Settings
+from safnode.slot.config import Config, Settings
 
 _BEACON = ProtocolSource("Beacon", Path("survey.py"), "from safnode.realtime.beacon import Beacon")
 

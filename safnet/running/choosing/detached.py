@@ -20,7 +20,7 @@ from safnet.running.schedules import Pace, Schedule
 from safnet.running.stage import Stage
 from safnet.running.workload import Timed
 from safnet.scenario.units import rounded_up_text
-from safnode.epochs import slots_for
+from safnode.macs.saf.epochs import slots_for
 
 
 def keeping_time(saf: Choice, stage: Stage, before: Mapping[str, Ran]) -> Chosen:

@@ -14,7 +14,7 @@ from safnet.running.choosing.travel import travel_of
 from safnet.running.planner import Planner
 from safnet.running.preparation import Setup
 from safnet.running.recorder import Outcome
-from safnode.epochs import Level
+from safnode.macs.saf.epochs import Level
 
 _LONGEST_GUARDS = 4  # a period seldom pays if it needs more than that many times the guard
 

@@ -22,7 +22,7 @@ from safnet.running.preparation import Setup
 from safnet.running.schedules import Pace, Schedule, with_guard
 from safnet.scenario.quantities import MAX_STEPS
 from safnet.scenario.units import duration_us
-from safnode.epochs import Level, slots_for
+from safnode.macs.saf.epochs import Level, slots_for
 
 _GUARD_GROWTH = 1.15
 _MOST_GUARDS = 80

@@ -22,8 +22,8 @@ from safnet.running.choosing.timekeeping import time_tree, with_room_for_hops
 from safnet.running.preparation import Setup
 from safnet.running.schedules import Schedule, configs
 from safnet.testbed.session import with_slot
-from safnode.config import Config
 from safnode.realtime.timing import Timing
+from safnode.slot.config import Config
 
 _SEARCH_SHARE = 0.05
 

@@ -6,8 +6,8 @@ import pytest
 
 from random_runs import plan_for, prepared
 from safgate.planning.seats import seats_of
-from safnode.config import pack_seats
-from safnode.news import MAX_REGIONS
+from safnode.macs.saf.news import MAX_REGIONS
+from safnode.slot.config import pack_seats
 
 
 def numbers_in(packed):

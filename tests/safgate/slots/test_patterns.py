@@ -16,9 +16,9 @@ from safgate.slots.meter import Meter
 from safgate.slots.patterns import Patterns
 from safgate.slots.timeline import Timeline
 from safnode.actions import KEEP_LISTENING, LISTEN, NOTIFY, REST, SEND, listening_slots
-from safnode.config import Settings
-from safnode.epochs import Level
-from safnode.planned_mac import PlannedMac
+from safnode.macs.saf.epochs import Level
+from safnode.slot.config import Settings
+from safnode.slot.tdma import PlannedMac
 
 BOUNDS = {"n": 9, "max_degree": 2, "diameter": 9, "min_id": 0, "max_id": 8}
 PURPOSES = range(NOTIFY, NOTIFY + 4)

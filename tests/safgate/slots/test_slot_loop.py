@@ -13,9 +13,9 @@ from safgate.slots.meter import Meter
 from safgate.slots.nodes import NodeError
 from safgate.slots.timeline import Timeline
 from safnode.actions import LISTEN, NOTIFY, PROTOCOL, REST, SEND
-from safnode.config import Settings
-from safnode.epochs import Level, slots_for
-from safnode.mac import Mac
+from safnode.macs.saf.epochs import Level, slots_for
+from safnode.slot.backoff import Mac
+from safnode.slot.config import Settings
 from support import ROOT, rows
 
 BOUNDS = {"n": 9, "max_degree": 2, "diameter": 9, "min_id": 0, "max_id": 8}

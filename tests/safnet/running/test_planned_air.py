@@ -12,7 +12,7 @@ from plain_simulator import simulate
 from random_runs import SHAPES, gossip, plan_for, prepared, ran, random_keys
 from safgate.planning.air_certificate import colour_collision
 from safgate.planning.by_hand import flaw_of
-from safnode.news import NewsSeat
+from safnode.macs.saf.news import NewsSeat
 from support import rows
 
 MEDIA = ("or", "cd", "no-cd")

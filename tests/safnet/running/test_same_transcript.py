@@ -14,7 +14,7 @@ from safnet.running.planner import hand_plan
 from safnet.running.preparation import prepare
 from safnet.running.recorder import Recording
 from safnet.running.schedules import back_to_back
-from safnode.epochs import Level
+from safnode.macs.saf.epochs import Level
 from support import ROOT, rows
 
 

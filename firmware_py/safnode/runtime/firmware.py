@@ -3,9 +3,9 @@
 It is driven through `actions()` by the gateway's slot loop, a link server or a real-time runner.
 """
 
-from safnode.execution import Execution
 from safnode.protocol import Node, overrides
-from safnode.sensor import Sensor
+from safnode.runtime.execution import Execution
+from safnode.runtime.sensor import Sensor
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from typing import Any
 
     from safnode.actions import Actions
-    from safnode.config import AnySeat, Config
-    from safnode.execution import Watch
     from safnode.protocol import Note, Protocol
+    from safnode.runtime.execution import Watch
+    from safnode.slot.config import AnySeat, Config
 
 
 class Firmware:
@@ -38,7 +38,7 @@ class Firmware:
         node = Node(config.node_id, config.settings, note)
         kind = Execution
         if overrides(protocol_class, "on_next_timer"):
-            from safnode.timers import TimedExecution
+            from safnode.runtime.timers import TimedExecution
 
             kind = TimedExecution
         self.run = kind(
@@ -63,7 +63,7 @@ class Firmware:
             actions = self._schedule(config.seats, config.settings.start_slot)
         if not config.beacons:
             return actions
-        from safnode.beacons import with_beacons
+        from safnode.slot.beacons import with_beacons
 
         return with_beacons(actions, *config.beacons)
 
@@ -71,14 +71,14 @@ class Firmware:
         run, settings = self.run, self.config.settings
         step = settings.start_step
         if settings.stays_on:
-            from safnode.always_on import never_sleeping
+            from safnode.macs.always_on import never_sleeping
 
             return never_sleeping(
                 run.execute(step, settings.steps, step * run.mac.step_slots), settings
             )
         if not (seats or settings.replans or (settings.period_slots and settings.period_steps > 1)):
             return run.execute(step, settings.steps, slot, settings.period_slots)
-        from safnode.periods import in_turn, periods, simulate
+        from safnode.macs.saf.periods import in_turn, periods, simulate
 
         samples = run.has_timers or overrides(type(run.protocol), "sense")
         if samples or settings.replans or settings.period_slots or not seats[-1].level.carries_news:
@@ -86,7 +86,7 @@ class Firmware:
         return in_turn(simulate(run, seats, step, settings.steps, slot))  # no send comes unforeseen
 
     def _build_first(self) -> "Actions[None]":
-        from safnode.mpx import build_msc
+        from safnode.macs.saf.mpx import build_msc
 
         seats, self.built, slot = yield from build_msc(self.config.node_id, self.config.settings)
         yield from self._schedule(seats, slot)

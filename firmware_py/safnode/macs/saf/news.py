@@ -13,7 +13,7 @@
 from binascii import hexlify, unhexlify
 
 from safnode.actions import LISTEN, NOTIFY, SEND
-from safnode.epochs import slots_per_epoch
+from safnode.macs.saf.epochs import slots_per_epoch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from safnode.actions import Actions, Parts, Simulate
-    from safnode.epochs import Level
+    from safnode.macs.saf.epochs import Level
 
 MAX_REGIONS = 128
 MAX_UNITS = 255

@@ -9,7 +9,7 @@ from safnode.actions import KEEP_LISTENING, LISTEN, PROTOCOL, REST
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from safnode.actions import Actions, Heard
-    from safnode.config import Settings
+    from safnode.slot.config import Settings
 
 
 def never_sleeping(actions: "Actions[None]", settings: "Settings") -> "Actions[None]":

@@ -9,18 +9,18 @@
 import struct
 
 from safnode.actions import BUILD
-from safnode.epochs import Level, slots_for
-from safnode.execution import Execution
-from safnode.notify import BORDER, RELAY, Seat
-from safnode.periods import in_turn
+from safnode.macs.saf.beeps import saf
+from safnode.macs.saf.epochs import Level, slots_for
+from safnode.macs.saf.notify import BORDER, RELAY, Seat
+from safnode.macs.saf.periods import in_turn
 from safnode.protocol import Node, Protocol
 from safnode.random import BUILD_STREAM, Random
-from safnode.saf import saf
+from safnode.runtime.execution import Execution
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from safnode.actions import Actions
-    from safnode.config import Settings
+    from safnode.slot.config import Settings
 
 _MESSAGE = ">III"  # centre, the sender's depth, the cluster's seed
 

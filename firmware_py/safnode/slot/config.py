@@ -8,10 +8,10 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any, TypeAlias
 
-    from safnode.mac import Mac
-    from safnode.news import NewsSeat
-    from safnode.notify import Seat
-    from safnode.planned_mac import PlannedMac
+    from safnode.macs.saf.news import NewsSeat
+    from safnode.macs.saf.notify import Seat
+    from safnode.slot.backoff import Mac
+    from safnode.slot.tdma import PlannedMac
 
     AnyMac: TypeAlias = Mac | PlannedMac
     AnySeat: TypeAlias = Seat | NewsSeat
@@ -116,15 +116,15 @@ def unpack_seats(packed: "list[Any]") -> "list[AnySeat]":
     """Here and below, a board loads only the code that its configuration needs."""
     seats: "list[AnySeat]" = []
     for level, place in packed:
-        from safnode.epochs import Level
+        from safnode.macs.saf.epochs import Level
 
         level = Level(*level)
         if level.carries_news:
-            from safnode.news import NewsSeat
+            from safnode.macs.saf.news import NewsSeat
 
             seats.append(NewsSeat(level, *place))
         else:
-            from safnode.notify import Seat
+            from safnode.macs.saf.notify import Seat
 
             seats.append(Seat(level, *place))
     return seats
@@ -132,9 +132,9 @@ def unpack_seats(packed: "list[Any]") -> "list[AnySeat]":
 
 def _mac(packed: "Sequence[Any]") -> "AnyMac":
     if len(packed) > 3:
-        from safnode.planned_mac import PlannedMac
+        from safnode.slot.tdma import PlannedMac
 
         return PlannedMac(*packed)
-    from safnode.mac import Mac
+    from safnode.slot.backoff import Mac
 
     return Mac(*packed)

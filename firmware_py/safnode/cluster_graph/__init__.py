@@ -9,17 +9,17 @@
 
 import struct
 
-from safnode.casts import Downcast, Intercast, Layout, Place, Upcast
-from safnode.config import Settings
+from safnode.cluster_graph.casts import Downcast, Intercast, Layout, Place, Upcast
 from safnode.integers import bit_length
-from safnode.mpx import NaivelyBuildMpx
+from safnode.macs.saf.mpx import NaivelyBuildMpx
 from safnode.protocol import Node, Protocol, overrides
+from safnode.slot.config import Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from safnode.casts import Cast
+    from safnode.cluster_graph.casts import Cast
 
 __all__ = ["OnClusterGraph"]
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from typing import Any, TypeAlias
 
     from safnode.actions import Actions
-    from safnode.epochs import Level
+    from safnode.macs.saf.epochs import Level
 
     # A cast; when in a round I listen, and for how many beeps; when I send, and how many.
     Turn: TypeAlias = Sequence[int]

@@ -8,8 +8,8 @@
 import json
 
 from safnode.actions import LISTEN, NOTIFY, REPLAN
-from safnode.config import unpack_seats
-from safnode.epochs import slots_for
+from safnode.macs.saf.epochs import slots_for
+from safnode.slot.config import unpack_seats
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from safnode.actions import Actions, Heard, Parts
-    from safnode.config import Settings
-    from safnode.execution import Execution
+    from safnode.runtime.execution import Execution
+    from safnode.slot.config import Settings
 
 _MOST_OFFSETS = 128
 
@@ -29,10 +29,10 @@ def simulate(run: "Execution", seats: "Sequence[Any]", step: int, end: int, slot
     while lowest and not seats[lowest - 1].level.carries_news:
         lowest -= 1
     if seats and lowest == len(seats):
-        from safnode.news import follow_news
+        from safnode.macs.saf.news import follow_news
 
         return follow_news(run, seats, step, end, slot, simulate)
-    from safnode.saf import saf
+    from safnode.macs.saf.beeps import saf
 
     return saf(run, seats, step, end, slot, lowest, simulate)
 

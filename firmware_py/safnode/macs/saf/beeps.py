@@ -4,8 +4,8 @@ The paper's recursion is unrolled into a loop, so the stack does not grow with t
 """
 
 from safnode.actions import NOTIFY, PROTOCOL
-from safnode.epochs import slots_per_epoch
-from safnode.notify import notify
+from safnode.macs.saf.epochs import slots_per_epoch
+from safnode.macs.saf.notify import notify
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from safnode.actions import Parts, Simulate
-    from safnode.execution import Execution
+    from safnode.runtime.execution import Execution
 
 
 def saf(

@@ -23,9 +23,9 @@ if TYPE_CHECKING:
     from typing import Any, TypeAlias
 
     from safnode.actions import Actions
-    from safnode.config import AnyMac, Settings
     from safnode.protocol import Node, Protocol
-    from safnode.sensor import Sensor
+    from safnode.runtime.sensor import Sensor
+    from safnode.slot.config import AnyMac, Settings
 
     # Told (from which step on, node id, step of the next send) whenever that may have changed.
     Watch: TypeAlias = Callable[[tuple[int, int, int]], object]
@@ -186,4 +186,4 @@ class Execution:
 
 def contract() -> "Any":
     """Loaded only when a rule may have been broken, as its messages fill a small heap."""
-    return __import__("safnode.contract").contract
+    return __import__("safnode.runtime.contract").runtime.contract

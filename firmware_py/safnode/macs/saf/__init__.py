@@ -1,0 +1,1 @@
+"""SAF: Sleep when Activity is Far."""

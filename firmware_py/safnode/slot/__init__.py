@@ -1,0 +1,1 @@
+"""How a node uses its slots: its configuration, its cells in a step, and time beacons."""
