@@ -46,6 +46,8 @@ def run_bare(field, protocol_class, settings, plan=None, medium="or", readings=N
     plan, readings, journal = plan or Plan(), readings or {}, []
     steps = settings.steps or protocol_class.steps_needed(Node(0, settings, journal.append))
     settings = settings.but(steps=steps, build=plan.build)
+    if plan.levels:
+        settings.program = "safnode.macs.saf"
     nodes = [
         VirtualNode(
             Config(node, settings, (), readings.get(node, ())), protocol_class, journal.append

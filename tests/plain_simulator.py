@@ -4,6 +4,7 @@ It shares no code with the firmware's scheduler or the slot loop. The medium onl
 or on planned air the colours do.
 """
 
+from safgate.slots.nodes import Moment
 from safnode.protocol import Node
 
 
@@ -24,7 +25,7 @@ def simulate(setup):
         sent = {at: it.send(step) for at, it in enumerate(protocols) if it.next_send() == step}
         sent = {at: message for at, message in sent.items() if message is not None}
         frames = [(step, message, ids[at], None) for at, message in sent.items()]
-        chosen = medium.carry(list(sent), frames, (step, 0)) if sent else {}
+        chosen = medium.carry(list(sent), frames, Moment(step, 0)) if sent else {}
         for at, protocol in enumerate(protocols):
             if at in sent:
                 energy[at] += 1

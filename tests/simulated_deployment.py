@@ -9,6 +9,7 @@ from heapq import heappop
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from safgate.slots.nodes import Moment
 from safgate.slots.timeline import Timeline
 from safnet.runner import execute
 from safnet.scenario.files import load_scenario
@@ -81,7 +82,7 @@ class Deployed:
     def reached_by(self, sender):
         slot = sender.node.ledger.slot
         step, place = self.timeline.locate(slot) if slot >= 0 else (0, -1)
-        moment = (step, place) if place >= 0 else (slot, -1)
+        moment = Moment(step, place) if place >= 0 else Moment(slot, -1)
         reached = self.medium.carry([sender.index], [None], moment) if sender.is_in_range else ()
         return [self.boards[index] for index in reached if self.boards[index].is_in_range]
 

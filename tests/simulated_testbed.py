@@ -178,7 +178,7 @@ class World:
         """Hold a frame's start against the true time of the slot that it names."""
         slot_us, slot = self.timing.slot_us, int.from_bytes(frame[:3], "little") - TAG
         due_us = self.origin_us + slot * slot_us + self.timing.guard_us
-        half_lap_us = 2**23 * slot_us
+        half_lap_us = 2**20 * slot_us
         error_us = (now_us - due_us + half_lap_us) % (2 * half_lap_us) - half_lap_us
         self.send_error_us = max(self.send_error_us, abs(error_us))
 

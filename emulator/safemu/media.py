@@ -11,8 +11,7 @@ from math import log, log1p
 import numpy as np
 
 from safgate.graph import Floats, Graph, Ints, Links
-from safgate.slots.nodes import Moment, Reception
-from safnode.actions import NOISE
+from safgate.slots.nodes import Moment, Reception, noise_in
 
 _MASK = (1 << 64) - 1
 _RANK_MASK = (1 << 30) - 1
@@ -63,10 +62,10 @@ class PerfectMedium:
             return dict.fromkeys(self._arrivals(senders, moment)[senders[0]], frames[0])
         arrivals, reached = self._arrivals(senders, moment), {}
         if self.collides:
-            noise = (frames[0][0], NOISE, None, None)
+            collision = noise_in(frames[0][0])
             for sender, frame in zip(senders, frames, strict=True):
                 for node in arrivals[sender]:
-                    reached[node] = noise if node in reached else frame
+                    reached[node] = collision if node in reached else frame
             return reached
         salts, odd = self._salts, self._shuffler(moment)
         ranks = [salts[sender] * odd & _RANK_MASK for sender in senders]
@@ -115,14 +114,15 @@ class PerfectMedium:
         return self._neighbours
 
     def _key(self, moment: Moment) -> int:
-        return mix(mix(self._seed_key + moment[0] & _MASK) + moment[1] & _MASK)
+        place = moment.place + (moment.channel << 40)
+        return mix(mix(self._seed_key + moment.step & _MASK) + place & _MASK)
 
     def _shuffler(self, moment: Moment) -> int:
         """An odd number. Times a sender's salt it gives its rank, and the highest is heard."""
         return self._key(moment) >> 34 | 1
 
     def _first_noise(self, node: int, start: int, end: int) -> int | None:
-        quiet_slots = int(log(chance(self._key((start, -2)), node, 0)) / log1p(-self._noise))
+        quiet_slots = int(log(chance(self._key(Moment(start, -2)), node, 0)) / log1p(-self._noise))
         return start + quiet_slots if start + quiet_slots < end else None
 
 

@@ -15,8 +15,7 @@ import numpy as np
 from safemu.media import LossyMedium, by_link, chance
 from safgate.errors import InputError
 from safgate.graph import Floats, Graph, Links
-from safgate.slots.nodes import Moment, Reception
-from safnode.actions import NOISE
+from safgate.slots.nodes import Moment, Reception, noise_in
 
 _DELIVERY_AT_RANGE = 0.9
 _MAX_PAIRS = 20_000_000
@@ -91,7 +90,8 @@ class PathLossMedium(LossyMedium):
             *others, (power, frame) = sorted(signals, key=itemgetter(0))
             interference = sum(power for power, _ in others) if self.collides else 0
             if power >= max(1, self._capture * interference):
-                reached[node] = (*frame[:3], round(self._sensitivity_dbm + 10 * log10(power)))
+                rssi_dbm = round(self._sensitivity_dbm + 10 * log10(power))
+                reached[node] = (*frame[:3], rssi_dbm, frame[4])
             elif power + interference >= 1:
-                reached[node] = (frame[0], NOISE, None, None)
+                reached[node] = noise_in(frame[0])
         return reached

@@ -1,26 +1,30 @@
 """What the firmware asks of its radio. It is a generator with no I/O, and yields one at a time:
 
-    (SEND,   slot,  slot + 1, purpose, frame)    resumed with None
-    (LISTEN, start, end,      purpose, pattern)  resumed with what it heard, or None at `end`
-    (REST,   start, end,      purpose, None)     resumed with None at `end`
+    (SEND,   slot,  slot + 1, purpose, frame,   channel)  resumed with None
+    (LISTEN, start, end,      purpose, pattern, channel)  resumed with what it heard, or None
+    (REST,   start, end,      purpose, None,    0)        resumed with None at `end`
+
+A frame is (type, payload), and is heard only on its own channel. Channels are numbered from 0.
 
 A listener's radio is on in the slots of its pattern before `end`, or until it hears something. A
 pattern is a stride: slots start, start + stride, ... Or it is (stride, offsets): those rising
 offsets from each of these slots. A third item, if there is one, gives each offset its own purpose.
 
-What is heard is (slot, frame, the sender's id, its strength in dBm), the last two None if unknown.
-A listener may answer it with KEEP_LISTENING, which goes on with the same window.
-REST says that the protocol itself wants the radio off, so nothing sent meanwhile is missed.
+What is heard is (slot, payload, the sender's id, its strength in dBm, type), with None for what is
+unknown. A listener may answer it with KEEP_LISTENING, which goes on with the same window.
+REST says that the protocol itself wants the radio off, so nothing sent meanwhile is missed; with
+NO_NEIGHBOUR in place of None, that it listens but has nobody to hear.
 Between actions the radio is off too.
 """
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Generator, Iterator
+    from collections.abc import Callable, Generator
     from typing import Any, TypeAlias, TypeVar
 
-    Action: TypeAlias = tuple[int, int, int, int, Any]
-    Heard: TypeAlias = tuple[int, bytes, int | None, int | None] | None
+    Frame: TypeAlias = tuple[int, bytes]
+    Action: TypeAlias = tuple[int, int, int, int, Any, int]
+    Heard: TypeAlias = tuple[int, bytes, int | None, int | None, int] | None
     Returned = TypeVar("Returned")
     Actions: TypeAlias = Generator[Action | None, Heard, Returned]
     # A level yields the parts of its work, and is resumed with what each returned. Its caller runs
@@ -32,10 +36,18 @@ SEND = 0
 LISTEN = 1
 REST = 2
 KEEP_LISTENING = None
+NO_NEIGHBOUR = 0
 
 MAX_MESSAGE_BYTES = 24
-NOISE = b""  # what a radio with carrier sense hears of a collision
-BEEP = b"!"
+BEEP = b"!"  # a payload that says nothing
+
+# Types of frame.
+DATA_FRAME = 0  # a protocol's message
+BEEP_FRAME = 1
+NEWS_FRAME = 2
+BEACON_FRAME = 3
+PLAN_FRAME = 4
+NOISE = 7  # what a radio with carrier sense hears of a collision; its payload is empty
 
 # Purposes, by which the meter splits radio-on time. Notify at level j is NOTIFY + j.
 PROTOCOL = 0
@@ -58,16 +70,3 @@ def purpose_name(purpose: int) -> str:
     if purpose > NOTIFY:
         return "notify-%d" % (purpose - NOTIFY)
     return ("protocol", "build", "replan")[purpose]
-
-
-def listening_slots(action: "Action") -> "Iterator[tuple[int, int]]":
-    """Each slot of a LISTEN, with its purpose."""
-    _, start, end, purpose, pattern = action
-    if isinstance(pattern, int):
-        pattern = pattern, (0,)
-    while True:
-        for at, offset in enumerate(pattern[1]):
-            if start + offset >= end:
-                return
-            yield start + offset, pattern[2][at] if len(pattern) > 2 else purpose
-        start += pattern[0]

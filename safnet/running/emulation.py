@@ -52,7 +52,9 @@ def pilot(recording: Recording) -> Outcome:
     setup = recording.setup
     setup = replace(
         setup,
-        settings=setup.settings.but(period_slots=0, slots=0, stays_on=False, build=None),
+        settings=setup.settings.but(
+            period_slots=0, slots=0, program="safnode.macs.always_on", build=None
+        ),
         faults=[fault for fault in setup.faults if fault.joules is None],
     )
     settings, ids = setup.settings, np.array(setup.field.ids)
@@ -92,6 +94,7 @@ class _Emulation:
         has_rival = setup.scenario.schedule != "always-on" or setup.scenario.testbed is not None
         self._settings = setup.settings.but(
             replans=self._replanner is not None,
+            **({"program": "safnode.macs.saf"} if plan.levels else {}),
             transcribes=has_rival or recording.folder is not None,
         )
         # Slow-clock has steps of its own, so only a testbed has a transcript to compare with it.
@@ -112,7 +115,9 @@ class _Emulation:
         self._timeline = Timeline(self._settings, plan.levels, plan.build_slots)
         self._slots = self._timeline.slots
         nodes = [self._start(config) for config in self._configs]
-        self._loop = SlotLoop(nodes, self._medium, recording.meter, self._timeline, self._tick)
+        self._loop = SlotLoop(
+            nodes, self._medium, recording.meter, self._timeline, self._tick, setup.profile.slot_us
+        )
 
     def run(self) -> Outcome:
         try:
@@ -157,7 +162,7 @@ class _Emulation:
         profile, timeline, now = self._setup.profile, self._timeline, self._loop.slot
         end_step = timeline.locate(now)[0] + self._settings.period_steps
         slots = on_slots = timeline.start_of(end_step) - now
-        if not self._settings.stays_on:
+        if not self._settings.program.endswith("always_on"):
             on_slots = timeline.end_of(end_step - 1) - now + self._beacon_slots
         most_ma = max(profile.tx_ma, profile.rx_ma, profile.idle_ma, profile.wake_ma)
         on_us = on_slots * (profile.slot_us + profile.wake_us + profile.action_us)

@@ -53,7 +53,10 @@ def paced(setup: Setup, schedule: Schedule) -> Setup:
     """The run as this schedule's nodes meet it: every time has become one of its steps."""
     pace, timed = schedule.pace, schedule.timed or setup.timed
     settings = setup.settings.but(
-        steps=pace.steps, period_steps=pace.period_steps, build=schedule.plan.build
+        steps=pace.steps,
+        period_steps=pace.period_steps,
+        build=schedule.plan.build,
+        program="safnode.macs.saf" if schedule.plan.levels else "safnode.macs.always_on",
     )
     if timed is None:
         return replace(setup, settings=settings)
@@ -62,7 +65,9 @@ def paced(setup: Setup, schedule: Schedule) -> Setup:
     settings = settings.but(
         period_slots=pace.period_slots,
         slots=timed.duration_us // profile.slot_us,
-        stays_on=pace.stays_on,
+        program=settings.program
+        if pace.stays_on or schedule.plan.levels
+        else "safnode.macs.slow_clock",
         step_us=pace.step_us or period_us // pace.period_steps,
     )
 
@@ -118,6 +123,8 @@ def _at_pace(profile: RadioProfile, pace: Pace, beacons: Beacons | None) -> Radi
 def configs(setup: Setup, schedule: Schedule, *, sends_beacons: bool = False) -> Iterator[Config]:
     """Of each node of a paced run."""
     size, colouring, beacons = setup.field.graph.size, setup.access.colouring, schedule.beacons
+    if schedule.plan.levels:
+        setup = replace(setup, settings=setup.settings.but(program="safnode.macs.saf"))
     macs = colouring.macs() if colouring else [None] * size
     rows = beacons.rows(setup.settings.slots) if beacons and sends_beacons else [None] * size
     for node_id, seats, mac, row in zip(

@@ -7,15 +7,17 @@ import pytest
 from safemu.media import LossyMedium, PerfectMedium
 from safemu.path_loss import PathLoss, PathLossMedium
 from safgate.graph import Graph, Links
-from safnode.actions import NOISE
+from safgate.slots.nodes import Moment
 
+NOISE = b""
 STAR = Graph(4, np.array([[0, 1], [0, 2], [0, 3]]))
 
 
 def carry(medium, senders, step):
-    frames = [(step, bytes([sender]), sender, None) for sender in senders]
+    frames = [(step, bytes([sender]), sender, None, 0) for sender in senders]
     return {
-        node: frame for node, (_, frame, _, _) in medium.carry(senders, frames, (step, 0)).items()
+        node: frame
+        for node, (_, frame, *_) in medium.carry(senders, frames, Moment(step, 0)).items()
     }
 
 
@@ -38,7 +40,7 @@ def test_a_crowd_is_carried_as_a_few_are(seed):
     chance = random.Random(seed)
     graph = Graph(200, np.array([chance.sample(range(200), 2) for _ in range(40 * seed + 1)]))
     medium, senders = PerfectMedium(graph, "or", seed), chance.sample(range(200), 60)
-    reached, source = medium.carry_crowd(np.array(senders), (seed, 0))
+    reached, source = medium.carry_crowd(np.array(senders), Moment(seed, 0))
     few = {node: it for node, it in carry(medium, senders, seed).items() if node not in senders}
     assert {node: bytes([senders[at]]) for node, at in zip(reached, source, strict=True)} == few
 

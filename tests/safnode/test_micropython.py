@@ -23,7 +23,7 @@ from safnode.protocols import built_in
 
 def drive(name, message, mac):
     settings = Settings(n=9, max_degree=4, diameter=8, min_id=0, max_id=8, steps=256, seed=5,
-                        period_steps=64, mac=mac)
+                        period_steps=64, mac=mac, program="safnode.macs.saf")
     seats = [Seat(Level(4, 1, 3), 1, 3), Seat(Level(64, 0, 5, 2), 2, 1, 2, 2)]
     config = Config.unpack(Config(3, settings, seats, [[64, 150], [128, 20]]).pack())
     firmware = Firmware(config, built_in(name), print)
@@ -36,7 +36,7 @@ def drive(name, message, mac):
         print(action)
         count += 1
         hears = action and action[0] == LISTEN and count % 3
-        heard = (action[1], message, 2, None) if hears else None
+        heard = (action[1], message, 2, None, 0) if hears else None
 """
 
 # Nodes of a whole run, each given what it heard there.
@@ -51,7 +51,7 @@ for line in open(path):
     packed, replies = json.loads(line)
     actions = Firmware(Config.unpack(packed), getattr(gossip, name), lambda entry: None).actions()
     for heard in replies:
-        print(actions.send(heard and (heard[0], unhexlify(heard[1]), heard[2], heard[3])))
+        print(actions.send(heard and (heard[0], unhexlify(heard[1]), heard[2], heard[3], heard[4])))
 """
 
 

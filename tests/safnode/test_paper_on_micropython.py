@@ -21,6 +21,8 @@ def line(name, build, size=7):
     ids = [2**29 + 5 * place for place in range(size)]
     settings = Settings(n=100 * size, max_degree=2, diameter=size - 1, min_id=ids[0],
                         max_id=ids[-1], steps=0, seed=3, params={"radius": 1}, build=build)
+    if build:
+        settings.program = "safnode.macs.saf"
     settings.steps = built_in(name).steps_needed(Node(ids[0], settings, print))
     nodes = [Firmware(Config(each, settings), built_in(name), lambda entry: None) for each in ids]
     programs, pending, slot = [node.actions() for node in nodes], {}, -1
@@ -42,7 +44,7 @@ def line(name, build, size=7):
             for at in list(pending):
                 sender = at - 1 if at - 1 in frames else at + 1
                 if sender in frames and pending[at][0] == LISTEN and pending[at][1] <= slot:
-                    resume(at, (slot, frames[sender], ids[sender], None))
+                    resume(at, (slot, frames[sender][1], ids[sender], None, frames[sender][0]))
         for at in ended:
             resume(at, None)
     print(json.dumps([[node.result(), node.built] for node in nodes]))

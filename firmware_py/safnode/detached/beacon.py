@@ -6,6 +6,7 @@ of the radio. No driver tells when a frame came, so a listener asks again and ag
 
 import struct
 
+from safnode.actions import BEACON_FRAME
 from safnode.realtime.clock import ticks_between
 from safnode.realtime.framing import HEADER_BYTES
 
@@ -47,7 +48,7 @@ class Beacons:
         # It leaves within a slot, by when the bound and the delay's own error have grown.
         error_us += self._orders.timing.slot_us * self._orders.tolerance_ppb // 1_000_000_000
         body = struct.pack(_BODY, self._orders.run, time_us, error_us, is_direct)
-        return self._framing.wrap(slot, body), ticks
+        return self._framing.wrap(slot, BEACON_FRAME, body), ticks
 
     def send(self, frame: bytes, ticks: int) -> bool:
         delay_us = ticks_between(ticks, self._clock.ticks_us())
@@ -83,7 +84,8 @@ class Beacons:
             _BODY + _DELAY[1:], frame[HEADER_BYTES:]
         )
         slot = (time_us + delay_us) // orders.timing.slot_us
-        if run != orders.run or not self._framing.unwrap(slot, frame):
+        content = self._framing.unwrap(slot, frame)
+        if run != orders.run or not content or content[2] != BEACON_FRAME:
             return None
         doubt_us = (ticks_between(silent_at, taken_at) + orders.latency_us + 1) // 2
         time_us += delay_us + self._radio.airtime_us(FRAME_BYTES) + doubt_us

@@ -18,7 +18,7 @@ from safnode.realtime.runner import Runner
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from safnode.actions import Heard
+    from safnode.actions import Frame, Heard
     from safnode.detached.clock import AirClock
     from safnode.detached.ledger import Ledger
     from safnode.detached.orders import Orders
@@ -58,9 +58,9 @@ class Keeper(Runner):
         self._fall_in(heard)
         self._is_before_start = self._clock.slot() < 0
 
-    def _send(self, slot: int, purpose: int, message: bytes) -> "Waits[None]":
+    def _send(self, slot: int, purpose: int, content: "Frame") -> "Waits[None]":
         yield from self._keep_time(slot)
-        yield from Runner._send(self, slot, purpose, message)
+        yield from Runner._send(self, slot, purpose, content)
 
     def _listen(self, slot: int, purpose: int, spare_us: int = 0) -> "Waits[Heard]":
         yield from self._keep_time(slot)

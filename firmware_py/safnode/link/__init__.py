@@ -10,6 +10,17 @@ if TYPE_CHECKING:
     Loaded = TypeVar("Loaded")
 
 VERSION = "0.2.0"  # of the firmware: the release of safnet that it belongs to
+SETTINGS_FILE = "safnode.json"
+ORDERS_FILE = "deployed/orders.json"
+BUILD_FILE = "build.txt"  # in this folder
+
+
+def read(path: str) -> str:
+    try:
+        with open(path) as file:
+            return file.read()
+    except OSError:
+        return ""
 
 
 def packed(load: "Callable[..., Loaded]", *arguments: "Any") -> "Loaded":

@@ -2,7 +2,7 @@
 
 import json
 
-from safnode.link import packed
+from safnode.link import ORDERS_FILE, SETTINGS_FILE, packed, read
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,17 +10,20 @@ if TYPE_CHECKING:
 
     from safnode.link.server import Server, Wire
 
-SETTINGS_FILE = "safnode.json"
 SETTINGS_FORMAT = 1
-ORDERS_FILE = "deployed/orders.json"
-BUILD_FILE = "build.txt"  # beside this module
 
 
 def serve() -> None:
     """Answer the gateway on the serial port, and on a broker too if the settings name one."""
-    server = packed(_server, _read_settings())
-    if _read(ORDERS_FILE):  # it has been deployed, and stays so until it is collected
-        __import__("safnode.link.testbed_detached").link.testbed_detached.run()
+    settings = json.loads(read(SETTINGS_FILE) or "{}")
+    if settings and settings.get("format") != SETTINGS_FORMAT:
+        raise ValueError("%s is not in format %d" % (SETTINGS_FILE, SETTINGS_FORMAT))
+    server = packed(_server, settings)
+    if read(ORDERS_FILE):  # it has been deployed, and stays so until it is collected
+        from safnode.link import testbed_detached
+
+        testbed_detached.run()
+        del testbed_detached
     while True:
         try:
             server.poll(-1)
@@ -39,19 +42,14 @@ def _server(settings: "dict[str, Any]") -> "Server":
         from safnode.link.wifi import WifiWire
 
         wire = WifiWire(settings, console)
-    return Server(wire, _read(__file__.rsplit("/", 1)[0] + "/" + BUILD_FILE))
+    return Server(wire, _service)
 
 
-def _read_settings() -> "dict[str, Any]":
-    settings: "dict[str, Any]" = json.loads(_read(SETTINGS_FILE) or "{}")
-    if settings and settings.get("format") != SETTINGS_FORMAT:
-        raise ValueError("%s is not in format %d" % (SETTINGS_FILE, SETTINGS_FORMAT))
-    return settings
+def _service(kind: int) -> "Any":
+    from safnode.link import testbed, testbed_kinds
 
+    if kind < testbed_kinds.STORE:
+        return testbed
+    from safnode.link import testbed_detached
 
-def _read(path: str) -> str:
-    try:
-        with open(path) as file:
-            return file.read()
-    except OSError:
-        return ""
+    return testbed_detached

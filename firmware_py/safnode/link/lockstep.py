@@ -10,7 +10,7 @@ from safnode.link import frames
 from safnode.protocols import built_in
 from safnode.runtime.firmware import Firmware
 from safnode.runtime.sensor import Sensor
-from safnode.slot.config import Config
+from safnode.slot.config import Config, module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ class Lockstep:
         self._show = show
         self._journal: "list[Any]" = []
         self._replaying = False
+        self._compat: "Any" = None
 
     def handle(self, kind: int, payload: bytes) -> bytes:
         """Any request but those of `resume`."""
@@ -36,11 +37,16 @@ class Lockstep:
         if kind == frames.PROTOCOL:
             self.protocol_class = self._load(*payload.decode().split("\0", 2))
         elif kind == frames.CONFIG:
-            self.config = Config.unpack(json.loads(payload))
+            packed = json.loads(payload)
+            if "program" not in packed[1]:
+                self._compat = module("safnode.link.compat")
+                self._compat.upgrade(packed[1], packed[2])
+            self.config = Config.unpack(packed)
         elif kind == frames.START:
             self._sensor = Sensor(json.loads(payload or b"[]"))
             self.firmware = Firmware(self.config, self.protocol_class, self._note, self._sensor)
-            self._send: "Any" = self.firmware.actions().send
+            actions = self.firmware.actions()
+            self._send: "Any" = (self._compat.untyped(actions) if self._compat else actions).send
             return self._with_journal(self.firmware.run.has_windows)
         elif kind == frames.WINDOW and self.firmware:
             reply = self.firmware.run.window(int(payload))
@@ -76,7 +82,7 @@ class Lockstep:
                 action = self._send(_heard(*heard.split(b" ")) if heard else None)
             except StopIteration:
                 action = ()
-            reply = self._with_journal(action and action[:4] + (_plain(action[4]),))
+            reply = self._with_journal(action and action[:4] + (_plain(action[4]),) + action[5:])
             if not self._replaying:
                 return reply
             checksum = crc32(reply, checksum)
@@ -97,13 +103,17 @@ class Lockstep:
 
 
 def _heard(slot: bytes, frame: bytes = b"", sender: bytes = b"", rssi_dbm: bytes = b"") -> "Heard":
+    frame_type, _, slot = slot.rpartition(b"/")
     return (
         int(slot),
         unhexlify(frame),
         int(sender) if sender else None,
         int(rssi_dbm) if rssi_dbm else None,
+        int(frame_type or b"0"),
     )
 
 
 def _plain(value: "Any") -> "Any":
+    if isinstance(value, tuple) and isinstance(value[1], bytes):  # a frame
+        return value[0], hexlify(value[1]).decode()
     return hexlify(value).decode() if isinstance(value, bytes) else value

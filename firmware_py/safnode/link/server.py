@@ -1,6 +1,6 @@
 """The board's program: answer the gateway, for ever. Ctrl-C is never caught.
 
-Kinds from FIRST_REALTIME_KIND on go to `safnode.link.testbed.handle(server, kind, payload)`.
+Kinds from FIRST_REALTIME_KIND on go to `service(kind).handle(server, kind, payload)`.
 To run a loop of its own, that sets `server.task` to a function, which is called once the reply is
 out. The function calls `poll` often, and returns when `server.task` is no longer itself.
 """
@@ -11,7 +11,7 @@ import json
 import os
 import sys
 
-from safnode.link import VERSION, packed
+from safnode.link import BUILD_FILE, VERSION, packed, read
 from safnode.link.frames import (
     FAILED,
     FIRST_REALTIME_KIND,
@@ -40,13 +40,12 @@ if TYPE_CHECKING:
 
 
 class Server:
-    """`build` is the fingerprint of the firmware's source, if the flasher left one."""
-
     task: "Callable[[], None] | None"
 
-    def __init__(self, wire: "Wire", build: str = "") -> None:
+    def __init__(self, wire: "Wire", service: "Any" = None) -> None:
         self._wire = wire
-        self._build = build
+        self._service = service
+        self._build = read(__file__.rsplit("/", 1)[0] + "/" + BUILD_FILE)  # if the flasher left it
         self._parser = Parser()
         self._responder = Responder(self, os.urandom)
         self._resident_modules = list(sys.modules)
@@ -132,16 +131,16 @@ class Server:
     def _handle(self, kind: int, payload: bytes) -> bytes:
         if kind == MODULE:
             if not self._users_modules:
-                modules = __import__("safnode.link.modules").link.modules
-                self._users_modules = modules.Modules(self.node.print)
+                from safnode.link.modules import Modules
+
+                self._users_modules = Modules(self.node.print)
             self._users_modules.add(*payload.split(b"\0", 1))
             return b"null"
         if kind <= START:
             return packed(self.node.handle, kind, payload)
         if kind < FIRST_REALTIME_KIND:
             return self.node.handle(kind, payload)
-        service = __import__("safnode.link.testbed").link.testbed
-        reply: bytes = service.handle(self, kind, payload)
+        reply: bytes = self._service(kind).handle(self, kind, payload)
         return reply
 
     def _explain(self, error: BaseException) -> bytes:

@@ -59,9 +59,6 @@ def handle(server: "Server", kind: int, payload: bytes) -> bytes:
         node.firmware = station.arm(node.config, node.protocol_class, *json.loads(payload))
     elif kind == testbed_kinds.HALT:
         server.task = None
-    else:
-        detaching = __import__("safnode.link.testbed_detached").link.testbed_detached
-        detaching.handle(server, kind, payload)
     return b""
 
 

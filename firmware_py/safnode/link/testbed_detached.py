@@ -14,7 +14,7 @@ from safnode.detached.idling import AWAKE_US, Idler
 from safnode.detached.node import DetachedNode
 from safnode.detached.orders import Orders
 from safnode.detached.store import Store
-from safnode.link import boot, testbed_kinds
+from safnode.link import ORDERS_FILE, SETTINGS_FILE, read, testbed_kinds
 from safnode.link.console import Console
 from safnode.link.server import Server
 from safnode.link.testbed import poll_within
@@ -32,18 +32,18 @@ _REQUESTS_FILE = _FOLDER + "/requests"
 _PORTS_THAT_SLEEP = ("rp2", "esp32", "linux", "darwin")
 
 
-def handle(server: "Any", kind: int, payload: bytes) -> None:
+def handle(server: "Any", kind: int, payload: bytes) -> bytes:
     """The requests of a board that is still attached."""
     if kind == testbed_kinds.STORE and payload:
         with open(_REQUESTS_FILE, "ab") as file:
             file.write(hexlify(payload) + b"\n")
     elif kind == testbed_kinds.STORE:
-        if "mqtt" in boot._read_settings():
+        if "mqtt" in json.loads(read(SETTINGS_FILE) or "{}"):
             raise ValueError("a board that joins a Wi-Fi network cannot be detached")
         _forget()
         os.mkdir(_FOLDER)
     elif kind == testbed_kinds.DETACH:
-        with open(boot.ORDERS_FILE, "wb") as file:
+        with open(ORDERS_FILE, "wb") as file:
             file.write(payload)
 
         def detach() -> None:
@@ -53,6 +53,7 @@ def handle(server: "Any", kind: int, payload: bytes) -> None:
         server.task = detach
     else:
         raise ValueError("unexpected request of kind %d" % kind)
+    return b""
 
 
 def run(is_first: bool = False) -> None:
@@ -67,7 +68,7 @@ def run(is_first: bool = False) -> None:
 
 def _forget() -> None:
     if _FOLDER in os.listdir():
-        for name in sorted(os.listdir(_FOLDER), key=lambda name: name not in boot.ORDERS_FILE):
+        for name in sorted(os.listdir(_FOLDER), key=lambda name: name not in ORDERS_FILE):
             os.remove(_FOLDER + "/" + name)
         os.rmdir(_FOLDER)
 
@@ -77,11 +78,9 @@ class _Deployed(Server):
 
     def __init__(self, is_first: bool) -> None:
         self._is_loaded = self._is_released = self._was_asked = False
-        super().__init__(
-            Console(), boot._read(boot.__file__.rsplit("/", 1)[0] + "/" + boot.BUILD_FILE)
-        )
+        super().__init__(Console())
         self._is_loaded, self._is_first = True, is_first
-        self._orders = Orders(**json.loads(boot._read(boot.ORDERS_FILE)))
+        self._orders = Orders(**json.loads(read(ORDERS_FILE)))
         self._store = Store(_FOLDER)
         self._radio: "Any" = _NoRadio()
         self.sleep_us, self.collect = time.sleep_us, gc.collect  # type: ignore[attr-defined]
@@ -113,8 +112,8 @@ class _Deployed(Server):
         try:
             if fault:
                 raise fault
-            read = sensors.open_sensor(*sensor) if sensor else None
-            for wait_us in node.live(self.node.protocol_class, read):
+            read_sensor = sensors.open_sensor(*sensor) if sensor else None
+            for wait_us in node.live(self.node.protocol_class, read_sensor):
                 idler.spend(wait_us)
                 if self._is_released:
                     return

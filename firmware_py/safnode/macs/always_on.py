@@ -1,18 +1,26 @@
-"""A radio that never sleeps, for a run in seconds. It needs no beacon to keep time.
+"""A radio that never sleeps. It needs no beacon to keep time.
 
 The steps of a period come back to back, as under SAF. The radio also listens in all other slots,
 and drops what it hears there. Only the protocol's own rest turns it off.
 """
 
-from safnode.actions import KEEP_LISTENING, LISTEN, PROTOCOL, REST
+from safnode.actions import KEEP_LISTENING, LISTEN, NO_NEIGHBOUR, PROTOCOL, REST
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from safnode.actions import Actions, Heard
+    from safnode.runtime.firmware import Firmware
     from safnode.slot.config import Settings
 
 
-def never_sleeping(actions: "Actions[None]", settings: "Settings") -> "Actions[None]":
+def program(firmware: "Firmware") -> "Actions[None]":
+    run, settings = firmware.run, firmware.config.settings
+    step = settings.start_step
+    actions = run.execute(step, settings.steps, step * run.mac.step_slots)
+    return _never_sleeping(actions, settings) if settings.period_slots else actions
+
+
+def _never_sleeping(actions: "Actions[None]", settings: "Settings") -> "Actions[None]":
     """`actions` count slots as if nothing lay between one period's steps and the next's."""
     busy = settings.period_steps * settings.mac.step_slots
     rest = settings.period_slots - busy
@@ -24,8 +32,8 @@ def never_sleeping(actions: "Actions[None]", settings: "Settings") -> "Actions[N
         except StopIteration:
             break
         if action is not KEEP_LISTENING:
-            op, start, end, purpose, data = action
-            if op == REST and data == 0:  # it has nobody to hear, but the protocol listens
+            op, start, end, purpose, data, channel = action
+            if op == REST and data == NO_NEIGHBOUR:
                 op, data = LISTEN, (1, ())
         first = start + start // busy * rest
         last = max(first, end + (end - 1) // busy * rest)
@@ -33,24 +41,24 @@ def never_sleeping(actions: "Actions[None]", settings: "Settings") -> "Actions[N
         if op != LISTEN:
             if not is_resting:
                 yield from _ignoring(now, first)
-            yield op, first, last, purpose, data
+            yield op, first, last, purpose, data, channel
             now = last
         elif now < last:
             stride, offsets = (data, (0,)) if isinstance(data, int) else data
-            heard = yield LISTEN, now, last, purpose, 1
+            heard = yield LISTEN, now, last, purpose, 1, channel
             while heard is not None:
                 slot = heard[0] - heard[0] // settings.period_slots * rest
                 if slot >= start and (slot - start) % stride in offsets:
                     break
                 heard = yield KEEP_LISTENING
             now = last if heard is None else heard[0] + 1
-            heard = heard and (slot, heard[1], heard[2], heard[3])
+            heard = heard and (slot, heard[1], heard[2], heard[3], heard[4])
         is_resting = op == REST and (is_resting or end > start)
     if not is_resting:
         yield from _ignoring(now, settings.slots)
 
 
 def _ignoring(start: int, end: int) -> "Actions[None]":
-    heard = (yield LISTEN, start, end, PROTOCOL, 1) if start < end else None
+    heard = (yield LISTEN, start, end, PROTOCOL, 1, 0) if start < end else None
     while heard is not None:
         heard = yield KEEP_LISTENING

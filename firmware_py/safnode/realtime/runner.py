@@ -8,19 +8,20 @@
 - The radio is powered down in every gap that leaves time to wake it again.
 """
 
-from safnode.actions import KEEP_LISTENING, LISTEN, NOISE, SEND, listening_slots
+from safnode.actions import KEEP_LISTENING, LISTEN, NOISE, SEND
 from safnode.radios import MAX_FRAME_BYTES
 from safnode.realtime.clock import LONGEST_WAIT_US, ticks_between
 from safnode.realtime.framing import HEADER_BYTES
 from safnode.realtime.records import LATE, USED
 from safnode.realtime.stopwatch import ASLEEP, RX
+from safnode.slot.patterns import listening_slots
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Generator
     from typing import TypeAlias
 
-    from safnode.actions import Actions, Heard, Returned
+    from safnode.actions import Actions, Frame, Heard, Returned
     from safnode.realtime.clock import SlotClock
     from safnode.realtime.framing import Framing
     from safnode.realtime.records import Records
@@ -66,7 +67,9 @@ class Runner:
             if op is not None:  # the first is chosen before slot 0, and may load code
                 records.thought_us = max(records.thought_us, ticks_between(began, ticks_us()))
             if action is not KEEP_LISTENING:
-                op, start, end, purpose, data = action
+                op, start, end, purpose, data, channel = action
+                if channel:
+                    raise ValueError("this radio stays on one channel")
             heard = None
             if op == SEND:
                 yield from self._send(start, purpose, data)
@@ -89,9 +92,9 @@ class Runner:
             slot = self._clock.slot() if self._is_done else min(self._clock.slot(), records.slot)
             records.sum_up(slot, self._radio.take_times_us(), self._is_done)
 
-    def _send(self, slot: int, purpose: int, message: bytes) -> "Waits[None]":
+    def _send(self, slot: int, purpose: int, content: "Frame") -> "Waits[None]":
         clock, timing = self._clock, self._timing
-        frame = self._framing.wrap(slot, message)
+        frame = self._framing.wrap(slot, *content)
         if (yield from self._power_up(slot, timing.guard_us)):
             yield from self._wait(slot, timing.guard_us)
             if clock.until_us(slot, timing.guard_us + timing.slack_us) >= 0:
@@ -173,12 +176,14 @@ class Runner:
                 break
             content = self._framing.unwrap(slot, frame)
             if content:
-                heard, count = (slot, content[0], content[1], self._radio.rssi_dbm()), count + 1
+                heard = slot, content[0], content[1], self._radio.rssi_dbm(), content[2]
+                count += 1
             else:
                 self._records.stray += 1
         if count == 1:
             return heard
-        return (slot, NOISE, None, None) if self._senses_carrier and (count or is_busy) else None
+        is_noise = self._senses_carrier and (count or is_busy)
+        return (slot, b"", None, None, NOISE) if is_noise else None
 
     def _sampling_offsets_us(self, spare_us: int) -> range:
         """When to sense the carrier, so as to look into the middle half of any frame."""

@@ -1,10 +1,11 @@
-"""SAF at level 0: run a protocol naively, and hold it to its contract.
+"""Run a protocol naively, and hold it to its contract.
 
 This is the only code that calls a protocol, in every schedule. Its loop is the emulator's
 hottest, so a message that changes no plan costs one resumption and no new action.
 """
 
 from safnode.actions import (
+    DATA_FRAME,
     KEEP_LISTENING,
     LISTEN,
     MAX_MESSAGE_BYTES,
@@ -16,6 +17,7 @@ from safnode.actions import (
     SENT,
 )
 from safnode.protocol import overrides
+from safnode.slot.config import module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -96,10 +98,11 @@ class Execution:
                 if note:
                     note((step, self.id, SENT, message))
                 self._plan(protocol.next_send(), step + 1)
+                frame = DATA_FRAME, message
                 if is_plain:
-                    yield SEND, slot, slot + 1, purpose, message
+                    yield SEND, slot, slot + 1, purpose, frame, 0
                 else:
-                    yield from self.mac.send(slot, purpose, message, self.seed, self.id, step)
+                    yield from self.mac.send(slot, purpose, frame, self.seed, self.id, step)
                 step += 1
                 continue
 
@@ -111,17 +114,17 @@ class Execution:
                 opens, closes = self.window(step)
                 if opens > step:
                     step = min(opens, stop)
-                    yield REST, slot, origin + (step - 1) * stride + width, purpose, None
+                    yield REST, slot, origin + (step - 1) * stride + width, purpose, None, 0
                     continue
                 stop = min(closes, stop)
             end_slot = origin + (stop - 1) * stride + width if is_shifted else stop
             if is_plain:
-                heard = yield LISTEN, slot, end_slot, purpose, stride
+                heard = yield LISTEN, slot, end_slot, purpose, stride, 0
             else:
                 heard = yield from self.mac.first_message(slot, end_slot, purpose, stride)
             planned = self.answer
             while heard is not None:
-                step, message, node._sender, node._rssi_dbm = heard
+                step, message, node._sender, node._rssi_dbm, _ = heard
                 if is_shifted:
                     step = (step - origin) // stride
                 node._step = step
@@ -140,7 +143,7 @@ class Execution:
 
     def attend(self, step: int, slot: int) -> "Actions[None]":
         """Call the timers slept through, then the readings and timer of the step at `slot`."""
-        yield REST, slot, slot, self.purpose, None  # a real sensor must not be read early
+        yield REST, slot, slot, self.purpose, None, 0  # a real sensor must not be read early
         self.call_timers(step)
         if step == self.sense_step:
             assert self.sensor is not None
@@ -186,4 +189,4 @@ class Execution:
 
 def contract() -> "Any":
     """Loaded only when a rule may have been broken, as its messages fill a small heap."""
-    return __import__("safnode.runtime.contract").runtime.contract
+    return module("safnode.runtime.contract")

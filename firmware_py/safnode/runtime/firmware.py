@@ -1,4 +1,4 @@
-"""The node's whole program: build clusters if told to, then run the protocol under SAF.
+"""The node's whole program: a protocol, run by the node program of its schedule.
 
 It is driven through `actions()` by the gateway's slot loop, a link server or a real-time runner.
 """
@@ -6,16 +6,16 @@ It is driven through `actions()` by the gateway's slot loop, a link server or a 
 from safnode.protocol import Node, overrides
 from safnode.runtime.execution import Execution
 from safnode.runtime.sensor import Sensor
+from safnode.slot.config import module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
     from typing import Any
 
     from safnode.actions import Actions
     from safnode.protocol import Note, Protocol
     from safnode.runtime.execution import Watch
-    from safnode.slot.config import AnySeat, Config
+    from safnode.slot.config import Config
 
 
 class Firmware:
@@ -55,38 +55,10 @@ class Firmware:
 
     def actions(self) -> "Actions[None]":
         """The generator of radio actions. Call it once."""
-        # Each generator in between costs time at every resumption, so use only those needed.
         config = self.config
-        if config.settings.build:
-            actions = self._build_first()
-        else:
-            actions = self._schedule(config.seats, config.settings.start_slot)
+        actions: "Actions[None]" = module(config.settings.program).program(self)
         if not config.beacons:
             return actions
         from safnode.slot.beacons import with_beacons
 
         return with_beacons(actions, *config.beacons)
-
-    def _schedule(self, seats: "Sequence[AnySeat]", slot: int) -> "Actions[None]":
-        run, settings = self.run, self.config.settings
-        step = settings.start_step
-        if settings.stays_on:
-            from safnode.macs.always_on import never_sleeping
-
-            return never_sleeping(
-                run.execute(step, settings.steps, step * run.mac.step_slots), settings
-            )
-        if not (seats or settings.replans or (settings.period_slots and settings.period_steps > 1)):
-            return run.execute(step, settings.steps, slot, settings.period_slots)
-        from safnode.macs.saf.periods import in_turn, periods, simulate
-
-        samples = run.has_timers or overrides(type(run.protocol), "sense")
-        if samples or settings.replans or settings.period_slots or not seats[-1].level.carries_news:
-            return periods(run, seats, settings, slot)
-        return in_turn(simulate(run, seats, step, settings.steps, slot))  # no send comes unforeseen
-
-    def _build_first(self) -> "Actions[None]":
-        from safnode.macs.saf.mpx import build_msc
-
-        seats, self.built, slot = yield from build_msc(self.config.node_id, self.config.settings)
-        yield from self._schedule(seats, slot)

@@ -5,7 +5,8 @@ the tree of the news, the slots are its Downcast's: all listen there anyway, and
 the beacon. The emulator charges these slots by arithmetic; a test holds that equal to this.
 """
 
-from safnode.actions import KEEP_LISTENING, LISTEN, REST, SEND, SYNC, listening_slots
+from safnode.actions import BEACON_FRAME, KEEP_LISTENING, LISTEN, REST, SEND, SYNC
+from safnode.slot.patterns import listening_slots
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
     from safnode.actions import Actions, Heard
 
-BEACON = b"\0"
+BEACON = BEACON_FRAME, b"\0"
 
 
 def with_beacons(
@@ -34,9 +35,9 @@ def with_beacons(
         try:
             action = actions.send(heard)
         except StopIteration:
-            action = REST, end, end, SYNC, None
+            action = REST, end, end, SYNC, None, 0
         if action is not KEEP_LISTENING:
-            op, first, last, purpose, data = action
+            op, first, last, purpose, data, channel = action
             is_over = op == REST and purpose == SYNC
             slots = (
                 listening_slots(action)
@@ -47,13 +48,8 @@ def with_beacons(
         for slot, purpose in slots:
             while beacon_slot <= slot and beacon_slot < end:
                 if beacon_slot < slot:
-                    yield (
-                        beacon_op,
-                        beacon_slot,
-                        beacon_slot + 1,
-                        SYNC,
-                        BEACON if beacon_op == SEND else 1,
-                    )
+                    what = BEACON if beacon_op == SEND else 1
+                    yield beacon_op, beacon_slot, beacon_slot + 1, SYNC, what, 0
                 elif op == REST:
                     break
                 else:
@@ -61,7 +57,14 @@ def with_beacons(
                 beacon_slot, beacon_op = next(coming)
             if is_over:
                 return
-            heard = yield op, slot, slot + (op != REST), purpose, 1 if op == LISTEN else data
+            heard = yield (
+                op,
+                slot,
+                slot + (op != REST),
+                purpose,
+                1 if op == LISTEN else data,
+                channel,
+            )
             if heard is not None:
                 break
 

@@ -8,13 +8,12 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any, TypeAlias
 
-    from safnode.macs.saf.news import NewsSeat
-    from safnode.macs.saf.notify import Seat
     from safnode.slot.backoff import Mac
     from safnode.slot.tdma import PlannedMac
 
     AnyMac: TypeAlias = Mac | PlannedMac
-    AnySeat: TypeAlias = Seat | NewsSeat
+
+_MACS = {"backoff": "Mac", "tdma": "PlannedMac"}
 
 
 class Settings:
@@ -42,7 +41,7 @@ class Settings:
         format: int = 1,
         period_slots: int = 0,
         slots: int = 0,
-        stays_on: bool = False,
+        program: str = "safnode.macs.always_on",
         skips_idle: bool = False,
     ) -> None:
         self.n = n
@@ -54,7 +53,7 @@ class Settings:
         self.seed = seed
         self.params = params or {}
         self.period_steps = period_steps  # readings reach the protocol at its multiples
-        self.mac = mac or _mac(())
+        self.mac = mac or _mac("backoff", ())
         self.build = build  # JSON values that tell Build-MSC which levels to build, or None
         self.replans = replans  # listen for a new plan before each period
         self.transcribes = transcribes  # journal every message, not only readings and deliveries
@@ -64,7 +63,7 @@ class Settings:
         self.format = format  # of the scenario, whose messages a built-in protocol keeps to
         self.period_slots = period_slots  # 0: each period follows the last at once
         self.slots = slots  # of the whole run, if its periods have a length
-        self.stays_on = stays_on  # through what the steps leave of a period
+        self.program = program  # the module of the schedule's node program
         self.skips_idle = skips_idle  # listen through many idle periods in one action
 
     def but(self, **changes: "Any") -> "Settings":
@@ -82,21 +81,21 @@ class Config:
         self,
         node_id: int,
         settings: Settings,
-        seats: "Sequence[AnySeat]" = (),
+        seats: "Sequence[Any]" = (),
         readings: "Sequence[Sequence[int]]" = (),
         mac: "AnyMac | None" = None,
         beacons: "Sequence[Any] | None" = None,
     ) -> None:
         self.node_id = node_id
         self.settings = settings
-        self.seats = seats  # one for each level, lowest first
+        self.seats = seats  # what its program is told: under SAF, one for each level, lowest first
         self.readings = readings  # (sampling step, value), in order of step
         self.mac = mac or settings.mac  # on planned air, with this node's colours
         self.beacons = beacons  # the arguments of `with_beacons`, if it is to send them itself
 
     def pack(self) -> "list[Any]":
         settings = dict(self.settings.__dict__)
-        settings["mac"] = self.mac.pack()
+        settings["access"], settings["mac"] = self.mac.name, self.mac.pack()
         packed = [self.node_id, settings, pack_seats(self.seats), self.readings]
         return packed + [self.beacons] if self.beacons else packed
 
@@ -104,37 +103,20 @@ class Config:
     def unpack(cls, packed: "list[Any]") -> "Config":
         node_id, fields, seats, readings = packed[:4]
         fields = dict(fields)
-        fields["mac"] = _mac(fields["mac"])
-        return cls(node_id, Settings(**fields), unpack_seats(seats), readings, None, *packed[4:])
+        fields["mac"] = _mac(fields.pop("access"), fields["mac"])
+        seats = seats and module(fields["program"]).unpack(seats)
+        return cls(node_id, Settings(**fields), seats, readings, None, *packed[4:])
 
 
-def pack_seats(seats: "Sequence[AnySeat]") -> "list[Any]":
-    return [[seat.level.pack(), seat.pack()] for seat in seats]
+def pack_seats(seats: "Sequence[Any]") -> "list[Any]":
+    return [seat.pack() for seat in seats]
 
 
-def unpack_seats(packed: "list[Any]") -> "list[AnySeat]":
-    """Here and below, a board loads only the code that its configuration needs."""
-    seats: "list[AnySeat]" = []
-    for level, place in packed:
-        from safnode.macs.saf.epochs import Level
-
-        level = Level(*level)
-        if level.carries_news:
-            from safnode.macs.saf.news import NewsSeat
-
-            seats.append(NewsSeat(level, *place))
-        else:
-            from safnode.macs.saf.notify import Seat
-
-            seats.append(Seat(level, *place))
-    return seats
+def module(name: str) -> "Any":
+    """A board loads only the code that its configuration names."""
+    return __import__(name, None, None, ("",))
 
 
-def _mac(packed: "Sequence[Any]") -> "AnyMac":
-    if len(packed) > 3:
-        from safnode.slot.tdma import PlannedMac
-
-        return PlannedMac(*packed)
-    from safnode.slot.backoff import Mac
-
-    return Mac(*packed)
+def _mac(name: str, packed: "Sequence[Any]") -> "AnyMac":
+    mac: "AnyMac" = getattr(module("safnode.slot." + name), _MACS[name])(*packed)
+    return mac

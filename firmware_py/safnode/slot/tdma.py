@@ -5,19 +5,29 @@
 - With carrier sense all senders beep first, so one silent slot shows that the step is idle.
 """
 
-from safnode.actions import BEEP, KEEP_LISTENING, LISTEN, REST, SEND
+from safnode.actions import (
+    BEEP,
+    BEEP_FRAME,
+    DATA_FRAME,
+    KEEP_LISTENING,
+    LISTEN,
+    NO_NEIGHBOUR,
+    REST,
+    SEND,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-    from safnode.actions import Actions, Heard
+    from safnode.actions import Actions, Frame, Heard
 
 
 class PlannedMac:
     """`heard_colours` rise. A node that could lose a beep does not rely on it."""
 
+    name = "tdma"
     is_planned = True
     is_plain = False
     beep_slots = rounds = 1
@@ -42,27 +52,27 @@ class PlannedMac:
             self.colours, self.senses_carrier, self.colour, self.heard_colours, self.relies_on_beep
         ]  # fmt: skip
 
-    def send(self, slot: int, purpose: int, frame: bytes, *_: int) -> "Actions[None]":
+    def send(self, slot: int, purpose: int, frame: "Frame", *_: int) -> "Actions[None]":
         if self.senses_carrier:
-            yield SEND, slot, slot + 1, purpose, BEEP
+            yield SEND, slot, slot + 1, purpose, (BEEP_FRAME, BEEP), 0
         slot += self.senses_carrier + self.colour
-        yield SEND, slot, slot + 1, purpose, frame
+        yield SEND, slot, slot + 1, purpose, frame, 0
 
     def first_message(self, start: int, end: int, purpose: int, stride: int) -> "Actions[Heard]":
         """Listen through the steps from slot `start` to slot `end`, until a message arrives."""
-        if not self.heard_colours:  # the data tells this from a rest of the protocol's own
-            return (yield REST, start, end, purpose, 0)
+        if not self.heard_colours:
+            return (yield REST, start, end, purpose, NO_NEIGHBOUR, 0)
         pattern = stride, self.heard_colours
         while start < end:
             stop = end
             if self.relies_on_beep:
-                heard = yield LISTEN, start, end, purpose, stride
+                heard = yield LISTEN, start, end, purpose, stride, 0
                 if heard is None:
                     break
                 start, stop = heard[0], heard[0] + self.step_slots
-            heard = yield LISTEN, start + self.senses_carrier, stop, purpose, pattern
+            heard = yield LISTEN, start + self.senses_carrier, stop, purpose, pattern, 0
             while heard is not None:
-                if heard[1]:
+                if heard[4] == DATA_FRAME:
                     return heard
                 heard = yield KEEP_LISTENING
             start = stop - self.step_slots + stride

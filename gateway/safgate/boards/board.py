@@ -97,8 +97,8 @@ class BoardNode:
             if action is None:
                 heard = yield None
             elif action:
-                op, start, end, purpose, data = action
-                heard = yield op, start, end, purpose, _unpacked(data)
+                op, start, end, purpose, data, channel = action
+                heard = yield op, start, end, purpose, _unpacked(data), channel
             else:
                 return
 
@@ -189,9 +189,9 @@ class BoardNode:
     def _pack(self, heard: Heard) -> bytes:
         told = b""
         if heard is not None:
-            slot, frame, sender, rssi_dbm = heard
+            slot, frame, sender, rssi_dbm, frame_type = heard
             known = [] if sender is None else [sender] if rssi_dbm is None else [sender, rssi_dbm]
-            told = " ".join(map(str, (slot, frame.hex(), *known))).encode()
+            told = " ".join(map(str, (f"{frame_type}/{slot}", frame.hex(), *known))).encode()
         return told + b";" + self._next_readings if self._next_readings else told
 
 

@@ -22,7 +22,8 @@ from safgate.boards.serial_wire import SerialWire, open_port, unlock
 from safgate.boards.settings import REPL_BAUD_RATE, LinkSettings
 from safgate.errors import RunError, import_extra
 from safgate.files.text import printable
-from safnode.link.boot import SETTINGS_FILE, SETTINGS_FORMAT
+from safnode.link import SETTINGS_FILE
+from safnode.link.boot import SETTINGS_FORMAT
 
 MAIN_FILE = "main.py"
 OLDEST_MICROPYTHON = (1, 22)

@@ -14,10 +14,11 @@ from safgate.boards.link import Hello, LinkError
 from safgate.boards.short_names import with_short_names
 from safgate.boards.shrink import module_name, shrunk
 from safgate.protocol_source import ProtocolSource
-from safnode.link import VERSION, boot, frames
+from safnode import link
+from safnode.link import VERSION, frames
 
 FOLDER = "lib/safnode"
-BUILD_FILE = f"{FOLDER}/link/{boot.BUILD_FILE}"
+BUILD_FILE = f"{FOLDER}/link/{link.BUILD_FILE}"
 _MPY_VERSION = 6  # MicroPython 1.19 and later. Sub-versions matter only to native code.
 _USERS_MODULE = "safnet_user_protocol"
 _SHORT_SOURCE_BYTES = 800  # to compile that takes less heap than the means to import it

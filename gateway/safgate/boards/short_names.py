@@ -9,26 +9,34 @@ import builtins
 from collections import Counter
 from collections.abc import Mapping
 
-# These deal with a user's protocol, a driver or MicroPython itself, so every name in them stays.
-_OUTWARD = (
-    *("protocol", "random", "cluster_graph", "radios/", "realtime/"),
-    *(
-        f"link/{name}"
-        for name in ("main", "modules", "mqtt", "station", "testbed", "topics", "wifi")
-    ),
-)
+# Users and libraries build on these, so every name in them stays.
+_OUTWARD = ("protocol", "cluster_graph", "radios/")
+# These deal with a protocol or with MicroPython itself, so their public names stay.
+_BORDERING = ("random", *(f"link/{it}" for it in ("main", "modules", "mqtt", "station", "wifi")))
+# A small heap has no room for these, so their names stay or go as suits the rest.
+_TOO_LARGE = ("realtime/", "detached/", "link/testbed")
 _BUILT_IN_NAMES = """
-ArithmeticError AssertionError EACCES EADDRINUSE EAGAIN EALREADY EBADF ECONNABORTED ECONNREFUSED
-ECONNRESET EEXIST EHOSTUNREACH EINPROGRESS EINVAL EIO EISDIR ENOBUFS ENODEV ENOENT ENOMEM ENOTCONN
-EOFError EOPNOTSUPP EPERM ETIMEDOUT Ellipsis GeneratorExit IndentationError IndexError KeyError
-KeyboardInterrupt LookupError NameError NoneType OverflowError SyntaxError TypeError
-ZeroDivisionError acos acosh all args asin asinh atan atan2 atanh bytecode callable ceil chr clear
-copy copysign cos cosh degrees difference difference_update dir discard divmod e erf erfc errorcode
-eval exp expm1 fabs factorial find floor fmod frexp gamma globals hash inf intersection
-intersection_update isalpha isclose isdigit isdisjoint isfinite isinf islower isnan isspace
-issubclass issubset issuperset isupper ldexp lgamma little locals log log10 log2 lower lstrip map
-modf nan ord pi pow radians readline rindex round rt setattr setdefault sin sinh sort sqrt
-staticmethod symmetric_difference symmetric_difference_update tan tanh tau throw trunc union
+ARRAY ArithmeticError AssertionError BFINT16 BFINT32 BFINT8 BFUINT16 BFUINT32 BFUINT8 BF_LEN BF_POS
+BIG_ENDIAN BytesIO EACCES EADDRINUSE EAGAIN EALREADY EBADF ECONNABORTED ECONNREFUSED ECONNRESET
+EEXIST EHOSTUNREACH EINPROGRESS EINVAL EIO EISDIR ENOBUFS ENODEV ENOENT ENOMEM ENOTCONN EOFError
+EOPNOTSUPP EPERM ETIMEDOUT Ellipsis FLOAT32 FLOAT64 GeneratorExit INT16 INT32 INT64 INT8
+IndentationError IndexError KeyError KeyboardInterrupt LITTLE_ENDIAN LookupError NATIVE NameError
+NoneType OrderedDict OverflowError POLLERR POLLHUP POLLOUT PTR SyntaxError TypeError UINT16 UINT32
+UINT64 UINT8 VOID VfsLfs2 ZeroDivisionError acos acosh addressof all args argv array asin asinh
+atan atan2 atanh big bound_method bytearray_at bytecode byteorder bytes_at callable ceil center
+chdir choice chr clear closure collections const copy copysign cos cosh degrees deleter deque
+dict_view difference difference_update dir disable discard divmod doc e enable endswith erf erfc
+errno errorcode eval exp expm1 fabs factorial find floor fmod frexp fromhex fromkeys function gamma
+generator getcwd getter globals hash hashlib heap_lock heap_unlock heapify heappop heappush heapq
+ilistdir imag inf intersection intersection_update ioctl isalpha isclose isdigit isdisjoint
+isenabled isfinite isinf islower isnan isspace issubclass issubset issuperset isupper iterator
+kbd_intr keepends ldexp lgamma little locals log log10 log2 lookahead lower lstrip map maxsize
+mem_alloc mem_free mem_info mkfs modf modify mtime namedtuple nan opt_level ord pack_into
+pend_throw pi popitem popleft pow progsize qstr_info radians randint readblocks readline readlines
+readsize real rename reverse rindex round schedule seek setattr setdefault setter sha256 sin sinh
+sizeof sort splitlines sqrt stack_use staticmethod statvfs stderr symmetric_difference
+symmetric_difference_update tan tanh tau throw ticks_add ticks_cpu trunc uctypes uniform union
+unregister upper version_info writeblocks
 """
 _NAME_FIELDS = {
     ast.Name: "id",
@@ -49,29 +57,57 @@ def with_short_names(sources: Mapping[str, bytes]) -> dict[str, bytes]:
         for node in ast.walk(tree)
         if (field := _NAME_FIELDS.get(type(node)))
     ]
-    fixed = set(dir(builtins)).union(*map(_spelled_out, trees.values()))
+    keywords = set[str]().union(*map(_spelled_out, trees.values()))
+    fixed = keywords.union(dir(builtins))
     fixed.update(part for path in sources for part in path.removesuffix(".py").split("/"))
     uses: Counter[str] = Counter()
     defined = set()
     for path, node, field in places:
         name = getattr(node, field)
-        uses[name] += 1
-        if path.startswith(_OUTWARD) or name.endswith("_"):
+        uses[name] += not path.startswith(_TOO_LARGE)
+        is_open = path.startswith(_BORDERING + _TOO_LARGE) and not name.startswith("_")
+        if path.startswith(_OUTWARD) or name.endswith("_") or (is_open and _is_foreign(node)):
             fixed.add(name)
         elif isinstance(node, ast.Attribute) and "_" not in name:
             fixed.add(name)  # one word may as well be a method of a list, a file or a socket
-        elif not isinstance(node, ast.Name | ast.alias) and _is_own(node):
+        elif _is_own(node):
             defined.add(name)
     names = [name for name, _ in uses.most_common() if name in defined - fixed]
     spare = (name for name in _BUILT_IN_NAMES.split() if name not in uses)
     short = dict(zip(names, spare, strict=False))
     for _, node, field in places:
         setattr(node, field, short.get(getattr(node, field), getattr(node, field)))
+    for path, tree in trees.items():
+        if not path.startswith(_OUTWARD):
+            _shorten_parameters(tree, keywords, list(short.values()))
     return {path: ast.unparse(tree).encode() for path, tree in trees.items()}
 
 
+def _shorten_parameters(tree: ast.Module, keywords: set[str], short: list[str]) -> None:
+    """One that is never passed by its name may take any that its function does not use."""
+    for function in (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)):
+        places = [
+            (it, _NAME_FIELDS[type(it)]) for it in ast.walk(function) if type(it) in _NAME_FIELDS
+        ]
+        taken = {getattr(*place) for place in places}
+        long = [it.arg for it in function.args.args if it.arg not in keywords and it.arg != "self"]
+        own = dict(zip(long, (it for it in short if it not in taken), strict=False))
+        for node, field in places:
+            if isinstance(node, ast.Name | ast.arg):
+                setattr(node, field, own.get(getattr(node, field), getattr(node, field)))
+
+
+def _is_foreign(node: ast.AST) -> bool:
+    """Whether code outside the firmware may know it by its name."""
+    return isinstance(node, ast.Attribute | ast.FunctionDef | ast.ClassDef | ast.alias)
+
+
 def _is_own(node: ast.AST) -> bool:
-    return not isinstance(node, ast.Attribute) or ast.unparse(node.value) == "self"
+    if isinstance(node, ast.Name):
+        return isinstance(node.ctx, ast.Store) and node.id.startswith("_") and node.id.isupper()
+    if isinstance(node, ast.Attribute):
+        return ast.unparse(node.value) == "self"
+    return not isinstance(node, ast.alias)
 
 
 def _spelled_out(tree: ast.Module) -> set[str]:

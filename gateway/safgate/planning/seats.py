@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,18 +12,15 @@ from safgate.planning.repetition import once
 from safnode.macs.saf.news import NewsSeat
 from safnode.macs.saf.notify import ACROSS, DOWN, SLEEPLESS, UP, Seat
 
-if TYPE_CHECKING:
-    from safnode.slot.config import AnySeat
-
 _Turn = tuple[int, int]  # the first slot, and how many
 
 
-def seats_of(plan: Plan, size: int) -> list[tuple["AnySeat", ...]]:
+def seats_of(plan: Plan, size: int) -> list[tuple[Seat | NewsSeat, ...]]:
     columns = [_column(tier, size) for tier in plan.tiers if not plan.build]
     return list(zip(*columns, strict=True)) if columns else [()] * size
 
 
-def _column(tier: Tier, size: int) -> Iterable["AnySeat"]:
+def _column(tier: Tier, size: int) -> Iterable[Seat | NewsSeat]:
     if tier.casts is None:
         return _layered(tier, size)
     if tier.near is None:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from heapq import heappush
 from itertools import compress, repeat
-from operator import iadd
+from operator import iadd, itemgetter
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,14 @@ from safgate.slots.nodes import Action, Reception
 from safnode.actions import LISTEN, MAX_MESSAGE_BYTES, PROTOCOL, REST, SEND
 
 NEVER = 1 << 62
-FINISHED: Action = (REST, NEVER, NEVER, PROTOCOL, None)
+FINISHED: Action = (REST, NEVER, NEVER, PROTOCOL, None, 0)
 
 # A node's row is its next row in the meter's log, and has the stride _OFF if it rests.
 START, END, PURPOSE, STRIDE = range(1, COLUMNS)
 _OFF = -1
 _STRIDE_BY_OP = np.array([SENDING, 1, _OFF])  # SEND, LISTEN, REST
 _FRAME_SIZES = frozenset(range(1, MAX_MESSAGE_BYTES + 1))
+_TYPE, _PAYLOAD = itemgetter(0), itemgetter(1)
 _STALE_ENTRIES = 1 << 15
 _ROW = struct.Struct(f"{COLUMNS}q")
 
@@ -44,6 +45,7 @@ class Agenda:
         self.rows: Ints = np.frombuffer(self.cells, np.int64).reshape(size, COLUMNS)  # the same
         self.rows[:, 0] = np.arange(size)
         self.listens_from = array("q", [NEVER]) * size
+        self.channels: dict[int, int] = {}  # of the nodes whose action is not on channel 0
         # A node that heard something and changed its mind leaves a stale entry, or two true ones.
         self.ending: dict[int, array[int]] = {0: array("q", range(size))}
         self.sending: dict[int, tuple[array[int], list[Reception]]] = {}
@@ -59,8 +61,12 @@ class Agenda:
     def book(self, answers: Iterable[tuple[int, Action]], now: int) -> None:
         """Meter the actions that these nodes end at `now`, and enter their next ones."""
         cells, listens_from, log, put = self.cells, self.listens_from, self._log, _ROW.pack_into
-        ending, sending = self.ending, self.sending
-        for node, (op, start, end, purpose, data) in answers:
+        ending, sending, channels = self.ending, self.sending, self.channels
+        for node, (op, start, end, purpose, data, channel) in answers:
+            if channel:
+                channels[node] = channel
+            elif channels:
+                channels.pop(node, None)
             at = node * COLUMNS
             if cells[at + STRIDE] != _OFF:
                 cells[at + END] = now
@@ -71,14 +77,15 @@ class Agenda:
                 put(cells, at * 8, node, start, end, purpose, code)
                 listens_from[node] = start
             elif op == SEND and end == start + 1:
-                if not 0 < len(data) <= MAX_MESSAGE_BYTES:
+                frame_type, payload = data
+                if not 0 < len(payload) <= MAX_MESSAGE_BYTES:
                     limit = f"a frame has 1 to {MAX_MESSAGE_BYTES}"
-                    self._refuse(node, f"it sent {len(data)} bytes, but {limit}")
+                    self._refuse(node, f"it sent {len(payload)} bytes, but {limit}")
                 put(cells, at * 8, node, start, end, purpose, SENDING)
                 listens_from[node] = NEVER
                 senders, frames = sending.get(start) or self._new_sending(start)
                 senders.append(node)
-                frames.append((start, data, self._ids[node], None))
+                frames.append((start, payload, self._ids[node], None, frame_type))
                 continue
             elif op == REST and end >= start:
                 put(cells, at * 8, node, start, end, purpose, _OFF)
@@ -90,6 +97,10 @@ class Agenda:
 
     def book_crowd(self, nodes: Ints, actions: Sequence[Action], now: int) -> None:
         numbers: list[Any] = reduce(iadd, actions, [])
+        if self.channels or any(numbers[5::6]):
+            self.book(zip(nodes.tolist(), actions, strict=True), now)
+            return
+        del numbers[5::6]
         data = numbers[4::5]
         del numbers[4::5]
         op, start, end, purpose = as_ints(numbers).reshape(len(nodes), 4).T
@@ -104,7 +115,7 @@ class Agenda:
         if (
             not (is_plain or all(codes))
             or not is_sound.all()
-            or not _FRAME_SIZES.issuperset(map(len, frames))
+            or not _FRAME_SIZES.issuperset(map(len, map(_PAYLOAD, frames)))
         ):
             self.book(zip(nodes.tolist(), actions, strict=True), now)  # which names the cause
 
@@ -180,7 +191,7 @@ class Agenda:
                 del self.ending[slot]
         self.slots[:] = sorted({*self.ending, *self.sending, *other_slots})
 
-    def _enter_sends(self, nodes: Ints, slots: Ints, frames: list[bytes]) -> None:
+    def _enter_sends(self, nodes: Ints, slots: Ints, frames: list[tuple[int, bytes]]) -> None:
         order, due = runs(slots)
         nodes = nodes[order]
         packed, ids = nodes.tobytes(), self._id_array[nodes].tolist()
@@ -188,7 +199,8 @@ class Agenda:
         for slot, first, last in due:
             senders, receptions = self.sending.get(slot) or self._new_sending(slot)
             senders.frombytes(packed[8 * first : 8 * last])
-            receptions += zip(repeat(slot), frames[first:last], ids[first:last], repeat(None))
+            payloads, types = map(_PAYLOAD, frames[first:last]), map(_TYPE, frames[first:last])
+            receptions += zip(repeat(slot), payloads, ids[first:last], repeat(None), types)
 
     def _code(self, pattern: Any) -> int | None:
         self._has_patterns = True

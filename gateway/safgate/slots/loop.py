@@ -31,9 +31,9 @@ from safgate.slots.agenda import (
 from safgate.slots.columns import as_ints
 from safgate.slots.losses import Losses
 from safgate.slots.meter import COLUMNS, Meter
-from safgate.slots.nodes import Action, Heard, Medium, Moment, Node, NodeError, Reception
+from safgate.slots.nodes import Action, Heard, Medium, Moment, Node, NodeError, Reception, noise_in
 from safgate.slots.timeline import Timeline
-from safnode.actions import BEEP, LISTEN, NOISE, NOTIFY, PROTOCOL, REST, SYNC
+from safnode.actions import BEEP_FRAME, LISTEN, NOISE, NOTIFY, PLAN_FRAME, PROTOCOL, REST, SYNC
 
 _SLOTS_BETWEEN_TICKS = 64
 _CROWD = 64  # nodes; for fewer, arrays cost more than they save
@@ -50,6 +50,7 @@ class SlotLoop:
         meter: Meter,
         timeline: Timeline,
         on_tick: Callable[[int], None] = lambda slot: None,
+        slot_us: int = 1,
     ) -> None:
         self.nodes = list(nodes)
         self.medium = medium
@@ -57,11 +58,12 @@ class SlotLoop:
         self._meter = meter
         self._timeline = timeline
         self._on_tick = on_tick
+        self._slot_us = slot_us
         self._agenda = Agenda([node.id for node in nodes], meter)
         self.losses = Losses(self.nodes, self._agenda, timeline.step_slots)
         self._firmware = np.fromiter((node.actions for node in nodes), object, len(nodes))
         self._prompts = {index: node.prompt for index, node in enumerate(nodes) if node.prompt}
-        self._intruding: dict[int, list[tuple[int, bytes]]] = {}  # noise, and the gateway's plans
+        self._intruding: dict[int, list[tuple[int, Reception]]] = {}  # noise, and new plans
         self._noise_slots: dict[int, int] = {}  # by node: when noise next trips its present listen
 
     def run(self, until_slot: int = NEVER) -> None:
@@ -99,9 +101,9 @@ class SlotLoop:
         for node in np.flatnonzero(self._agenda.rows[:, START] < self.slot).tolist():
             self._agenda.meter_until(node, self.slot)
 
-    def tell(self, node: int, frame: bytes) -> None:
-        """Hand a node a frame from the gateway, in the next slot to be run."""
-        self._intrude(self.slot, node, frame)
+    def tell(self, node: int, plan: bytes) -> None:
+        """Hand a node its part of a new plan, in the next slot to be run."""
+        self._intrude(node, (self.slot, plan, None, None, PLAN_FRAME))
 
     def kill(self, node: int) -> None:
         self._agenda.cancel(node, self.slot)
@@ -112,7 +114,7 @@ class SlotLoop:
         self.nodes[index], self._firmware[index] = node, node.actions
         if node.prompt:
             self._prompts[index] = node.prompt
-        self._agenda.book([(index, (REST, self.slot, self.slot, PROTOCOL, None))], self.slot)
+        self._agenda.book([(index, (REST, self.slot, self.slot, PROTOCOL, None, 0))], self.slot)
 
     def _end_actions(self, slot: int) -> None:
         agenda = self._agenda
@@ -128,8 +130,10 @@ class SlotLoop:
         """Put a slot's frames on the air, and resume the senders and those who hear something."""
         senders, frames = self._agenda.sending.pop(slot, (array("q"), []))
         is_protocol = senders and self._agenda.cells[senders[0] * COLUMNS + PURPOSE] == PROTOCOL
-        moment = self._timeline.locate(slot) if is_protocol else (slot, -1)
-        if len(senders) >= _CROWD and self.medium.carries_crowds and slot not in self._intruding:
+        step, place = self._timeline.locate(slot) if is_protocol else (slot, -1)
+        moment = Moment(step, place, slot * self._slot_us)
+        is_crowd = len(senders) >= _CROWD and self.medium.carries_crowds
+        if is_crowd and slot not in self._intruding and not self._agenda.channels:
             self._carry_crowd(np.frombuffer(senders, np.int64), frames, slot, moment)
         else:
             self._carry_few(list(senders), frames, slot, moment)
@@ -137,13 +141,14 @@ class SlotLoop:
     def _carry_few(
         self, senders: list[int], frames: list[Reception], slot: int, moment: Moment
     ) -> None:
-        reached = self.medium.carry(senders, frames, moment) if senders else {}
+        carry = self._carry_by_channel if self._agenda.channels else self.medium.carry
+        reached = carry(senders, frames, moment) if senders else {}
         for node, intruder in self._intruding.pop(slot, ()):
-            if intruder != NOISE or self._noise_slots.get(node) == slot:
-                reached.setdefault(node, (slot, intruder, None, None))
+            if intruder[4] != NOISE or self._noise_slots.get(node) == slot:
+                reached.setdefault(node, intruder)
         hearers = self._agenda.listening(reached, slot)
         heard = list(map(reached.__getitem__, hearers))
-        if moment[1] >= 0 and len(hearers) < len(reached):
+        if moment.place >= 0 and len(hearers) < len(reached):
             self.losses.count_missed(reached, slot, moment)
         self._meter.hearers += hearers
         if senders and self.medium.collides:
@@ -155,16 +160,30 @@ class SlotLoop:
         else:
             self._advance_crowd(as_ints(senders + hearers), replies, slot + 1)
 
+    def _carry_by_channel(
+        self, senders: list[int], frames: list[Reception], moment: Moment
+    ) -> dict[int, Reception]:
+        channels, reached = self._agenda.channels, dict[int, Reception]()
+        for channel in sorted({channels.get(node, 0) for node in senders}):
+            is_on = [channels.get(node, 0) == channel for node in senders]
+            arrived = self.medium.carry(
+                list(compress(senders, is_on)),
+                list(compress(frames, is_on)),
+                moment._replace(channel=channel),
+            )
+            reached |= {at: it for at, it in arrived.items() if channels.get(at, 0) == channel}
+        return reached
+
     def _carry_crowd(
         self, senders: Ints, frames: list[Reception], slot: int, moment: Moment
     ) -> None:
         reached, source = self.medium.carry_crowd(senders, moment)
         listens = self._agenda.are_listening(reached, slot)
-        if moment[1] >= 0:
+        if moment.place >= 0:
             self.losses.count_missed(reached[~listens].tolist(), slot, moment)
         hearers = reached[listens]
         self._meter.count_heard(hearers)
-        frames.append((slot, NOISE, None, None))
+        frames.append(noise_in(slot))
         heard = np.fromiter(frames, object, len(frames))[source[listens]].tolist()
         if self.medium.collides:
             kept, heard = self._after_collisions(
@@ -183,9 +202,8 @@ class SlotLoop:
         moment: Moment,
     ) -> tuple[list[int], list[Reception]]:
         """Those who notice what reached them, and what that is."""
-        slot, frame = first[:2]
-        is_beep = frame == BEEP and self._agenda.cells[senders[0] * COLUMNS + PURPOSE] != PROTOCOL
-        if is_beep and self.medium.senses_carrier:
+        slot, purpose = first[0], self._agenda.cells[senders[0] * COLUMNS + PURPOSE]
+        if first[4] == BEEP_FRAME and purpose != PROTOCOL and self.medium.senses_carrier:
             return hearers, heard
         frames = list(map(itemgetter(1), heard))  # of which only noise is empty
         self.losses.note_collisions(senders, hearers, frames, slot, moment)
@@ -246,8 +264,8 @@ class SlotLoop:
                 tripped = self.medium.first_noise(node, start, start + listens)
                 if tripped is not None:
                     self._noise_slots[node] = start + patterns.nth(code, tripped - start)
-                    self._intrude(self._noise_slots[node], node, NOISE)
+                    self._intrude(node, noise_in(self._noise_slots[node]))
 
-    def _intrude(self, slot: int, node: int, frame: bytes) -> None:
-        self._intruding.setdefault(slot, []).append((node, frame))
-        heappush(self._agenda.slots, slot)
+    def _intrude(self, node: int, heard: Reception) -> None:
+        self._intruding.setdefault(heard[0], []).append((node, heard))
+        heappush(self._agenda.slots, heard[0])

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from safgate.slots.agenda import NEVER, PURPOSE, START, Agenda
 from safgate.slots.meter import COLUMNS
 from safgate.slots.nodes import Moment, Node
-from safnode.actions import NOISE, PROTOCOL
+from safnode.actions import PROTOCOL
 
 
 class Losses:
@@ -29,7 +29,7 @@ class Losses:
 
     def count_missed(self, reached: Iterable[int], slot: int, moment: Moment) -> None:
         """Of those that a frame of the protocol reached, the ones that sleep through its step."""
-        (step, place), cells = moment, self._cells
+        step, place, cells = moment.step, moment.place, self._cells
         step_end, done = slot - place + self._step_slots, self._done_in(step)
         asleep = [
             node
@@ -49,16 +49,16 @@ class Losses:
     ) -> None:
         """For a slot in which a listener wants a frame, and noise is of no use to it."""
         contended = self._contended
-        done = self._done_in(moment[0]) if moment[1] >= 0 else set()
+        done = self._done_in(moment.step) if moment.place >= 0 else set()
         done.update(senders)
-        if not contended and NOISE not in frames:  # as ever on planned air
+        if not contended and all(frames):  # as ever on planned air
             done.update(hearers)
             return
         for node, frame in zip(hearers, frames, strict=True):
             if contended.get(node, NEVER) <= slot:
                 self._failures += 1
                 del contended[node]
-            if frame != NOISE:
+            if frame:
                 contended.pop(node, None)
                 done.add(node)
             elif node not in done:

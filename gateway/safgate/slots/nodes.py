@@ -1,15 +1,31 @@
 """What the slot loop needs of a node and of a medium. To it, a board is one more node."""
 
 from collections.abc import Callable, Generator, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from safgate.errors import RunError
 from safgate.graph import Ints
+from safnode.actions import NOISE
 
-Action = tuple[int, int, int, int, Any]
-Reception = tuple[int, bytes, int | None, int | None]  # slot, frame, sender id, dBm
+Action = tuple[int, int, int, int, Any, int]
+Reception = tuple[int, bytes, int | None, int | None, int]  # slot, payload, sender, dBm, type
 Heard = Reception | None
-Moment = tuple[int, int]
+
+
+class Moment(NamedTuple):
+    """When and where frames are on the air.
+
+    A protocol's own have their step and their place in it. Others have their slot, and -1.
+    """
+
+    step: int
+    place: int
+    time_us: int = 0
+    channel: int = 0
+
+
+def noise_in(slot: int) -> Reception:
+    return slot, b"", None, None, NOISE
 
 
 class NodeError(RunError):
@@ -71,6 +87,6 @@ class Medium(Protocol):
     ) -> dict[int, Reception]:
         """What each node would hear if it listened; a collision is NOISE.
 
-        All chance depends only on the seed, the nodes and `moment`, which for the protocol's own
-        frames is the step and the place in it. So every schedule meets the same luck.
+        A frame's luck depends on the seed, the nodes, and the moment's step, place and channel, and
+        not on its time. So every schedule meets the same.
         """

@@ -15,9 +15,10 @@ from safgate.slots import loop
 from safgate.slots.meter import Meter
 from safgate.slots.patterns import Patterns
 from safgate.slots.timeline import Timeline
-from safnode.actions import KEEP_LISTENING, LISTEN, NOTIFY, REST, SEND, listening_slots
+from safnode.actions import KEEP_LISTENING, LISTEN, NOTIFY, REST, SEND
 from safnode.macs.saf.epochs import Level
 from safnode.slot.config import Settings
+from safnode.slot.patterns import listening_slots
 from safnode.slot.tdma import PlannedMac
 
 BOUNDS = {"n": 9, "max_degree": 2, "diameter": 9, "min_id": 0, "max_id": 8}
@@ -48,10 +49,10 @@ def wander(chance, on, sent, heard_at):
             now = start + 1
             on.append((start, purpose))
             sent.append(start)
-        data = {SEND: b"x", LISTEN: random_pattern(chance), REST: None}[op]
-        heard = yield op, start, now, purpose, data
+        data = {SEND: (0, b"x"), LISTEN: random_pattern(chance), REST: None}[op]
+        heard = yield op, start, now, purpose, data, 0
         if op == LISTEN:
-            assert list(listening_slots((op, start, now, purpose, data))) == slots_of(
+            assert list(listening_slots((op, start, now, purpose, data, 0))) == slots_of(
                 start, now, purpose, data
             )
             while heard:

@@ -12,7 +12,7 @@ from safgate.slots import loop
 from safgate.slots.meter import Meter
 from safgate.slots.nodes import NodeError
 from safgate.slots.timeline import Timeline
-from safnode.actions import LISTEN, NOTIFY, PROTOCOL, REST, SEND
+from safnode.actions import DATA_FRAME, LISTEN, NEWS_FRAME, NOISE, NOTIFY, PROTOCOL, REST, SEND
 from safnode.macs.saf.epochs import Level, slots_for
 from safnode.slot.backoff import Mac
 from safnode.slot.config import Settings
@@ -36,24 +36,33 @@ class Script:
         return True
 
 
-def run_line(*scripts, wake_slots=1):
+def run_line(*scripts, wake_slots=1, medium=None):
     nodes = [Script(index, script) for index, script in enumerate(scripts)]
     line = Graph(len(nodes), np.array([[at - 1, at] for at in range(1, len(nodes))]))
     meter, timeline = Meter(len(nodes), wake_slots), Timeline(Settings(**BOUNDS, steps=99))
-    slot_loop = loop.SlotLoop(nodes, PerfectMedium(line, "or", 0), meter, timeline)
+    slot_loop = loop.SlotLoop(
+        nodes,
+        (medium or PerfectMedium)(line, "cd" if medium else "or", 0),
+        meter,
+        timeline,
+        slot_us=250,
+    )
     slot_loop.run()
     meter.flush()
     return slot_loop, meter
 
 
 def test_only_a_listener_hears_and_only_sleep_counts_as_a_miss():
-    sender = [(SEND, 5, 6, PROTOCOL, b"a"), (SEND, 20, 21, PROTOCOL, b"b")]
-    sender += [(SEND, 30, 31, PROTOCOL, b"c")]
-    other = [(LISTEN, 2, 9, NOTIFY + 1, 1), (REST, 19, 22, PROTOCOL, None)]
-    other += [(LISTEN, 31, 33, PROTOCOL, 1)]
+    sender = [
+        (SEND, 5, 6, PROTOCOL, (DATA_FRAME, b"a"), 0),
+        (SEND, 20, 21, PROTOCOL, (DATA_FRAME, b"b"), 0),
+    ]
+    sender += [(SEND, 30, 31, PROTOCOL, (DATA_FRAME, b"c"), 0)]
+    other = [(LISTEN, 2, 9, NOTIFY + 1, 1, 0), (REST, 19, 22, PROTOCOL, None, 0)]
+    other += [(LISTEN, 31, 33, PROTOCOL, 1, 0)]
     slot_loop, meter = run_line(sender, other, wake_slots=10)
 
-    assert slot_loop.nodes[1].heard == [(5, b"a", 0, None), None, None]
+    assert slot_loop.nodes[1].heard == [(5, b"a", 0, None, DATA_FRAME), None, None]
     assert slot_loop.losses.missed == [(30, 1)]
     by_purpose = {purpose: slots.tolist() for purpose, slots in meter.by_purpose.items()}
     assert by_purpose == {PROTOCOL: [3, 2], NOTIFY + 1: [0, 4]}
@@ -65,17 +74,17 @@ def test_only_a_listener_hears_and_only_sleep_counts_as_a_miss():
 @pytest.mark.parametrize(
     ("action", "told"),
     [
-        ((LISTEN, 3, 9, PROTOCOL, 1), "slot 3, which is past"),
-        ((SEND, 7, 8, PROTOCOL, bytes(25)), "sent 25 bytes"),
-        ((SEND, 7, 9, PROTOCOL, b"x"), "no radio action"),
-        ((LISTEN, 7, 7, PROTOCOL, 1), "no radio action"),
+        ((LISTEN, 3, 9, PROTOCOL, 1, 0), "slot 3, which is past"),
+        ((SEND, 7, 8, PROTOCOL, (DATA_FRAME, bytes(25)), 0), "sent 25 bytes"),
+        ((SEND, 7, 9, PROTOCOL, (DATA_FRAME, b"x"), 0), "no radio action"),
+        ((LISTEN, 7, 7, PROTOCOL, 1, 0), "no radio action"),
         (None, "had heard nothing"),
     ],
 )
 def test_a_node_that_breaks_the_rules_is_named(action, told, crowd, monkeypatch):
     monkeypatch.setattr(loop, "_CROWD", crowd)
     with pytest.raises(NodeError, match=f"node 1, step 6: .*{told}"):
-        run_line([(LISTEN, 0, 6, PROTOCOL, 1)], [(LISTEN, 0, 6, PROTOCOL, 1), action])
+        run_line([(LISTEN, 0, 6, PROTOCOL, 1, 0)], [(LISTEN, 0, 6, PROTOCOL, 1, 0), action])
 
 
 @pytest.mark.parametrize(
@@ -115,8 +124,8 @@ def test_the_timeline_agrees_with_the_firmware(seed):
 
 def test_deadlines_that_are_put_off_do_not_pile_up():
     count = 100_000
-    sender = ((SEND, slot, slot + 1, PROTOCOL, b"x") for slot in range(count))
-    watchdog = ((LISTEN, slot, 10**9 + slot, PROTOCOL, 1) for slot in range(count + 1))
+    sender = ((SEND, slot, slot + 1, PROTOCOL, (DATA_FRAME, b"x"), 0) for slot in range(count))
+    watchdog = ((LISTEN, slot, 10**9 + slot, PROTOCOL, 1, 0) for slot in range(count + 1))
     nodes = [Script(0, sender), Script(1, watchdog)]
     medium, meter = PerfectMedium(Graph(2, np.array([[0, 1]])), "or", 0), Meter(2)
     slot_loop = loop.SlotLoop(nodes, medium, meter, Timeline(Settings(**BOUNDS, steps=2 * 10**9)))
@@ -134,3 +143,32 @@ def test_silent_steps_cost_no_action_on_planned_air_either(monkeypatch):
         resumptions.clear()
         safnet.run(keys | air)
         assert len(resumptions) == 2 * 25  # each begins to listen, and ends
+
+
+@pytest.mark.parametrize("crowd", [1, 99])
+def test_frames_meet_only_on_one_channel_and_the_medium_is_told_when_and_where(crowd, monkeypatch):
+    monkeypatch.setattr(loop, "_CROWD", crowd)
+    told = []
+
+    class Watched(PerfectMedium):
+        def carry(self, senders, frames, moment):
+            told.append((senders, moment.time_us, moment.channel))
+            return super().carry(senders, frames, moment)
+
+    def sends(payload, *channels):
+        return [
+            (SEND, at, at + 1, NOTIFY + 1, (NEWS_FRAME, payload), channel)
+            for at, channel in enumerate(channels)
+        ]
+
+    listens = [(LISTEN, at, at + 1, NOTIFY + 1, 1, it) for at, it in enumerate((3, 5, 4, 3))]
+    slot_loop, _ = run_line(
+        sends(b"a", 3, 3, 3, 3), listens, sends(b"b", 5, 5, 5, 3), medium=Watched
+    )
+    assert slot_loop.nodes[1].heard == [
+        (0, b"a", 0, None, NEWS_FRAME),
+        (1, b"b", 2, None, NEWS_FRAME),
+        None,
+        (3, b"", None, None, NOISE),
+    ]
+    assert told[:3] + told[-1:] == [([0], 0, 3), ([2], 0, 5), ([0], 250, 3), ([0, 2], 750, 3)]

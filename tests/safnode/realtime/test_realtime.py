@@ -4,7 +4,19 @@ import pytest
 
 from safgate.testbed.reports import Late, Note, Upto, Used, parse
 from safgate.testbed.slots import Costs, lay_out
-from safnode.actions import ANNOUNCED, DELIVERED, LISTEN, NOISE, PROTOCOL, REST, SEND, SENSED, SENT
+from safnode.actions import (
+    ANNOUNCED,
+    DATA_FRAME,
+    DELIVERED,
+    LISTEN,
+    NEWS_FRAME,
+    NOISE,
+    PROTOCOL,
+    REST,
+    SEND,
+    SENSED,
+    SENT,
+)
 from safnode.realtime.clock import TICKS_MASK, SlotClock
 from safnode.realtime.framing import Framing
 from safnode.realtime.records import Records
@@ -62,7 +74,7 @@ class Bench:
         def firmware():
             self.now_us += 2 * think_us
             for op, start, end, data in actions:
-                self.heard.append((yield op, start, end, PROTOCOL, data))
+                self.heard.append((yield op, start, end, PROTOCOL, data, 0))
                 self.now_us += think_us
 
         clock, records = SlotClock(self.ticks_us), Records()
@@ -79,7 +91,7 @@ class Bench:
 
 
 def send(slot):
-    return SEND, slot, slot + 1, b"hello"
+    return SEND, slot, slot + 1, (DATA_FRAME, b"hello")
 
 
 def of_kind(kind, records):
@@ -138,7 +150,7 @@ def test_frames_in_a_gap_too_short_to_sleep_in_do_not_fill_the_radio():
 
     bench = HoldsOne((slot * SLOT_US + 3000, frame(slot, b"%d" % slot)) for slot in (2, 3))
     assert not of_kind(Late, bench.run((LISTEN, 0, 1, 1), (LISTEN, 3, 4, 1)))
-    assert (bench.wakes, bench.heard) == (1, [None, (3, b"3", NODE, -71)])
+    assert (bench.wakes, bench.heard) == (1, [None, (3, b"3", NODE, -71, DATA_FRAME)])
 
 
 def test_only_a_lone_frame_of_this_run_and_this_slot_is_heard():
@@ -150,8 +162,16 @@ def test_only_a_lone_frame_of_this_run_and_this_slot_is_heard():
     ]
     bench = Bench((slot * SLOT_US + 3000, it) for slot, all_ in enumerate(by_slot) for it in all_)
     upto = of_kind(Upto, bench.run((LISTEN, 0, 9, 1)))[0]
-    assert bench.heard == [(3, b"this", NODE, -71)]
+    assert bench.heard == [(3, b"this", NODE, -71, DATA_FRAME)]
     assert (upto.heard, upto.stray) == (1, 3)
+
+
+def test_a_frame_keeps_its_type_on_the_air():
+    sender = Bench()
+    sender.run((SEND, 0, 1, (NEWS_FRAME, b"hello")))
+    listener = Bench([(3000, sender.sent[0][1])])
+    listener.run((LISTEN, 0, 1, 1))
+    assert listener.heard == [(0, b"hello", NODE, -71, NEWS_FRAME)]
 
 
 def test_a_pattern_is_followed_for_days_and_wakes_the_radio_only_in_its_slots():
@@ -159,7 +179,7 @@ def test_a_pattern_is_followed_for_days_and_wakes_the_radio_only_in_its_slots():
     last = 71 * stride + 9
     bench = Bench([(last * SLOT_US + 3000, frame(last, b"at last"))])
     records = bench.run((LISTEN, 0, 10**9, (stride, (0, 9), (3, 4))))
-    assert bench.heard == [(last, b"at last", NODE, -71)]
+    assert bench.heard == [(last, b"at last", NODE, -71, DATA_FRAME)]
     assert bench.wakes == len(of_kind(Used, records)) == 144
     assert of_kind(Used, records)[-1] == Used(last, last + 1, 4, LISTEN)
     assert not of_kind(Late, records)
@@ -206,13 +226,13 @@ def test_carrier_sense_gives_noise_wherever_in_its_window_a_damaged_frame_begins
     for start_us in range(0, 12_001, 500):
         bench = Lora(start_us)
         records = bench.run((LISTEN, 0, 2, 1), senses_carrier=senses_carrier)
-        assert bench.heard == [(0, NOISE, None, None) if senses_carrier else None]
+        assert bench.heard == [(0, b"", None, None, NOISE) if senses_carrier else None]
         assert not of_kind(Late, records)
 
 
 @pytest.mark.parametrize(
     ("busy_from_us", "messages", "heard"),
-    [(-20_000, [], None), (4000, [b"a"], b"a"), (-20_000, [b"a", b"b"], NOISE)],
+    [(-20_000, [], None), (4000, [b"a"], b"a"), (-20_000, [b"a", b"b"], b"")],
 )
 def test_with_carrier_sense_silence_and_a_lone_frame_are_no_noise(busy_from_us, messages, heard):
     bench = Lora(busy_from_us, [(15_000, frame(0, message)) for message in messages])

@@ -1,4 +1,4 @@
-"""SAF: Sleep when Activity is Far.
+"""Levels of beeps: the paper's SAF.
 
 The paper's recursion is unrolled into a loop, so the stack does not grow with the levels.
 """

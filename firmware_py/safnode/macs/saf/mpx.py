@@ -12,7 +12,7 @@ from safnode.actions import BUILD
 from safnode.macs.saf.beeps import saf
 from safnode.macs.saf.epochs import Level, slots_for
 from safnode.macs.saf.notify import BORDER, RELAY, Seat
-from safnode.macs.saf.periods import in_turn
+from safnode.macs.saf.periods import in_turn, sleeping
 from safnode.protocol import Node, Protocol
 from safnode.random import BUILD_STREAM, Random
 from safnode.runtime.execution import Execution
@@ -20,6 +20,7 @@ from safnode.runtime.execution import Execution
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from safnode.actions import Actions
+    from safnode.runtime.firmware import Firmware
     from safnode.slot.config import Settings
 
 _MESSAGE = ">III"  # centre, the sender's depth, the cluster's seed
@@ -52,6 +53,12 @@ class NaivelyBuildMpx(Protocol):
 
     def result(self) -> "list[int]":
         return [self.centre, self.depth]
+
+
+def built_first(firmware: "Firmware") -> "Actions[None]":
+    config = firmware.config
+    seats, firmware.built, slot = yield from build_msc(config.node_id, config.settings)
+    yield from sleeping(firmware.run, seats, config.settings, slot)
 
 
 def build_msc(

@@ -12,7 +12,7 @@
 
 from binascii import hexlify, unhexlify
 
-from safnode.actions import LISTEN, NOTIFY, SEND
+from safnode.actions import LISTEN, NEWS_FRAME, NOTIFY, SEND
 from safnode.macs.saf.epochs import slots_per_epoch
 
 TYPE_CHECKING = False
@@ -50,7 +50,7 @@ class NewsSeat:
         self.is_sleepless = is_sleepless
 
     def pack(self) -> "list[Any]":
-        return [self.turns, hexlify(self.near).decode(), self.is_sleepless]
+        return [self.level.pack(), [self.turns, hexlify(self.near).decode(), self.is_sleepless]]
 
     def hops_to(self, news: bytes) -> "int | None":
         """At least how far its nearest region is, or None if all are out of reach."""
@@ -112,13 +112,13 @@ def call(
         end = start + turns[turn + 1]
         if turn == up or turn == down:  # noqa: SIM109, as a tuple would be allocated
             while start < end and (news or (is_owed and turn == down)):
-                yield SEND, start, start + 1, purpose, news or _NOTHING
+                yield SEND, start, start + 1, purpose, (NEWS_FRAME, news or _NOTHING), 0
                 start += 1
             continue
         while start < end:
-            heard = yield LISTEN, start, end, purpose, 1
+            heard = yield LISTEN, start, end, purpose, 1, 0
             start = end if heard is None else heard[0] + 1
-            if heard is not None and len(heard[1]) == _FRAME_BYTES:  # not noise, nor a time beacon
+            if heard is not None and heard[4] == NEWS_FRAME:
                 news = merged(news, heard[1], seat.level.epoch_steps) if news else heard[1]
                 break
             if start == end and turn > up and (news or is_owed):

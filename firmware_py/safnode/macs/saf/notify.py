@@ -9,7 +9,7 @@
 - Every call takes a fixed number of slots, so a sleeping node can compute when to wake.
 """
 
-from safnode.actions import BEEP, LISTEN, SEND
+from safnode.actions import BEEP, BEEP_FRAME, LISTEN, SEND
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     # A cast; when in a round I listen, and for how many beeps; when I send, and how many.
     Turn: TypeAlias = Sequence[int]
 
-UP, DOWN, ACROSS = 1, 2, 4
+UP = 1
+DOWN = 2
+ACROSS = 4
 
 # A node's role in its cluster is a sum of these.
 RELAY = 1  # it has children in the cluster's tree
@@ -63,7 +65,7 @@ class Seat:
 
     def pack(self) -> "list[Any]":
         packed: "list[Any]" = [self.depth, self.role, self.up_beeps, self.down_beeps]
-        return packed + [self.listed] if self.listed else packed
+        return [self.level.pack(), packed + [self.listed] if self.listed else packed]
 
 
 def upcast(seat: Seat) -> "Turn":
@@ -104,7 +106,8 @@ def notify(
         for cast, listen_at, listen_beeps, send_at, send_beeps in turns:
             if listen_beeps and not holds:
                 start = slot + listen_at * width
-                holds = (yield LISTEN, start, start + listen_beeps * width, purpose, 1) is not None
+                end = start + listen_beeps * width
+                holds = (yield LISTEN, start, end, purpose, 1, 0) is not None
                 if send_at == listen_at:
                     continue
             if holds and send_beeps and not sent & cast:
@@ -112,9 +115,11 @@ def notify(
                 for beep in range(send_at, send_at + send_beeps):
                     start = slot + beep * width
                     if width == 1:
-                        yield SEND, start, start + 1, purpose, BEEP
+                        yield SEND, start, start + 1, purpose, (BEEP_FRAME, BEEP), 0
                     else:
-                        yield from mac.send(start, purpose, BEEP, seed, node_id, start)
+                        yield from mac.send(
+                            start, purpose, (BEEP_FRAME, BEEP), seed, node_id, start
+                        )
         if not rounds_left:
             return holds or seat.role & SLEEPLESS != 0
         rounds_left -= 1

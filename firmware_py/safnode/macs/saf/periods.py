@@ -7,9 +7,9 @@
 
 import json
 
-from safnode.actions import LISTEN, NOTIFY, REPLAN
-from safnode.macs.saf.epochs import slots_for
-from safnode.slot.config import unpack_seats
+from safnode.actions import LISTEN, NOTIFY, PLAN_FRAME, REPLAN
+from safnode.macs.saf.epochs import Level, slots_for
+from safnode.protocol import overrides
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,6 +21,31 @@ if TYPE_CHECKING:
     from safnode.slot.config import Settings
 
 _MOST_OFFSETS = 128
+
+
+def unpack(packed: "list[Any]") -> "list[Any]":
+    seats: "list[Any]" = []
+    for level, place in packed:
+        level = Level(*level)
+        if level.carries_news:
+            from safnode.macs.saf.news import NewsSeat
+
+            seats.append(NewsSeat(level, *place))
+        else:
+            from safnode.macs.saf.notify import Seat
+
+            seats.append(Seat(level, *place))
+    return seats
+
+
+def sleeping(
+    run: "Execution", seats: "Sequence[Any]", settings: "Settings", slot: int
+) -> "Actions[None]":
+    samples = run.has_timers or overrides(type(run.protocol), "sense")
+    if samples or settings.replans or settings.period_slots or not seats[-1].level.carries_news:
+        return periods(run, seats, settings, slot)
+    # No send comes unforeseen.
+    return in_turn(simulate(run, seats, settings.start_step, settings.steps, slot))
 
 
 def simulate(run: "Execution", seats: "Sequence[Any]", step: int, end: int, slot: int) -> "Parts":
@@ -71,16 +96,16 @@ def periods(
                 continue
             if pattern:
                 end_slot = slot + (idle - 1) * period_slots + pattern[1][-1] + 1
-                heard = yield LISTEN, slot, end_slot, NOTIFY + len(seats), pattern
+                heard = yield LISTEN, slot, end_slot, NOTIFY + len(seats), pattern, 0
                 idle = idle if heard is None else (heard[0] - slot) // period_slots
                 step, slot = step + idle * length, slot + idle * period_slots
                 if heard is None:
                     continue
         if opening and heard is None:
-            heard = yield LISTEN, slot, slot + 1, REPLAN, 1
+            heard = yield LISTEN, slot, slot + 1, REPLAN, 1, 0
         if opening and heard is not None and heard[0] == slot:
-            if heard[1]:
-                seats = unpack_seats(json.loads(heard[1]))
+            if heard[4] == PLAN_FRAME:
+                seats = unpack(json.loads(heard[1]))
                 period_slots, pattern = _slots(length, seats, settings), None
             heard = None
         parts, returned = (
@@ -121,13 +146,14 @@ def _idle_pattern(parts: "Parts", period_slots: int, opening: int) -> "Any":
         try:
             if part is None:
                 part = parts.send(returned)
-            op, start, end, purpose, _ = next(part)
+            op, start, end, purpose, _, channel = next(part)
         except StopIteration as stop:
             if part is None:
                 return (period_slots, tuple(offsets)) + ((tuple(purposes),) if opening else ())
             part, returned = None, stop.value
             continue
-        if op != LISTEN or purpose <= NOTIFY or len(offsets) + end - start > _MOST_OFFSETS:
+        is_call = op == LISTEN and purpose > NOTIFY and not channel
+        if not is_call or len(offsets) + end - start > _MOST_OFFSETS:
             return ()
         offsets.extend(range(start, end))
         purposes.extend([purpose] * (end - start))
