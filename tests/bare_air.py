@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from safemu.media import PerfectMedium
 from safemu.virtual_node import VirtualNode
+from safemu.world.media import PerfectMedium
 from safgate.graph import Graph
 from safgate.planning.plan import Plan
 from safgate.slots.loop import SlotLoop

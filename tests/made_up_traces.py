@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from safgate.power.profiles import load_profile, write_profile
+from safgate.energy.profiles import load_profile, write_profile
 
 TX_MA, RX_MA, SLEEP_MA, IDLE_MA = 21.0, 15.5, 0.05, 3.0
 

@@ -3,7 +3,7 @@
 import csv
 import time
 
-from safgate.power.profiles import load_profile, write_profile
+from safgate.energy.profiles import load_profile, write_profile
 
 # With the parameter `trace`, a folder, each run leaves its process id in the file run-TAG there,
 # and waits for as long as hold-TAG exists.

@@ -26,8 +26,8 @@ def air(
     from contextlib import suppress
     from pathlib import Path
 
-    from safemu.air import Air
     from safemu.topology import load_field
+    from safemu.world.air import Air
     from safnet.scenario.files import load_scenario
     from safnet.testbed.virtual import FIELD_FILE, SCENARIO_FILE, blank_boards
 

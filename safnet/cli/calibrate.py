@@ -48,9 +48,9 @@ def calibrate(
     sample_rate: shared.SampleRate = None,
 ) -> None:
     """Fit a radio profile to a power trace of a run."""
+    from safgate.energy.profiles import write_profile
     from safgate.power.calibration import calibrate_profile
     from safgate.power.layout import Hints
-    from safgate.power.profiles import write_profile
     from safgate.power.radio_log import read_radio_log
     from safgate.power.trace import open_trace
 

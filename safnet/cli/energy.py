@@ -35,10 +35,10 @@ def energy(
     ] = None,
 ) -> None:
     """Add up the charge and energy in a power trace, or in a log of radio-on time."""
+    from safgate.energy.profiles import load_profile
     from safgate.power.layout import Hints
     from safgate.power.on_time import OnTimeLog, summarize_log
     from safgate.power.plot import check_plot, plot_trace
-    from safgate.power.profiles import load_profile
     from safgate.power.totals import summarize
     from safgate.power.trace import open_measurement
 

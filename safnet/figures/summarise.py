@@ -1,7 +1,7 @@
 """All figures of a run, put together as summary.json."""
 
-from safemu.events import sampling_step
-from safemu.faults import Fault
+from safemu.world.events import sampling_step
+from safemu.world.faults import Fault
 from safgate.graph import Ints
 from safgate.planning.plan import Plan
 from safnet.figures import schema

@@ -8,9 +8,9 @@ from typing import Any
 
 from safemu.event_files import Events, write_events
 from safemu.topology import is_generated, write_field
+from safgate.energy.profiles import is_built_in, write_profile
 from safgate.errors import InputError
 from safgate.files.text import read_text
-from safgate.power.profiles import is_built_in, write_profile
 from safgate.protocol_source import split_spec
 from safgate.protocol_source.modules import Finder, file_of
 from safnet.folder.results import write_text

@@ -12,10 +12,10 @@ from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt, ValidationEr
 
 from safemu import field as fields
 from safemu.topology import load_field
+from safgate.energy.profiles import load_profile
 from safgate.errors import InputError
 from safgate.files.text import MIB, read_text, shown
 from safgate.graph import Ints
-from safgate.power.profiles import load_profile
 from safgate.slots.journal import TranscriptRows
 from safgate.slots.meter import RadioRows
 from safgate.slots.timeline import Stretch, Timeline

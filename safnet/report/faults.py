@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from safemu.events import sampling_step
+from safemu.world.events import sampling_step
 from safnet.figures.schema import FaultFigures
 from safnet.figures.wording import TITLES, duration, later, number
 from safnet.folder.reading import StoredRun

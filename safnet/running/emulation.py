@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from safemu.faults import Injector, Link
 from safemu.virtual_node import VirtualNode
+from safemu.world.faults import Injector, Link
 from safgate.graph import Floats
 from safgate.planning.activity import ActivityRecorder
 from safgate.planning.seats import seats_of

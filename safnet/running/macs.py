@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safemu.air import Air
 from safemu.field import Field
+from safemu.world.air import Air
 from safgate.errors import InputError
 from safgate.graph import Ints
 from safgate.planning.air_certificate import colour_collision

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from safemu.faults import Link
+from safemu.world.faults import Link
 from safgate.errors import InputError, RunError
 from safgate.graph import Ints, split
 from safgate.planning.activity import Activity

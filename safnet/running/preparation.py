@@ -6,14 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from safemu.air import Air
-from safemu.events import SensorEvent, readings_by_node, sampling_step
-from safemu.faults import Fault
 from safemu.field import Field
 from safemu.topology import load_field
+from safemu.world.air import Air
+from safemu.world.events import SensorEvent, readings_by_node, sampling_step
+from safemu.world.faults import Fault
+from safgate.energy.profiles import RadioProfile
 from safgate.errors import InputError, Log
 from safgate.planning.network import Network
-from safgate.power.profiles import RadioProfile
 from safgate.protocol_source import ProtocolSource
 from safgate.protocol_source.hooks import near_misses
 from safnet.running.macs import Access, access_for

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from safemu.faults import Fault
+from safemu.world.faults import Fault
 from safgate.graph import Ints
 from safgate.planning.activity import Activity
 from safgate.slots.journal import Event, Journal, TranscriptRows

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from safemu.faults import Link
+from safemu.world.faults import Link
+from safgate.energy.profiles import JoulesByState, RadioProfile
 from safgate.planning.beacons import Beacons
 from safgate.planning.certificate import Witness
+from safgate.planning.detached_slots import DetachedProfile
 from safgate.planning.plan import Plan
 from safgate.planning.seats import seats_of
-from safgate.power.profiles import JoulesByState, RadioProfile
 from safgate.slots.meter import Usage
-from safgate.testbed.detached_profile import DetachedProfile
 from safnet.running.preparation import Setup
 from safnet.running.workload import Timed
 from safnode.slot.config import Config

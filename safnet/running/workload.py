@@ -5,9 +5,9 @@ from math import ceil
 from typing import Any
 
 from safemu.event_files import Events
-from safemu.events import SensorEvent, events_at_rate, events_in_time, sampling_step
-from safemu.faults import Fault
 from safemu.field import Field
+from safemu.world.events import SensorEvent, events_at_rate, events_in_time, sampling_step
+from safemu.world.faults import Fault
 from safgate.errors import InputError, Log
 from safgate.files.text import shown
 from safgate.protocol_source import ask_class

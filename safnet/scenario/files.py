@@ -12,10 +12,10 @@ from pydantic import BaseModel, ValidationError
 
 from safemu.topology import is_generated
 from safemu.topology.documents import check_depth, parse_json
+from safgate.energy.profiles import is_built_in
 from safgate.errors import InputError
 from safgate.files.text import MIB, shown
 from safgate.files.toml_files import parse_toml, read_typed_text, refuse_newer
-from safgate.power.profiles import is_built_in
 from safgate.protocol_source import split_spec
 from safnet.scenario.errors import explain
 from safnet.scenario.radio import laid_over

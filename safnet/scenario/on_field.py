@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from safemu.air import Air
-from safemu.faults import Fault
 from safemu.field import Field
-from safemu.path_loss import PathLoss
 from safemu.topology import is_generated
+from safemu.world.air import Air
+from safemu.world.faults import Fault
+from safemu.world.path_loss import PathLoss
 from safgate.errors import InputError, Log
 from safgate.graph import Graph
 from safnet.scenario.conditions import Bounds

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+from safgate.energy.profiles import REQUIRED, RadioProfile, is_built_in, load_profile, profile_from
 from safgate.errors import InputError
 from safgate.files.text import shown
-from safgate.power.profiles import REQUIRED, RadioProfile, is_built_in, load_profile, profile_from
 from safnet.scenario.settings import Scenario
 from safnet.scenario.testbed import NEEDS, medium_of
 from safnet.scenario.units import battery_j

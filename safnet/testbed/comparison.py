@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from safgate.energy.profiles import RadioProfile, is_built_in
 from safgate.graph import Floats, Ints
-from safgate.power.profiles import RadioProfile, is_built_in
 from safgate.testbed.fleet import Fleet
 from safgate.testbed.sync import BoardClock
 from safnet.running.preparation import Setup

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from safemu.events import SensorEvent
+from safemu.world.events import SensorEvent
 from safgate.slots.meter import SENDING
 from safgate.slots.timeline import Timeline
 from safgate.testbed.reports import Adrift, Done, Gap, Late, Lost, Note, Record, Upto, Used

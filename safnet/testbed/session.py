@@ -6,11 +6,11 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
-from safemu.events import SensorEvent
 from safemu.virtual_board import SCHEME, is_virtual
+from safemu.world.events import SensorEvent
+from safgate.energy.profiles import RadioProfile
 from safgate.errors import InputError, Log, RunError
 from safgate.files.text import read_text
-from safgate.power.profiles import RadioProfile
 from safgate.protocol_source import split_spec
 from safgate.protocol_source.watching import watched
 from safgate.slots.timeline import Timeline

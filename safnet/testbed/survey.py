@@ -6,12 +6,12 @@ from pathlib import Path
 import networkx
 import numpy as np
 
-from safemu.air import Air
 from safemu.field import Field
 from safemu.topology import load_field, write_field
 from safemu.topology.write import ending_of
 from safemu.virtual_air import reach_of
 from safemu.virtual_board import SCHEME, is_virtual
+from safemu.world.air import Air
 from safgate.errors import InputError, Log, RunError
 from safgate.files.whole_files import check_free
 from safgate.testbed.survey import Counts, count_beacons

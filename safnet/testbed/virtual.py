@@ -8,8 +8,8 @@ from pathlib import Path
 
 import tomli_w
 
-from safemu.air import Air
 from safemu.virtual_air import VirtualAir
+from safemu.world.air import Air
 from safgate.boards.flash import flash
 from safgate.boards.settings import LinkSettings
 from safgate.errors import InputError

@@ -12,8 +12,8 @@ from safemu.event_files.layout import Layout, find_layout
 from safemu.event_files.options import EventLog
 from safemu.event_files.rows import file_rows, given_rows, keep_rows
 from safemu.event_files.times import refuse_unused, times_us
-from safemu.events import MAX_STEP, SensorEvent
 from safemu.field import Field
+from safemu.world.events import MAX_STEP, SensorEvent
 from safgate.errors import InputError, Log
 from safgate.files.columns import Table
 from safgate.files.tables import could_be_thousands

@@ -13,9 +13,9 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from safemu.air import Air
-from safemu.media import by_link
 from safemu.virtual_board import SCHEME, VirtualBoard
+from safemu.world.air import Air
+from safemu.world.media import by_link
 from safgate.errors import InputError, RunError, import_extra
 
 MAX_BOARDS = 32

@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
+from safgate.energy.profiles import RadioProfile
 from safgate.errors import InputError
 from safgate.files.text import shown
 from safgate.graph import Floats
-from safgate.power.profiles import RadioProfile
 from safgate.power.radio_log import ASLEEP, IDLE, RX, STATE_COUNT, TX, WAKING, RadioLog
 from safgate.power.slots import Slots, line_up
 from safgate.power.totals import Totals, node_totals

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from safgate.energy.profiles import RadioProfile
 from safgate.errors import InputError
-from safgate.power.profiles import RadioProfile
 from safgate.power.source import MAX_NODES, Source
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from safgate.energy.profiles import RadioProfile, load_profile
 from safgate.errors import InputError
 from safgate.files.tables import column_key, split_line
 from safgate.files.text import open_text, read_text, shown
-from safgate.power.profiles import RadioProfile, load_profile
 
 # IDLE is a gap too short to power down in. WAKING slots hold the wake-up before a spell, and the
 # SETTLING slot follows one; neither shows the sleep current.

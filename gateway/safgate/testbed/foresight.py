@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from math import ceil
 from typing import Any
 
+from safgate.energy.profiles import load_profile
 from safgate.errors import InputError
-from safgate.power.profiles import load_profile
 from safnode.radios import MAX_FRAME_BYTES
 
 _LORA_DEFAULTS = {"sf": 7, "bw": 125, "coding_rate": 5, "preamble_len": 8}  # the drivers'

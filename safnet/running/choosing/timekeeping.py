@@ -8,10 +8,10 @@ from dataclasses import replace
 from functools import lru_cache
 
 from safgate.errors import InputError
+from safgate.planning.detached_slots import DetachedProfile, Listeners, drift
 from safgate.planning.network import Network
-from safgate.testbed.detached_profile import DetachedProfile, Listeners, drift
+from safgate.planning.time_tree import TimeTree
 from safgate.testbed.slots import BeaconErrors
-from safgate.testbed.time_tree import TimeTree
 from safnet.running.preparation import Setup
 from safnode.realtime.timing import Timing
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from safgate.testbed.detached_profile import drift, wander
+from safgate.planning.detached_slots import drift, wander
 from safgate.testbed.slots import (
     CHIP_JITTER_US,
     HOST_JITTER_US,

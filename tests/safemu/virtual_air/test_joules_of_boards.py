@@ -3,7 +3,7 @@ import csv
 import pytest
 
 import safnet
-from safgate.power.profiles import load_profile
+from safgate.energy.profiles import load_profile
 
 
 def test_a_board_that_serves_the_gateway_is_charged_as_awake(tmp_path):

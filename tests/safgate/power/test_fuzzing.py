@@ -7,8 +7,8 @@ import random
 import pytest
 
 from power_files import SAMPLES, read, write
+from safgate.energy.profiles import load_profile
 from safgate.errors import InputError
-from safgate.power.profiles import load_profile
 
 ROUNDS = int(os.environ.get("SAFNET_FUZZ_ROUNDS", "25"))
 PIECES = [*b'\n , ; " \0 - . 0 # nan 1e999 1e-320 \xff\xff\xff\x7f'.split(b" "), b" ", b"9" * 400]

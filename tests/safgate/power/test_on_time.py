@@ -1,9 +1,9 @@
 import pytest
 
 from power_files import SAMPLES, read, write
+from safgate.energy.profiles import load_profile
 from safgate.errors import InputError
 from safgate.power.layout import Hints
-from safgate.power.profiles import load_profile
 from safgate.power.trace import open_trace
 
 ENERGEST = (SAMPLES / "energest.log").read_text()

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from safemu.media import PerfectMedium
+from safemu.world.media import PerfectMedium
 from safgate.graph import Graph
 from safgate.slots import loop
 from safgate.slots.meter import Meter

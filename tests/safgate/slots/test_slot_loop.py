@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import safnet
-from safemu.media import PerfectMedium
+from safemu.world.media import PerfectMedium
 from safgate.graph import Graph
 from safgate.slots import loop
 from safgate.slots.meter import Meter

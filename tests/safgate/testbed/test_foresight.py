@@ -2,8 +2,8 @@
 
 import pytest
 
+from safgate.energy.profiles import load_profile
 from safgate.errors import InputError
-from safgate.power.profiles import load_profile
 from safgate.testbed.foresight import foreseen_radio, lora_airtime_us
 from safnet.scenario.radio import profile_of
 

@@ -8,8 +8,8 @@ import safnet
 import support
 from made_up_traces import RX_MA, SLEEP_MA, TX_MA, made_up_current, write_trace
 from power_files import SAMPLES
+from safgate.energy.profiles import load_profile
 from safgate.errors import InputError
-from safgate.power.profiles import load_profile
 from safnet.cli.calibrate import calibrate
 from safnet.cli.energy import energy
 

@@ -3,7 +3,7 @@
 import pytest
 
 import safnet
-from safgate.power.profiles import load_profile
+from safgate.energy.profiles import load_profile
 from safnet.figures.standings import standings
 from safnet.figures.table import as_text
 from safnet.figures.verdict import verdict

@@ -5,7 +5,7 @@ import struct
 import pytest
 
 import safnet
-from safemu.batteries import Batteries
+from safemu.world.batteries import Batteries
 from safgate.slots import loop
 from support import program, rows
 from support import safnet as command

@@ -9,7 +9,7 @@ import pytest
 import safnet
 from air_checks import collisions, messages, radio_slots
 from random_runs import plan_for, prepared, ran, random_keys
-from safemu.media import PerfectMedium
+from safemu.world.media import PerfectMedium
 from support import program, rows, write
 
 PERIOD = 64

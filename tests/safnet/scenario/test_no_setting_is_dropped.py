@@ -3,7 +3,7 @@
 import pytest
 
 import safnet
-from safgate.power.profiles import load_profile, write_profile
+from safgate.energy.profiles import load_profile, write_profile
 from safnet.cli._run_flags import scenario_changes
 from safnet.running.preparation import prepare
 from safnet.scenario.files import load_scenario

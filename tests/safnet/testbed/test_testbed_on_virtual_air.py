@@ -20,13 +20,13 @@ import pytest
 import safnet
 import support
 from board_rig import Mosquitto, bridged, wait_until
-from safemu.air import Air
 from safemu.topology import load_field
 from safemu.virtual_air import VirtualAir
+from safemu.world.air import Air
 from safgate.boards.flash import flash
 from safgate.boards.settings import LinkSettings
+from safgate.energy.profiles import load_profile
 from safgate.errors import InputError, RunError
-from safgate.power.profiles import load_profile
 from safnet.running.choosing import order
 from safnet.scenario.files import load_scenario
 from safnet.testbed.survey import survey

@@ -5,7 +5,7 @@ from textwrap import dedent
 
 import pytest
 
-from safgate.power.profiles import load_profile
+from safgate.energy.profiles import load_profile
 from safnet.scenario.testbed import NEEDS
 from safnode.radios import DRIVERS
 from support import ROOT, micropython

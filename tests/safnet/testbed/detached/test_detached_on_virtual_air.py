@@ -12,9 +12,9 @@ import pytest
 import safnet
 import support
 from board_rig import Mosquitto, repl_of, wait_until
-from safemu.air import Air
 from safemu.topology import load_field
 from safemu.virtual_air import VirtualAir
+from safemu.world.air import Air
 from safgate.boards.address import Address
 from safgate.boards.flash import flash
 from safgate.boards.link import Link

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from pydantic import Field, InstanceOf
 
+from safgate.energy.profiles import JoulesByState, RadioProfile
 from safgate.graph import Floats, Ints
 from safgate.planning.beacons import Beacons
-from safgate.power.profiles import JoulesByState, RadioProfile
 from safgate.slots.meter import Usage
 from safnode.detached.clock import BASELINE_US
 from safnode.detached.ledger import SAVE_EVERY_US

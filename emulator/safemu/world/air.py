@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from safemu.field import Field
-from safemu.media import LossyMedium, PerfectMedium
-from safemu.path_loss import PathLoss, PathLossMedium
+from safemu.world.media import LossyMedium, PerfectMedium
+from safemu.world.path_loss import PathLoss, PathLossMedium
 from safgate.errors import InputError
 from safgate.graph import Floats, Graph, Links
 

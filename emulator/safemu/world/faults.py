@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
 from typing import Protocol
 
-from safemu.batteries import Batteries
-from safemu.events import sampling_step
+from safemu.world.batteries import Batteries
+from safemu.world.events import sampling_step
 from safgate.graph import Floats
 
 Link = tuple[int, int]

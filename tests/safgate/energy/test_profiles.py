@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from safgate.energy.profiles import built_in_names, is_built_in, load_profile, write_profile
 from safgate.errors import InputError
-from safgate.power.profiles import built_in_names, is_built_in, load_profile, write_profile
 from safgate.slots.meter import Usage
 
 SMALLEST = "format = 1\nvoltage_v = 2\ntx_ma = 20\nrx_ma = 10\nsleep_ua = 5\nframe_us = 1500\n"

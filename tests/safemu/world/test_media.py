@@ -4,8 +4,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from safemu.media import LossyMedium, PerfectMedium
-from safemu.path_loss import PathLoss, PathLossMedium
+from safemu.world.media import LossyMedium, PerfectMedium
+from safemu.world.path_loss import PathLoss, PathLossMedium
 from safgate.graph import Graph, Links
 from safgate.slots.nodes import Moment
 

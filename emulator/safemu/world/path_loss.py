@@ -12,7 +12,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from safemu.media import LossyMedium, by_link, chance
+from safemu.world.media import LossyMedium, by_link, chance
 from safgate.errors import InputError
 from safgate.graph import Floats, Graph, Links
 from safgate.slots.nodes import Moment, Reception, noise_in

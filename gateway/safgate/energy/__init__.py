@@ -1,0 +1,1 @@
+"""From microseconds in each state of a board to joules."""
