@@ -3,7 +3,7 @@
     python benchmarks/phases.py [--until-planned] run ...
 
 The last line on standard error has the CPU seconds of each, and the field's links, as JSON.
-In a run in steps the pilot is the always-on run. Planning includes the colouring of planned air.
+Planning is the choice of SAF's levels and the colouring for TDMA; its dry runs are timed apart.
 """
 
 import json
@@ -13,18 +13,19 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from safgate.planning import levels
 from safnet import cli
-from safnet.running import planner, preparation, stage
+from safnet.running import backend, dry_runs, preparation
 
 figures: Counter[str] = Counter()
 
 
 def timed(function: Callable[..., Any], name: str | None = None) -> Callable[..., Any]:
-    """With no name, that of the schedule which it is given."""
+    """With no name, that of the schedule which the method is given."""
 
     def call(*arguments: Any, **more: Any) -> Any:
         start_s, result = time.process_time(), function(*arguments, **more)
-        figures[name or arguments[0].name] += time.process_time() - start_s
+        figures[name or arguments[1]] += time.process_time() - start_s
         return result
 
     return call
@@ -33,18 +34,15 @@ def timed(function: Callable[..., Any], name: str | None = None) -> Callable[...
 def main() -> None:
     stops = sys.argv[1] == "--until-planned"
     del sys.argv[1 : 1 + stops]
-    pilot, plan = timed(stage.pilot, "always-on"), timed(planner.Planner.plan, "planning")
+    tune = timed(levels.tune, "planning")
 
-    def counting_pilot(recording: Any) -> Any:
-        figures["links"] = len(recording.setup.field.graph.edges)
-        return pilot(recording)
-
-    def stopping_plan(*arguments: Any) -> Any:
-        result = plan(*arguments)
+    def stopping_tune(request: Any) -> Any:
+        figures["links"], result = len(request.network.graph.edges), tune(request)
         return sys.exit() if stops else result
 
-    stage.pilot, stage.emulate = counting_pilot, timed(stage.emulate)
-    planner.Planner.plan = stopping_plan
+    levels.tune, backend.Backend.run = stopping_tune, timed(backend.Backend.run)
+    for method in ("run", "pilot"):
+        setattr(dry_runs.Emulated, method, timed(getattr(dry_runs.Emulated, method), "dry runs"))
     preparation.access_for = timed(preparation.access_for, "planning")
     try:
         cli.main()

@@ -22,7 +22,7 @@ import simpy_model
 
 WORKLOADS = Path(__file__).with_name("workloads.py")
 PHASES = Path(__file__).with_name("phases.py")
-TIMED = ("always-on", "planning", "saf", "slow-clock")
+TIMED = ("always-on", "planning", "dry runs", "saf", "slow-clock")
 
 
 @dataclass(frozen=True)

@@ -1,34 +1,36 @@
-"""A whole run: each schedule is chosen and run in turn; then its figures and its folder."""
+"""A whole run: plan, freeze, run each schedule, and work out the figures."""
 
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from safgate.errors import Log
-from safnet.figures.deliveries import Deliveries
+from safgate.planning.access import mac_name
+from safgate.planning.goals import DeadlineError
+from safgate.planning.schedule import Schedule
+from safgate.schedules import lead, reference
 from safnet.figures.findings import Findings
 from safnet.figures.node_table import node_table
 from safnet.figures.run_result import Result
-from safnet.figures.schema import SCHEDULES
 from safnet.figures.summarise import summarise
-from safnet.folder.results import write_findings, write_summary
+from safnet.folder.results import write_findings, write_summary, write_text
 from safnet.folder.writing import check_target, open_folder
+from safnet.running.backend import Backend, Progress
 from safnet.running.boards import open_boards
-from safnet.running.choosing import Choice, DeadlineError, Ran
-from safnet.running.choosing.order import choices, with_cheaper_mac
-from safnet.running.choosing.timekeeping import with_room_for_hops
-from safnet.running.choosing.travel import notes_on_pace
-from safnet.running.preparation import Setup, prepare
-from safnet.running.recorder import Outcome
-from safnet.running.schedules import Schedule
-from safnet.running.stage import Progress, Stage
+from safnet.running.frozen import FILE, Frozen, made_for, stored
+from safnet.running.outcome import Outcome
+from safnet.running.planning import Planning
+from safnet.running.preparation import Prepared, prepare
+from safnet.running.run import Run
 from safnet.scenario.files import ScenarioLike, load_scenario
 from safnet.scenario.settings import Scenario
 
-OpenStage = Callable[[Setup, ExitStack, Log, Progress], Stage]
+OpenBackend = Callable[[Prepared, ExitStack, Log, Progress], Backend]
+Recall = Callable[[Planning, Log], Frozen | None]  # the schedules that need not be planned again
 
 
 def run(scenario: ScenarioLike = None, /, **settings: Any) -> Result:
@@ -44,30 +46,39 @@ def execute(
     scenario: Scenario,
     log: Log,
     progress: Progress = lambda task, share: None,
-    open_stage: OpenStage | None = None,
+    open_backend: OpenBackend | None = None,
+    recall: Recall | None = None,
 ) -> Result:
     try:
-        return _execute(scenario, log, progress, open_stage or _open_stage)
+        return _execute(scenario, log, progress, open_backend or _open_backend, recall or _recall)
     except DeadlineError as error:
         if scenario._twin_in_steps is None:
             raise
         log(f"the bundled scenario runs in steps, since with these changes its {error}")
-        return _execute(scenario._twin_in_steps, log, progress, _open_stage)
+        return execute(scenario._twin_in_steps, log, progress)
 
 
-def _execute(scenario: Scenario, log: Log, progress: Progress, open_stage: OpenStage) -> Result:
+def _execute(
+    scenario: Scenario, log: Log, progress: Progress, open_backend: OpenBackend, recall: Recall
+) -> Result:
     out = None if scenario.out is None else Path(scenario.out)
     if out is not None:
         check_target(out, scenario.overwrite)
     progress("reading the field", 0)
-    setup = with_cheaper_mac(with_room_for_hops(prepare(scenario, log)), progress)
-    to_run = choices(setup)
+    prepared = prepare(scenario, log)
+    Planning(prepared, None, progress).check()
     with ExitStack() as stack:
-        stage = open_stage(setup, stack, log, progress)
-        setup = stage.setup
-        folder = None if out is None else stack.enter_context(open_folder(setup, out))
-        stage.folder = folder
-        findings = _run_schedules(to_run, stage)
+        backend = open_backend(prepared, stack, log, progress)
+        planning = Planning(prepared, backend.measured, progress)
+        if frozen := recall(planning, log):
+            planning.schedules |= frozen.schedules
+            macs = (it.mac for it in frozen.schedules.values() if isinstance(it, Schedule))
+            planning.name_mac(mac_name(next(macs)))
+        else:
+            planning = planning.with_cheaper_mac()
+        prepared, profile = planning.prepared, planning.hardware.profile
+        folder = out and stack.enter_context(open_folder(prepared, profile, out))
+        findings = _run_schedules(planning, backend, folder)
         summary = summarise(findings)
         tables = {name: node_table(findings, name) for name in findings.outcomes}
         if folder is not None:
@@ -77,50 +88,83 @@ def _execute(scenario: Scenario, log: Log, progress: Progress, open_stage: OpenS
             from safnet.report.page import write_page
 
             write_page(folder, summary, log)
-    return Result(setup.scenario, summary, tables, out)
+    return Result(prepared.scenario, summary, tables, out)
 
 
-def _open_stage(setup: Setup, stack: ExitStack, log: Log, progress: Progress) -> Stage:
-    if setup.is_on_air:
-        from safnet.testbed.stage import open_air
+def _open_backend(prepared: Prepared, stack: ExitStack, log: Log, progress: Progress) -> Backend:
+    scenario = prepared.scenario
+    if scenario.is_on_air:
+        from safnet.testbed.detached.deploying import open_deployment
+        from safnet.testbed.session import Testbed
 
         progress("connecting to the testbed", 0)
-        return open_air(setup, stack, log, progress)
-    if setup.boards:
+        return (open_deployment if scenario.is_detached else Testbed)(
+            prepared, stack, log, progress
+        )
+    if prepared.boards:
         progress("connecting to boards", 0)
-    boards = stack.enter_context(open_boards(setup.boards, setup.scenario.link, log))
-    return Stage(setup, boards, progress)
+    return Backend(progress, stack.enter_context(open_boards(prepared.boards, scenario.link, log)))
 
 
-def _run_schedules(to_run: list[Choice], stage: Stage) -> Findings:
-    ran: dict[str, Ran] = {}
-    for choice in to_run:
-        if chosen := choice(stage, ran):
-            schedule, outcome = chosen[0], stage.run(*chosen)
-            if stage.setup.scenario.deadline:
-                outcome.notes += notes_on_pace(schedule.name, outcome)
-            ran[schedule.name] = Ran(_as_it_ran(schedule, outcome), outcome)
-    setup, psychic = stage.setup, None
-    if setup.scenario.psychic:
+def _recall(planning: Planning, log: Log) -> Frozen | None:
+    path = planning.prepared.scenario._frozen
+    return stored(path, planning, log) if path else None
+
+
+def _run_schedules(planning: Planning, backend: Backend, folder: Path | None) -> Findings:
+    prepared, world, outcomes = planning.prepared, planning.prepared.world, dict[str, Outcome]()
+
+    def run_one(name: str) -> None:
+        nonlocal world
+        if name in outcomes or not isinstance(schedule := planning.schedule(name), Schedule):
+            return
+        its_world = world
+        if schedule.keeps_leads_time:
+            its_world = world.timed_by(outcomes[lead()].slots_us, outcomes[lead()].start_us)
+        run = Run(its_world, prepared.job, planning.hardware, schedule)
+        outcomes[name] = backend.run(name, run, planning.repair(schedule), folder)
+        world = world if schedule.keeps_leads_time else outcomes[name].run.world
+
+    if reference() in planning.names and not prepared.demand.in_seconds:
+        run_one(reference())  # it needs no planning, so a faulty protocol shows at once
+    frozen = Frozen(made_for(planning), {name: planning.schedule(name) for name in planning.names})
+    if folder is not None:
+        write_text(folder / FILE, frozen.text(world.field.ids))
+    for name in planning.names:
+        run_one(name)
+    outcomes = {
+        name: _as_built(planning, outcomes[name]) for name in planning.names if name in outcomes
+    }
+    if folder is not None and any(it.run.schedule.build for it in outcomes.values()):
+        built = {name: it.run.schedule for name, it in outcomes.items()}
+        write_text(
+            folder / FILE,
+            replace(frozen, schedules={**frozen.schedules, **built}).text(world.field.ids),
+        )
+    psychic = None
+    if prepared.scenario.psychic:
         from safnet.running.psychic import psychic_bound
 
-        pilot = stage.pilot(next(iter(ran.values())).schedule if setup.timed else None)
-        stage.progress("the psychic bound", 0)
-        psychic = psychic_bound(pilot.setup, pilot)
-    names = [name for name in SCHEDULES if name in ran]
-    outcomes = {name: ran[name].outcome for name in names}
-    schedules = {name: ran[name].schedule for name in names}
-    return Findings(setup, schedules, outcomes, Deliveries(setup, list(outcomes.values())), psychic)
+        first = replace(next(iter(outcomes.values())).run, world=world)
+        psychic = psychic_bound(first, partial(backend.progress, "the psychic bound"))
+    left_out = {name: why for name, why in frozen.schedules.items() if isinstance(why, str)}
+    is_fitted = planning.foresees or bool(prepared.demand.events)
+    is_fitted &= world is prepared.world  # or real sensors gave others
+    return Findings(
+        prepared.scenario, outcomes, left_out, sorted(prepared.boards), is_fitted, psychic
+    )
 
 
-def _as_it_ran(schedule: Schedule, outcome: Outcome) -> Schedule:
-    """Clusters that chance gave are checked only once they have formed."""
-    setup = outcome.setup
-    if not schedule.plan.levels or (
-        not schedule.plan.build and setup.scenario.constants == "tuned"
-    ):
-        return schedule
+def _as_built(planning: Planning, outcome: Outcome) -> Outcome:
+    """Clusters that the nodes build can be checked only once they have formed."""
+    run, schedule = outcome.run, outcome.run.schedule
+    if not (schedule.build and schedule.outline):
+        return outcome
+    from safgate.planning.levels import outline_of
     from safgate.planning.theory import formed
 
-    plan, witness = formed(setup.network, schedule.plan, setup.field.ids, outcome.built)
-    return replace(schedule, plan=plan, witness=witness)
+    ids, network = run.world.field.ids, planning.prepared.access().network
+    plan, witness = formed(network, schedule.levels, ids, outcome.built)
+    plan = replace(plan, predicted_energy=schedule.outline.predicted_energy)
+    outline = outline_of(plan, ids, witness)
+    return replace(outcome, run=replace(run, schedule=replace(schedule, outline=outline)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from safemu.virtual_node import VirtualNode
 from safemu.world.media import PerfectMedium
+from safgate.energy.times import SlotLayout
 from safgate.graph import Graph
 from safgate.planning.plan import Plan
 from safgate.slots.loop import SlotLoop
@@ -54,7 +55,10 @@ def run_bare(field, protocol_class, settings, plan=None, medium="or", readings=N
         )
         for node in range(len(field))
     ]
-    air, meter = PerfectMedium(as_graph(field), medium, settings.seed), Meter(len(field))
+    air, meter = (
+        PerfectMedium(as_graph(field), medium, settings.seed),
+        Meter(len(field), SlotLayout()),
+    )
     loop = SlotLoop(nodes, air, meter, Timeline(settings, plan.levels, plan.build_slots))
     loop.run()
     meter.flush()

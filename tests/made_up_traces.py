@@ -48,7 +48,7 @@ def made_up_current(spells, profile, time_s, wake_ma=SLEEP_MA, silent_share=0):
 
     on = [(at + index * stride, op) for at, count, stride, op in spells for index in range(count)]
     for slot, op in sorted(on):
-        if slot - off_since >= profile.wake_slots:
+        if slot - off_since >= profile.layout.wake_slots:
             draw(slot - profile.wake_us / profile.slot_us, slot, wake_ma)
         else:
             draw(off_since, slot, IDLE_MA)

@@ -8,16 +8,20 @@ from safgate.slots.nodes import Moment
 from safnode.protocol import Node
 
 
-def simulate(setup):
+def simulate(bench):
     """The transcript, as rows of transcript.csv, and each node's energy and result."""
-    ids, neighbours = setup.field.ids, setup.field.graph.neighbours
-    medium, protocol_class = setup.air.medium("or", setup.scenario.seed), setup.source.load()
-    protocols = [protocol_class(Node(node_id, setup.settings, [].append)) for node_id in ids]
+    ids, neighbours, run = (
+        bench.field.ids,
+        bench.field.graph.neighbours,
+        bench.run(bench.schedule()),
+    )
+    medium, protocol_class = run.world.air.medium("or", run.world.seed), run.job.source.load()
+    protocols = [protocol_class(Node(node_id, run.settings, [].append)) for node_id in ids]
     transcript, energy = [], [0] * len(ids)
-    for step in range(setup.settings.steps):
+    for step in range(run.settings.steps):
         for protocol in protocols:
             protocol.node._step = step
-            for sampled, value in setup.readings.get(protocol.node.id, ()):
+            for sampled, value in run.readings.get(protocol.node.id, ()):
                 if sampled == step:
                     protocol.sense(step, value)
             if protocol.on_next_timer() == step:
@@ -38,7 +42,7 @@ def simulate(setup):
             offered = [sent[other] for other in neighbours[at] if other in sent]
             if offered:
                 _, message, protocol.node.sender, _ = chosen[at]
-                if colouring := setup.access.colouring:
+                if colouring := bench.access.colouring:
                     first = min(sent.keys() & neighbours[at], key=colouring.colour.item)
                     message, protocol.node.sender = sent[first], ids[first]
                 assert message in offered

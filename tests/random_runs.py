@@ -6,11 +6,14 @@ from dataclasses import replace
 import networkx as nx
 
 import safnet
-from safnet.running.emulation import emulate, pilot
-from safnet.running.planner import Planner, hand_plan
+from safgate.planning.levels import frozen, hand_plan, request_for
+from safgate.planning.levels import plan_for as tuned
+from safgate.planning.plan import Plan
+from safnet.running.emulation import emulate
+from safnet.running.planning import Planning
 from safnet.running.preparation import prepare
 from safnet.running.recorder import Recording
-from safnet.running.schedules import back_to_back
+from safnet.running.run import Run
 from support import ROOT
 
 PROTOCOLS = ("Gossip", "NappingGossip", "HookedGossip")
@@ -93,20 +96,41 @@ def random_keys(seed, medium, shape, size=None):
     }
 
 
+class Bench:
+    """A prepared scenario whose planner sees the run's own events."""
+
+    def __init__(self, scenario):
+        self.planning = Planning(prepare(scenario, lambda notice: None), None, lambda *_: None)
+        self.planning.foresees = True
+        self.brief, self.world = self.planning.brief, self.planning.prepared.world
+        self.field, self.access = self.world.field, self.brief.access
+        self.network = self.access.network
+
+    def run(self, schedule, seed=None):
+        """With another seed for the medium alone, if one is given."""
+        run = Run(self.world, self.planning.prepared.job, self.planning.hardware, schedule)
+        if seed is not None:
+            settings, run = run.settings, replace(run, world=replace(self.world, seed=seed))
+            vars(run)["settings"] = settings
+        return run
+
+    def schedule(self, plan=None):
+        return replace(frozen(self.brief, plan or Plan()), repairs=False)
+
+
 def prepared(keys, **changes):
-    return prepare(safnet.Scenario(**keys | changes), lambda notice: None)
+    return Bench(safnet.Scenario(**keys | changes))
 
 
-def plan_for(setup, piloted=None):
+def plan_for(bench, piloted=None):
     """The scenario's own, or the tuner's after a pilot run of `piloted`."""
-    if by_hand := hand_plan(setup):
-        return by_hand
-    with Recording(piloted or setup, None, lambda share: None) as recording:
-        return Planner(setup, pilot(recording).activity).plan()
+    pace, brief = bench.brief.back_to_back.pace, bench.brief
+    return hand_plan(brief) or tuned(
+        brief, request_for(brief, *(piloted or bench).brief.dry_runs.pilot(pace))
+    )
 
 
-def ran(setup, plan=None, folder=None):
+def ran(bench, plan=None, folder=None, seed=None, **changes):
     """With no plan it is always-on. Nothing is certified here."""
-    schedule = back_to_back(setup)
-    with Recording(setup, folder, lambda share: None) as recording:
-        return emulate(replace(schedule, plan=plan or schedule.plan), recording, {})
+    with Recording(bench.run(replace(bench.schedule(plan), **changes), seed), folder) as recording:
+        return emulate(recording)

@@ -10,12 +10,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from safgate.slots.nodes import Moment
-from safgate.slots.timeline import Timeline
 from safnet.runner import execute
 from safnet.scenario.files import load_scenario
+from safnet.testbed.detached.backend import Detached
 from safnet.testbed.detached.briefing import Boards
 from safnet.testbed.detached.deployment import Collected
-from safnet.testbed.detached.stage import DetachedStage
 from simulated_boards import PICO, Board, Crystal
 
 DETACHED = {"driver": "nrf24l01", "detached": True}
@@ -31,23 +30,25 @@ class Deployed:
         self.happenings, self.oscillator = happenings, oscillator
         self.worst_error_us = self.unsure_sends = 0
         self.sends_s = {}  # by node: when it sent, if asked for
-        self.result = execute(load_scenario(scenario), lambda text: None, open_stage=self.stage)
+        self.result = execute(load_scenario(scenario), lambda text: None, open_backend=self.backend)
         self.figures = self.result.summary.saf.testbed
         self.nodes = self.result.nodes["saf"]
 
-    def stage(self, setup, stack, log, progress):
+    def backend(self, prepared, stack, log, progress):
         self.flash = Path(stack.enter_context(TemporaryDirectory()))
-        return DetachedStage(setup, Boards(PICO, is_virtual=False), self.gather, progress)
+        return Detached(
+            Boards(prepared.scenario.testbed, PICO, is_virtual=False), self.gather, progress
+        )
 
     def gather(self, briefing, folder):
-        self.briefing, setup = briefing, briefing.setup
-        self.round_s, self.protocol_class = briefing.round_us / 1e6, setup.source.load()
-        self.medium = setup.air.medium(setup.scenario.medium, setup.scenario.seed)
-        self.timeline = Timeline(setup.settings, briefing.schedule.plan.levels)
-        ppm = setup.profile.clock_ppm
+        self.briefing, run = briefing, briefing.run
+        self.round_s, self.protocol_class = briefing.round_us / 1e6, run.job.source.load()
+        self.medium = run.world.air.medium(run.world.medium, run.world.seed)
+        self.timeline = run.timeline()
+        ppm = run.hardware.profile.clock_ppm
         self.boards = [
             Board(self, index, self.oscillator(self.chance, ppm), self.flash / str(index))
-            for index in range(setup.field.graph.size)
+            for index in range(run.world.field.graph.size)
         ]
         self.source = self.boards[briefing.source]
         self.lead_us = 5_000_000 + 2 * briefing.round_us
@@ -58,10 +59,10 @@ class Deployed:
         for at_s, happen, *arguments in sorted(self.happenings, key=lambda it: it[0]):
             self.run_until(self.lead_us + at_s * 1e6)
             happen(self, *arguments)
-        self.run_until(self.lead_us + 1.01 * setup.timed.duration_us + 1e6)
+        self.run_until(self.lead_us + 1.01 * run.settings.slots * run.layout.slot_us + 1e6)
         return {
             node: self.collected(board)
-            for node, board in zip(setup.field.ids, self.boards, strict=True)
+            for node, board in zip(run.world.field.ids, self.boards, strict=True)
             if board.store.read_meter()
         }
 

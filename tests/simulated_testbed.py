@@ -7,22 +7,17 @@ import json
 import math
 import random
 import time
-from dataclasses import replace
 from types import SimpleNamespace
 
+from random_runs import Bench, plan_for, ran
 from safemu.virtual_air.hardware.antenna import Antenna
 from safgate.boards.board import load
 from safgate.planning.plan import Plan
-from safgate.slots.timeline import Timeline
 from safgate.testbed.fleet import REPORT_EVERY_S
 from safgate.testbed.remote import Remote
 from safgate.testbed.reports import Done, Gap, Late
 from safgate.testbed.slots import lay_out, worst
-from safnet.running.emulation import emulate, pilot
-from safnet.running.planner import Planner
-from safnet.running.preparation import prepare
 from safnet.running.recorder import Recording
-from safnet.running.schedules import back_to_back, configs
 from safnet.scenario.files import load_scenario
 from safnet.testbed.logbook import Logbook
 from safnode.link import testbed_kinds
@@ -148,22 +143,15 @@ class World:
     """A scenario on simulated boards, under SAF or always-on."""
 
     def __init__(self, scenario, is_saf=True, slot_us=None):
-        self.setup = setup = prepare(load_scenario(scenario), lambda text: None)
+        self.setup = setup = Bench(load_scenario(scenario))
         self.chance, self.now_us, self.send_error_us = random.Random(1), 0, 0
         self.boards = [Board(self, drift_ppm) for drift_ppm in DRIFTS_PPM]
         for board, neighbours in zip(self.boards, setup.field.graph.neighbours, strict=True):
             board.neighbours = [self.boards[index] for index in neighbours]
-        with self.recording() as recording:
-            self.always_on = pilot(recording)
-        self.plan = Planner(setup, self.always_on.activity).plan() if is_saf else Plan()
-        self.schedule = replace(back_to_back(setup), plan=self.plan)
-        with self.recording() as recording:
-            self.predicted = emulate(self.schedule, recording, {})
+        self.plan = plan_for(setup) if is_saf else Plan()
+        self.always_on, self.predicted = ran(setup), ran(setup, self.plan)
         self.remotes = [Remote(board) for board in self.boards]
         self.timing = lay_out(worst([remote.measure() for remote in self.remotes]), slot_us)
-
-    def recording(self):
-        return Recording(self.setup, None, lambda share: None)
 
     def delay_us(self):
         stall_us = STALL_US * (self.chance.random() < STALL_CHANCE)
@@ -184,14 +172,14 @@ class World:
 
     def run(self, pause_s=lambda elapsed_s: REPORT_EVERY_S):
         """`pause_s` gives the time to the next round of reports."""
-        setup, lapses = self.setup, []
-        for remote, config in zip(self.remotes, configs(setup, self.schedule), strict=True):
-            load(remote.link, config, setup.source)
+        run, lapses = self.predicted.run, []
+        for remote, config in zip(self.remotes, run.configs(), strict=True):
+            load(remote.link, config, run.job.source)
             remote.arm(TAG, self.timing)
         self.origin_us, running = self.now_us + 1_000_000, dict(enumerate(self.remotes))
-        timeline = Timeline(setup.settings, self.plan.levels)
-        with self.recording() as recording:
-            logbook = Logbook(setup.field.ids, timeline, recording)
+        timeline = run.timeline()
+        with Recording(run) as recording:
+            logbook = Logbook(run.world.field.ids, timeline, recording)
             while running:
                 for node, remote in list(running.items()):
                     for record in remote.report(self.origin_us):

@@ -22,7 +22,7 @@ def calibrate(
     ] = None,
     schedule: Annotated[
         str | None,
-        typer.Option(metavar="saf|always-on|slow-clock", help="Default: saf, if it ran."),
+        typer.Option(metavar="NAME", help="Default: saf, if it ran."),
     ] = None,
     keep: Annotated[
         list[str] | None,

@@ -36,7 +36,13 @@ def collect(
         nodes = returns.take(ports or [], follow, finish, terminal.notice, terminal.progress)
         out = awaited(returns.deployment, returns.folder)
         if finish or not out:
-            result = execute(returns.scenario(), terminal.notice, terminal.progress, returns.stage)
+            result = execute(
+                returns.scenario(),
+                terminal.notice,
+                terminal.progress,
+                returns.backend,
+                returns.recall,
+            )
     print(f"Collected: {', '.join(map(str, nodes)) or 'no board'}")
     if result is None:
         ends_at = returns.deployment.ends_at.astimezone()

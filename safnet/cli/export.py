@@ -42,7 +42,7 @@ def export(
     for path, _ in targets:
         check_free(path, overwrite)
     run = StoredRun(folder)
-    schedule = schedule or next(iter(run.schedules), "saf")
+    schedule = schedule or next(iter(run.schedules), "")
     if schedule not in run.schedules:
         held = " and ".join(run.schedules) or "none"
         raise InputError(f"{folder} has no schedule {shown(schedule)}; it holds {held}")

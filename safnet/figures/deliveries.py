@@ -10,14 +10,11 @@ from functools import cache
 
 import numpy as np
 
+from safemu.world.air import Air
 from safgate.errors import RunError
-from safgate.protocol_source import ask_class
 from safgate.slots.journal import Event
-from safnet.running.preparation import Setup
-from safnet.running.recorder import Outcome
-from safnet.running.workload import sample_node
-
-_Key = tuple[int, int]  # origin, sampling step
+from safnet.running.outcome import Outcome
+from safnet.running.run import EventKey
 
 
 @dataclass(frozen=True)
@@ -38,42 +35,44 @@ class Delivery:
 class Deliveries:
     """Every schedule answers for all sensor events, and for those that its own nodes made."""
 
-    def __init__(self, setup: Setup, outcomes: Sequence[Outcome]) -> None:
-        self._setup = setup
+    def __init__(self, outcomes: Sequence[Outcome], deadline_us: int | None) -> None:
+        self._run = outcomes[0].run
         self._readings = {outcome: _readings(outcome) for outcome in outcomes}
         self._audience_of = cache(self._ask)
         self._gaps: dict[str, str] = {}
-        self._events: dict[Outcome, dict[_Key, int | None]] = {}
+        self._events: dict[Outcome, dict[EventKey, int | None]] = {}
         self.under_way = 0  # the most that one schedule left out
         for outcome in outcomes:
             audiences = self._audiences(outcome)
-            left_out = _under_way(outcome, audiences) - self._readings[outcome].keys()
+            left_out = _under_way(outcome, audiences, deadline_us) - self._readings[outcome].keys()
             self._events[outcome] = {
                 key: it for key, it in audiences.items() if key not in left_out
             }
             self.under_way = max(self.under_way, len(left_out))
         events = self._events.values()
         self.count = max(map(self._count, outcomes, events), default=0)
-        self.unreachable_nodes = _unreachable(setup, {key[0] for each in events for key in each})
+        self.unreachable_nodes = _unreachable(
+            self._run.world.air, {key[0] for each in events for key in each}
+        )
 
     @property
     def why_unknown(self) -> list[str]:
         return list(self._gaps.values())
 
     def of(self, outcome: Outcome) -> list[Delivery]:
-        rows, setup, slot_us = [], outcome.setup, outcome.setup.profile.slot_us
+        rows, run = [], outcome.run
         for key, audience in self._events[outcome].items():
-            event, step = outcome.events.get(key, Event()), setup.happened_steps.get(key, key[1])
-            last = event.last_arrival_step if event.arrivals else None
-            row = key[0], step, key[1], audience, event.arrivals, last
-            time_s, delay_us = outcome.happened_us(*key) / 1e6, outcome.delay_us(*key)
-            if delay_us is None:
-                rows.append(Delivery(*row, None, time_s, None))
+            it = outcome.passage(key)
+            step = key[1] if run.world.workload.in_seconds else run.happened.get(key, key[1])
+            row = key[0], step, key[1], audience, it.arrivals
+            if it.arrivals:
+                last, slots = key[1] + it.latency_steps - 1, -(-it.delay_us // run.layout.slot_us)
+                rows.append(Delivery(*row, last, slots, it.happened_us / 1e6, it.delay_us / 1e6))
             else:
-                rows.append(Delivery(*row, -(-delay_us // slot_us), time_s, delay_us / 1e6))
+                rows.append(Delivery(*row, None, None, it.happened_us / 1e6, None))
         return rows
 
-    def _count(self, outcome: Outcome, keys: Iterable[_Key]) -> int:
+    def _count(self, outcome: Outcome, keys: Iterable[EventKey]) -> int:
         """Readings that share a sampling step share a row, but each is an event."""
         readings = self._readings[outcome]
         counts = (
@@ -81,7 +80,7 @@ class Deliveries:
         )
         return sum(max(count, 1) for count in counts)
 
-    def _audiences(self, outcome: Outcome) -> dict[_Key, int | None]:
+    def _audiences(self, outcome: Outcome) -> dict[EventKey, int | None]:
         """In order of time, without the events that were meant for nobody."""
         readings = self._readings[outcome]
         keys = sorted({*readings, *outcome.events}, key=lambda key: key[::-1])
@@ -91,7 +90,7 @@ class Deliveries:
         }
         return {key: audience for key, audience in audiences.items() if audience != 0}
 
-    def _audience(self, key: _Key, event: Event, readings: list[int]) -> int | None:
+    def _audience(self, key: EventKey, event: Event, readings: list[int]) -> int | None:
         values = [*readings, *[None] * event.is_announced]
         answers = list(map(self._audience_of, values or [None]))
         audience = None
@@ -119,12 +118,12 @@ class Deliveries:
 
     def _ask(self, value: int | None) -> int | None:
         """The audience of a reading, or with None that of an event which a node made itself."""
-        setup, hook, reading = self._setup, "on_audience", [value or 0]
-        if value is None and hasattr(setup.protocol_class, "on_own_audience"):
+        run, hook, reading = self._run, "on_audience", [value or 0]
+        if value is None and run.job.makes_events:
             hook, reading = "on_own_audience", []
-        if (ask := getattr(setup.protocol_class, hook, None)) is None:
+        if getattr(run.job.protocol_class, hook, None) is None:
             return None
-        answer = ask_class(ask, sample_node(setup.settings), *reading, setup.field.graph.size)
+        answer = run.job.ask(hook, run.settings, *reading, run.world.field.graph.size)
         if type(answer) is not int or answer < 0:
             raise RunError(f"{hook} gave {answer!r}, not a number of nodes")
         return answer
@@ -136,30 +135,31 @@ def delivery_ratio(rows: Sequence[Delivery]) -> float | None:
     return sum(row.arrivals for row in rows) / sum(audiences) if is_known else None
 
 
-def _under_way(outcome: Outcome, audiences: Mapping[_Key, int | None]) -> set[_Key]:
+def _under_way(
+    outcome: Outcome, audiences: Mapping[EventKey, int | None], deadline_us: int | None
+) -> set[EventKey]:
     """Announced events that the end of the run cut short: they have had fewer steps than the
     slowest that arrived, and less time than the deadline."""
-    setup = outcome.setup
-    travel_steps = max(outcome.travel_steps(), default=setup.settings.diameter + 1)
-    end_us = outcome.timeline.slots * setup.profile.slot_us
-    deadline_us = setup.timed and setup.timed.deadline_us
+    settings, end_us = outcome.run.settings, outcome.slots_us
+    latency_steps = max(
+        (it.latency_steps for it in outcome.trial().arrived), default=settings.diameter + 1
+    )
     return {
         key
         for key, event in outcome.events.items()
         if event.is_announced
-        and key[1] + travel_steps > setup.settings.steps
+        and key[1] + latency_steps > settings.steps
         and event.arrivals < (audiences.get(key) or 0)
-        and not (deadline_us and end_us - outcome.happened_us(*key) > deadline_us)
+        and not (deadline_us and end_us - outcome.passage(key).happened_us > deadline_us)
     }
 
 
-def _readings(outcome: Outcome) -> dict[_Key, list[int]]:
+def _readings(outcome: Outcome) -> dict[EventKey, list[int]]:
     """Of each sensor event: also one at a dead node, and one that a real sensor gave."""
-    setup = outcome.setup
-    readings: dict[_Key, list[int]] = {}
-    for origin, sampled in setup.readings.items():
+    readings: dict[EventKey, list[int]] = {}
+    for origin, sampled in outcome.run.readings.items():
         for step, value in sampled:
-            if step < setup.settings.steps:
+            if step < outcome.run.settings.steps:
                 readings.setdefault((origin, step), []).append(value)
     for key, event in outcome.events.items():
         if event.values:
@@ -167,12 +167,12 @@ def _readings(outcome: Outcome) -> dict[_Key, list[int]]:
     return readings
 
 
-def _unreachable(setup: Setup, origins: set[int]) -> int:
+def _unreachable(air: Air, origins: set[int]) -> int:
     """The most nodes to which no path leads from one of the origins."""
-    links, size, index_of = setup.air.links, setup.field.graph.size, setup.field.index_of
+    links, size, index_of = air.links, air.field.graph.size, air.field.index_of
     starts = [index_of[origin] for origin in origins if origin in index_of]
     if links is None:
-        pieces = setup.air.graph.pieces
+        pieces = air.graph.pieces
         return size - int(np.bincount(pieces)[pieces[starts]].min(initial=size))
     from scipy.sparse import csgraph, csr_array
 

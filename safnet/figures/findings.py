@@ -2,38 +2,51 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from safgate.graph import Ints
-from safgate.planning.certificate import Witness
-from safgate.planning.plan import Plan
+from safgate.schedules import lead
 from safnet.figures.deliveries import Deliveries
-from safnet.running.preparation import Setup
-from safnet.running.recorder import Outcome
-from safnet.running.schedules import Schedule
-from safnet.scenario.units import rate_per_s
+from safnet.running.outcome import Outcome
+from safnet.running.run import Run
+from safnet.scenario.settings import Scenario
+from safnet.scenario.units import duration_us, rate_per_s
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    setup: Setup
-    schedules: Mapping[str, Schedule]  # by name
-    outcomes: Mapping[str, Outcome]
-    deliveries: Deliveries
+    scenario: Scenario
+    outcomes: Mapping[str, Outcome]  # by schedule
+    left_out: Mapping[str, str]  # why each other did not run
+    boards: list[int]  # the nodes that were boards
+    is_fitted: bool  # the planners saw the very events of the run
     psychic: Ints | None
 
     @property
-    def plan(self) -> Plan | None:
-        """SAF's, if it ran."""
-        return self.schedules["saf"].plan if "saf" in self.schedules else None
+    def first(self) -> Run:
+        """Its world, its job and its hardware are those of all."""
+        return next(iter(self.outcomes.values())).run
+
+    @property
+    def lead(self) -> Outcome | None:
+        return self.outcomes.get(lead())
+
+    @property
+    def deadline_us(self) -> int | None:
+        return duration_us(self.scenario.deadline) if self.scenario.deadline else None
+
+    @property
+    def is_lossless(self) -> bool:
+        return self.first.world.is_lossless and not self.scenario.is_on_air
+
+    @cached_property
+    def deliveries(self) -> Deliveries:
+        return Deliveries(list(self.outcomes.values()), self.deadline_us)
 
     @property
     def lacks_events(self) -> bool:
         """Whether the protocol was meant to meet some, and met none."""
-        rate = self.setup.scenario.event_rate
+        rate = self.scenario.event_rate
         is_zero = (rate_per_s(rate) if isinstance(rate, str) else rate) == 0
         sensed = (it.values for each in self.outcomes.values() for it in each.events.values())
-        return self.setup.senses and not is_zero and not any(sensed)
-
-    @property
-    def witness(self) -> Witness | None:
-        return self.schedules["saf"].witness if "saf" in self.schedules else None
+        return self.first.job.senses and not is_zero and not any(sensed)

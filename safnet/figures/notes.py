@@ -3,39 +3,51 @@
 from collections.abc import Iterator
 
 from safgate.protocol_source.hooks import near_misses
+from safgate.schedules import has_own_steps
 from safnet.figures.findings import Findings
 from safnet.figures.wording import count
+from safnet.running.outcome import Outcome
 
 _NAMED_IN_A_NOTE = 10
 
 
 def notes_on(findings: Findings, missed_share: float, is_unexplained: bool) -> list[str]:
-    setup, notes = findings.setup, list(findings.plan.notes if findings.plan else ())
-    if findings.plan and (sleepless := findings.plan.sleepless()):
-        named = [setup.field.names[node] for node in sleepless[:_NAMED_IN_A_NOTE]]
+    world, saf = findings.first.world, findings.lead
+    notes = [note for outcome in findings.outcomes.values() for note in outcome.run.schedule.notes]
+    outline = saf and saf.run.schedule.outline
+    if outline and (sleepless := outline.sleepless):
+        named = [world.field.names[world.field.index_of[it]] for it in sleepless[:_NAMED_IN_A_NOTE]]
         more = len(sleepless) - len(named)
         notes.append(
             "These nodes stay awake, as no beep is sure to reach them in time: "
             + ", ".join(named)
             + (f" and {more:,} more." if more else ".")
         )
-    if findings.witness:
-        cause = findings.witness.explain(setup.field.ids)
-        notes.append(f"The clusters that formed are not certified: {cause}.")
-    if (pieces := int(setup.air.graph.pieces.max()) + 1) > 1:
+    if outline and outline.witness:
+        notes.append(f"The clusters that formed are not certified: {outline.witness}.")
+    if (pieces := int(world.air.graph.pieces.max()) + 1) > 1:
         notes.append(f"The field is in {pieces:,} pieces, between which nothing can pass.")
-    budget, saf = setup.scenario.miss_budget, findings.outcomes.get("saf")
-    if missed_share > budget and setup.air.links is not None and not setup.has_faults:
+    budget = findings.scenario.miss_budget
+    if missed_share > budget and world.air.links is not None and not world.workload.faults:
         notes.append(
             f"This run missed more than the budget of {budget:g}, which holds on average over "
             "many events at all nodes alike. Lower --miss-budget, or try more seeds."
         )
     if missed_share and saf and saf.backoff_failures:
         notes.append("A failed backoff can lose a beep; lower backoff_failure to miss less.")
-    if setup.scenario.plan and saf and len(saf.timeline.stretches) > 1:
+    if findings.scenario.plan and saf and len(saf.timeline.stretches) > 1:
         notes.append("After the first fault, the planner's own plan took the place of yours.")
+    if saf and findings.is_fitted and world.workload.events:
+        notes.append(
+            "The plan and each pace were fitted to these very events. On others they may cost more "
+            "or be late; with an event_rate, the planner does not see the events."
+        )
+    if findings.deadline_us:
+        notes += [
+            note for each in findings.outcomes.items() for note in _on_the_pace(findings, *each)
+        ]
     notes += _on_the_protocol(findings)
-    if is_unexplained and setup.is_lossless:
+    if is_unexplained and findings.is_lossless:
         notes.append(
             "The transcripts differ though nothing was missed, so the protocol does not "
             "repeat itself: it should draw only from node.random, and share no state."
@@ -44,9 +56,27 @@ def notes_on(findings: Findings, missed_share: float, is_unexplained: bool) -> l
     return notes + list(dict.fromkeys(more_notes))
 
 
+def _on_the_pace(findings: Findings, name: str, outcome: Outcome) -> Iterator[str]:
+    trial = outcome.trial()
+    if trial.stragglers:
+        yield (
+            f"Under {name}, a loss or a fault held up {len(trial.stragglers):,} of the events for "
+            f"over {trial.playing_out_steps:,} steps. They count in the delays, but do not set the "
+            "pace."
+        )
+    first = max((it.latency_steps for it in trial.pacemakers if it.step == 0), default=0)
+    others = max((it.latency_steps for it in trial.pacemakers if it.step), default=0)
+    if findings.is_fitted and has_own_steps(name) and 0 < 1.25 * others < first:
+        yield (
+            f"The event at the very start took {first:,} steps and the others up to {others:,}, so "
+            f"it sets {name}'s pace. If the protocol was still starting up, put the event "
+            "later, or begin the run earlier with event_log.start."
+        )
+
+
 def _on_the_protocol(findings: Findings) -> Iterator[str]:
-    setup, deliveries = findings.setup, findings.deliveries
-    yield from near_misses(setup.protocol_class)
+    run, deliveries = findings.first, findings.deliveries
+    yield from near_misses(run.job.protocol_class)
     events = [it for outcome in findings.outcomes.values() for it in outcome.events.values()]
     if findings.lacks_events:
         yield (
@@ -64,6 +94,6 @@ def _on_the_protocol(findings: Findings) -> Iterator[str]:
         )
     if unreachable := deliveries.unreachable_nodes:
         yield (
-            f"An event cannot reach up to {unreachable:,} of the {setup.field.graph.size:,} nodes. "
-            "Where it is meant for them, they count as lost in the delivery ratio."
+            f"An event cannot reach up to {unreachable:,} of the {run.world.field.graph.size:,} "
+            "nodes. Where it is meant for them, they count as lost in the delivery ratio."
         )

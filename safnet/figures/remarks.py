@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 
+from safgate.schedules import has_own_steps, title_of
 from safnet.figures.schema import FaultFigures, PlanFigures, ScheduleFigures, Summary
-from safnet.figures.wording import TITLES, count, duration, later, number, percent
+from safnet.figures.wording import count, duration, later, number, percent
 
 _FAULTS_LISTED = 5
 _FAULT_WORDS = {"die": "died", "reboot": "rebooted", "battery": "ran out of battery"}
@@ -27,12 +28,15 @@ def explanation(summary: Summary, node_name: Callable[[int], str] = str) -> list
     name, lead = next(iter(summary.schedules().items()))
     if summary.saf and summary.plan and summary.plan.levels:
         lines += _waking_with_saf(summary, summary.saf, summary.plan)
-    if (slow := summary.slow_clock) and slow.period_s:
-        lines.append(f"With slow-clock the worst node wakes {_waking(slow, slow.period_s)}.")
+    lines += [
+        f"With {title_of(other)} the worst node wakes {_waking(it, it.period_s)}."
+        for other, it in summary.schedules().items()
+        if has_own_steps(other) and it.period_s
+    ]
     if lead.battery_shares:
         node = node_name(lead.first_to_die)
         lines.append(
-            f"With {TITLES[name]} node {node} runs flat first. {_uses(lead.battery_shares)}"
+            f"With {title_of(name)} node {node} runs flat first. {_uses(lead.battery_shares)}"
         )
     return lines
 
@@ -42,9 +46,9 @@ def remarks(summary: Summary) -> list[str]:
     if summary.plan and summary.plan.levels:
         lines.append(_plan(summary.plan))
     failures = {
-        TITLES[name]: figures.backoff_failures
+        title_of(name): figures.backoff_failures
         for name, figures in summary.schedules().items()
-        if figures.steps or name != "slow-clock"  # in format 1 it was not run
+        if name in summary.ran()
     }
     if any(failures.values()):
         lines.append(f"Backoff failures: {', '.join(f'{n:,} {it}' for it, n in failures.items())}.")

@@ -4,7 +4,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
-SCHEDULES = ("saf", "always-on", "slow-clock")
+# The first schedules have keys of their own. Any other stands under `baselines`.
+_OWN_KEYS = {"saf": "saf", "always-on": "always_on", "slow-clock": "slow_clock"}
 
 
 class _Figures(BaseModel):
@@ -41,6 +42,7 @@ class ScheduleFigures(_Figures):
     slot_us: int | None = None
     period_s: float | None = None  # from one sampling step to the next
     period_steps: int | None = None
+    slots_per_step: float | None = None
     beacon_every_s: float | None = None  # None if it sends none
     worst_energy_by_purpose: dict[str, int] | None = None  # of the worst node
     battery_shares: dict[str, float] | None = None  # of the first to die; None if measured
@@ -53,10 +55,6 @@ class ScheduleFigures(_Figures):
     @property
     def slots_a_second_mean(self) -> float:
         return self.energy_mean / self.duration_s
-
-
-class SlowClockFigures(ScheduleFigures):
-    slots_per_step: float
 
 
 class PsychicFigures(_Figures):
@@ -108,7 +106,7 @@ class FaultFigures(_Figures):
 
 
 class Summary(_Figures):
-    format: int = 2
+    format: int = 3
     name: str
     nodes: int
     edges: int
@@ -128,7 +126,9 @@ class Summary(_Figures):
     missed_share: float  # of all deliveries that the SAF run would have made
     saf: ScheduleFigures | None
     always_on: ScheduleFigures | None
-    slow_clock: SlowClockFigures | None
+    slow_clock: ScheduleFigures | None
+    baselines: dict[str, ScheduleFigures] = {}
+    left_out: dict[str, str] = {}  # why a baseline did not run
     psychic: PsychicFigures | None
     plan: PlanFigures | None
     radio: RadioFigures
@@ -142,8 +142,18 @@ class Summary(_Figures):
 
     def schedules(self) -> dict[str, ScheduleFigures]:
         """Those that have figures, by the names that users see."""
-        named = {"saf": self.saf, "always-on": self.always_on, "slow-clock": self.slow_clock}
+        named = {name: getattr(self, key) for name, key in _OWN_KEYS.items()} | self.baselines
         return {name: figures for name, figures in named.items() if figures is not None}
+
+    def ran(self) -> list[str]:
+        """In format 1 the third was worked out."""
+        return [name for name in self.schedules() if self.format > 1 or name in [*_OWN_KEYS][:2]]
 
     def as_json(self) -> str:
         return self.model_dump_json(indent=2) + "\n"
+
+
+def by_key(figures: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a summary that hold the figures of these schedules."""
+    others = {name: it for name, it in figures.items() if name not in _OWN_KEYS}
+    return {key: figures.get(name) for name, key in _OWN_KEYS.items()} | {"baselines": others}

@@ -4,8 +4,8 @@ A run's events are a sample. They leave two things unsure:
 
 - The part of each schedule's joules that traffic drives. The count of events is Poisson's, and one
   event's cost is taken to vary by as much as its mean, which halves what the count is worth.
-- Slow-clock's pace, which was set by the delays of these very events. Where events often overlap,
-  their pile-ups set it, and those alone count as the sample.
+- The pace of a baseline that has its own, which was set by the delays of so few events. Where
+  events often overlap, their pile-ups set it, and those alone count as the sample.
 
 The range says whether a run is long enough to name a winner. It is no forecast of the ratio: under
 a deadline, a longer run meets a worse pile-up and so takes a quicker pace.
@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from math import exp, hypot, inf, log, sqrt
 from typing import Literal
 
+from safgate.schedules import has_own_steps, reference
 from safnet.figures.schema import ScheduleFigures, Summary
 
 EVEN = 1.1  # a ratio closer to 1 than this is no gain and no loss
@@ -59,7 +60,7 @@ def _standing(
     if not summary.events:  # if some were meant to come, they would cost SAF more than a baseline
         return Standing(ratio, min(ratio, 1) if summary.lacks_events else ratio, ratio)
     worth, ours, theirs = summary.events / 2, _event_share(saf), _event_share(rival)
-    if name == "always-on" and summary.plan and not summary.plan.levels:
+    if name == reference() and summary.plan and not summary.plan.levels:
         theirs = ours  # they are the same schedule
     # The square root of a Poisson count has a deviation of a half.
     counts = max(sqrt(worth) - _Z / 2, 0.1) ** 2, (sqrt(worth + 1) + _Z / 2) ** 2
@@ -67,19 +68,19 @@ def _standing(
         log((1 + theirs * (count / worth - 1)) / (1 + ours * (count / worth - 1)))
         for count in counts
     ]
-    # Of slow-clock's joules, all but sleep goes with its pace.
-    paced = 1 - (rival.battery_shares or {}).get("sleep", 0) if name == "slow-clock" else 0
+    # Of the joules of one that has a pace of its own, all but sleep goes with that.
+    paced = 1 - (rival.battery_shares or {}).get("sleep", 0) if has_own_steps(name) else 0
     pace = paced * _Z * _pace_error(summary.events, saf, rival)
     down, up = (hypot(shift, pace) for shift in (min(shifts), max(shifts)))
-    matched = ratio * (1 + paced * (delay_mismatch(summary) - 1))  # had it SAF's mean delay
+    matched = ratio * (1 + paced * (delay_mismatch(summary, name) - 1))  # had it SAF's mean delay
     return Standing(ratio, min(ratio, matched) * exp(-down), max(ratio, matched) * exp(up))
 
 
-def delay_mismatch(summary: Summary) -> float:
-    """Slow-clock's mean delay over SAF's, where with no deadline it set out to match that."""
-    saf, slow = summary.saf, summary.slow_clock
-    if summary.deadline_s is None and saf and saf.delay_s and slow and slow.delay_s:
-        return slow.delay_s / saf.delay_s
+def delay_mismatch(summary: Summary, name: str) -> float:
+    """A baseline's mean delay over SAF's, where with no deadline it set out to match that."""
+    saf, theirs_s = summary.saf, summary.schedules()[name].delay_s
+    if summary.deadline_s is None and saf and saf.delay_s and theirs_s and has_own_steps(name):
+        return theirs_s / saf.delay_s
     return 1.0
 
 

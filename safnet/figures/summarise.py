@@ -3,55 +3,51 @@
 from safemu.world.events import sampling_step
 from safemu.world.faults import Fault
 from safgate.graph import Ints
-from safgate.planning.plan import Plan
+from safgate.planning.access import mac_name
+from safgate.schedules import lead, reference
 from safnet.figures import schema
 from safnet.figures.findings import Findings
 from safnet.figures.notes import notes_on
 from safnet.figures.totals import schedule_figures
-from safnet.running.recorder import Outcome
+from safnet.running.outcome import Outcome
 
 
 def summarise(findings: Findings) -> schema.Summary:
-    setup, first = findings.setup, next(iter(findings.outcomes.values()))
-    saf, always_on = findings.outcomes.get("saf"), findings.outcomes.get("always-on")
+    first, saf, twin = findings.first, findings.lead, findings.outcomes.get(reference())
+    field, profile = first.world.field, first.hardware.profile
     figures = {name: schedule_figures(findings, name) for name in findings.outcomes}
-    if slow := findings.outcomes.get("slow-clock"):
-        figures["slow-clock"]["slots_per_step"] = slow.timeline.period_slots
     missed = sum(count for each in findings.outcomes.values() for _, count in each.missed)
-    equal = saf.fingerprint == always_on.fingerprint if saf and always_on else None
+    equal = saf.fingerprint == twin.fingerprint if saf and twin else None
     missed_share = missed / (missed + saf.receptions) if saf and missed else 0
     return schema.Summary(
-        name=setup.scenario.name or "",
-        nodes=setup.field.graph.size,
-        edges=len(setup.field.graph.edges),
-        steps=first.setup.settings.steps,
-        medium=setup.scenario.medium,
-        mac=setup.access.name,
-        step_slots=setup.settings.mac.step_slots,
-        in_seconds=setup.timed is not None,
-        deadline_s=setup.timed.deadline_us / 1e6
-        if setup.timed and setup.timed.deadline_us
-        else None,
-        mains=[setup.field.ids[node] for node in setup.mains],
+        name=findings.scenario.name or "",
+        nodes=field.graph.size,
+        edges=len(field.graph.edges),
+        steps=first.settings.steps,
+        medium=first.world.medium,
+        mac=mac_name(first.schedule.mac),
+        step_slots=first.schedule.mac.step_slots,
+        in_seconds=first.world.workload.in_seconds,
+        deadline_s=findings.deadline_us and findings.deadline_us / 1e6,
+        mains=[field.ids[node] for node in first.hardware.mains],
         events=findings.deliveries.count,
         lacks_events=findings.lacks_events,
         unreachable_nodes=findings.deliveries.unreachable_nodes,
-        lossless=setup.is_lossless,
+        lossless=findings.is_lossless,
         transcripts_equal=equal,
         missed_deliveries=missed,
         missed_share=missed_share,
-        saf=schema.ScheduleFigures(**figures["saf"]) if saf else None,
-        always_on=schema.ScheduleFigures(**figures["always-on"]) if always_on else None,
-        slow_clock=schema.SlowClockFigures(**figures["slow-clock"]) if slow else None,
+        **schema.by_key(figures),
+        left_out=dict(findings.left_out),
         psychic=None if findings.psychic is None else _psychic(findings, findings.psychic),
-        plan=_plan(findings, findings.plan) if findings.plan else None,
+        plan=_plan(saf) if saf else None,
         radio=schema.RadioFigures(
-            name=setup.profile.name,
-            slot_us=first.setup.profile.slot_us,
-            battery_j=setup.profile.battery_j,
-            assumed=list(setup.profile.assumed),
+            name=profile.name,
+            slot_us=first.layout.slot_us,
+            battery_j=profile.battery_j,
+            assumed=list(profile.assumed),
         ),
-        boards=sorted(setup.boards),
+        boards=findings.boards,
         faults=[
             _fault(name, outcome, fault)
             for name, outcome in findings.outcomes.items()
@@ -62,7 +58,7 @@ def summarise(findings: Findings) -> schema.Summary:
 
 
 def _psychic(findings: Findings, bound: Ints) -> schema.PsychicFigures:
-    saf = findings.outcomes.get("saf")
+    saf = findings.lead
     ratios = saf.energy[bound > 0] / bound[bound > 0] if saf and bound.any() else None
     return schema.PsychicFigures(
         energy_mean=float(bound.mean()),
@@ -72,50 +68,50 @@ def _psychic(findings: Findings, bound: Ints) -> schema.PsychicFigures:
     )
 
 
-def _plan(findings: Findings, plan: Plan) -> schema.PlanFigures:
-    ids = findings.setup.field.ids
+def _plan(outcome: Outcome) -> schema.PlanFigures | None:
+    schedule = outcome.run.schedule
+    if (outline := schedule.outline) is None:
+        return None
     return schema.PlanFigures(
         levels=[
             schema.LevelFigures(
-                epoch=tier.level.epoch_steps,
-                rounds=tier.level.rounds,
-                depth=tier.level.depth,
-                repeats=tier.most_repeats,
-                clusters=tier.clustering.count,
-                news=tier.level.carries_news,
-                call_slots=tier.level.notify_beeps * findings.setup.settings.mac.beep_slots,
+                epoch=level.epoch_steps,
+                rounds=level.rounds,
+                depth=level.depth,
+                repeats=repeats,
+                clusters=clusters,
+                news=level.carries_news,
+                call_slots=level.notify_beeps * schedule.mac.beep_slots,
             )
-            for tier in plan.tiers
+            for level, clusters, repeats in zip(
+                schedule.levels, outline.clusters, outline.repeats, strict=True
+            )
         ],
-        certified=findings.witness is None,
-        witness=findings.witness.explain(ids) if findings.witness else None,
-        build_slots=plan.build_slots,
-        sleepless_nodes=[ids[node] for node in plan.sleepless()],
-        predicted_energy_max=plan.predicted_energy,
+        certified=outline.witness is None,
+        witness=outline.witness,
+        build_slots=schedule.build_slots,
+        sleepless_nodes=list(outline.sleepless),
+        predicted_energy_max=outline.predicted_energy,
     )
 
 
 def _fault(schedule: str, outcome: Outcome, fault: Fault) -> schema.FaultFigures:
-    ids, settings = outcome.setup.field.ids, outcome.setup.settings
-
-    def time_s(step: int) -> float:
-        return outcome.timeline.start_of(step) * outcome.setup.profile.slot_us / 1e6
-
-    assert fault.step is not None
-    end = min(sampling_step(fault.step, settings.period_steps), settings.steps)
-    recovered = end if schedule == "saf" else fault.step
-    back = sampling_step(fault.until or fault.step, settings.period_steps)
+    ids, settings = outcome.run.world.field.ids, outcome.run.settings
+    assert fault.at is not None
+    end = min(sampling_step(fault.at, settings.period_steps), settings.steps)
+    recovered = end if schedule == lead() else fault.at
+    back = sampling_step(fault.until or fault.at, settings.period_steps)
     is_back = (fault.until is not None or fault.kind == "reboot") and back < settings.steps
     return schema.FaultFigures(
         schedule=schedule,
         kind=fault.kind,
         node=ids[fault.node],
         peer=None if fault.peer is None else ids[fault.peer],
-        step=fault.step,
+        step=fault.at,
         recovered_step=recovered,
-        missed_deliveries=sum(count for step, count in outcome.missed if fault.step <= step < end),
-        time_s=time_s(fault.step),
-        recovered_s=time_s(recovered),
+        missed_deliveries=sum(count for step, count in outcome.missed if fault.at <= step < end),
+        time_s=outcome.start_us(fault.at) / 1e6,
+        recovered_s=outcome.start_us(recovered) / 1e6,
         back_step=back if is_back else None,
-        back_s=time_s(back) if is_back else None,
+        back_s=outcome.start_us(back) / 1e6 if is_back else None,
     )

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 from safgate.files.text import printable
+from safgate.schedules import title_of
 from safnet.figures.remarks import explanation, remarks
 from safnet.figures.schema import ScheduleFigures, Summary
 from safnet.figures.verdict import verdict
-from safnet.figures.wording import TITLES, count, current, duration, life, medium, number, percent
+from safnet.figures.wording import count, current, duration, life, medium, number, percent
 
 _MISSING = "-"
 _RATIO, _LATE = "delivery ratio", "late events"
@@ -62,7 +63,7 @@ def title(summary: Summary, schedule: str) -> str:
     """Beside detached boards, the baselines did not run on air."""
     figures = summary.schedules()
     is_apart = not figures[schedule].testbed and any(each.testbed for each in figures.values())
-    return TITLES[schedule] + " (emulated)" * is_apart
+    return title_of(schedule) + " (emulated)" * is_apart
 
 
 def comparison(summary: Summary) -> list[list[str]]:

@@ -5,35 +5,34 @@ from typing import Any
 import numpy as np
 
 from safgate.graph import Floats
-from safgate.planning.plan import Plan
 from safnet.figures.deliveries import Delivery, delivery_ratio
 from safnet.figures.findings import Findings
 from safnet.figures.spending import battery_shares, event_share
 from safnet.figures.wording import DAY_S
-from safnet.running.recorder import Outcome
+from safnet.running.outcome import Outcome
 from safnode.actions import purpose_name
 
 
 def schedule_figures(findings: Findings, name: str) -> dict[str, Any]:
     """The fields of `schema.ScheduleFigures`."""
-    outcome, beacons = findings.outcomes[name], findings.schedules[name].beacons
-    settings, timeline, slot_us = (
-        outcome.setup.settings,
+    outcome = findings.outcomes[name]
+    timeline, slot_us, beacons = (
         outcome.timeline,
-        outcome.setup.profile.slot_us,
+        outcome.run.layout.slot_us,
+        outcome.run.schedule.beacons,
     )
-    rows, timed = findings.deliveries.of(outcome), findings.setup.timed
-    period_slots = settings.period_slots or timeline.slots * settings.period_steps / settings.steps
+    rows = findings.deliveries.of(outcome)
     return {
-        **_energy_figures(outcome, findings.schedules[name].plan),
-        **_delay_figures(rows, timed.deadline_us if timed else None),
+        **_energy_figures(outcome),
+        **_delay_figures(rows, findings.deadline_us),
         "slots": timeline.slots,
-        "steps": settings.steps,
+        "steps": timeline.steps,
         "slot_us": slot_us,
-        "dilation": timeline.slots / settings.steps,
-        "duration_s": duration_s(outcome),
-        "period_s": period_slots * slot_us / 1e6,
-        "period_steps": settings.period_steps,
+        "dilation": timeline.slots / timeline.steps,
+        "duration_s": outcome.duration_s,
+        "period_s": outcome.period_slots * slot_us / 1e6,
+        "period_steps": timeline.period_steps,
+        "slots_per_step": outcome.period_slots / timeline.period_steps,
         "beacon_every_s": beacons and beacons.every_slots * slot_us / 1e6,
         "delivery_ratio": delivery_ratio(rows),
         "receptions": outcome.receptions,
@@ -42,29 +41,13 @@ def schedule_figures(findings: Findings, name: str) -> dict[str, Any]:
     }
 
 
-def duration_s(outcome: Outcome) -> float:
-    setup = outcome.setup
-    return (
-        setup.timed.duration_us if setup.timed else outcome.timeline.slots * setup.profile.slot_us
-    ) / 1e6
-
-
-def joules_of(outcome: Outcome) -> Floats:
-    if outcome.joules is not None:
-        return np.asarray(outcome.joules, dtype=float)
-    return outcome.setup.profile.joules(outcome.usage, outcome.timeline.slots)
-
-
 def battery_life_s(outcome: Outcome) -> Floats:
     """By node. Infinite on mains; for a node that ran flat, the moment when it did."""
-    setup = outcome.setup
-    battery_j = _batteries_j(outcome)
-    life_s = setup.profile.battery_life_s(joules_of(outcome), duration_s(outcome), battery_j)
+    profile = outcome.run.hardware.profile
+    life_s = profile.battery_life_s(outcome.joules, outcome.duration_s, _batteries_j(outcome))
     for fault in outcome.struck:
         if fault.kind == "battery":
-            life_s[fault.node] = (
-                outcome.timeline.start_of(fault.step or 0) * setup.profile.slot_us / 1e6
-            )
+            life_s[fault.node] = outcome.start_us(fault.at or 0) / 1e6
     return life_s
 
 
@@ -74,26 +57,27 @@ def in_days(life_s: float, digits: int) -> float | None:
 
 
 def _batteries_j(outcome: Outcome) -> Floats:
-    setup = outcome.setup
-    battery_j = np.full(len(outcome.results), float(setup.profile.battery_j))
-    for fault in setup.faults:
+    hardware = outcome.run.hardware
+    battery_j = np.full(len(outcome.results), float(hardware.profile.battery_j))
+    for fault in outcome.run.workload.faults:
         if fault.joules is not None:
             battery_j[fault.node] = fault.joules
-    battery_j[list(setup.mains)] = np.inf
+    battery_j[list(hardware.mains)] = np.inf
     return battery_j
 
 
-def _energy_figures(outcome: Outcome, plan: Plan) -> dict[str, Any]:
+def _energy_figures(outcome: Outcome) -> dict[str, Any]:
     """Nodes on mains count in no figure of the worst node, and in every mean."""
-    setup, energy, joules = outcome.setup, outcome.energy, joules_of(outcome)
-    on_battery = np.setdiff1d(np.arange(len(energy)), setup.mains)
+    hardware, ids = outcome.run.hardware, outcome.run.world.field.ids
+    energy, joules = outcome.energy, outcome.joules
+    on_battery = np.setdiff1d(np.arange(len(energy)), hardware.mains)
     worst, most_joules = on_battery[energy[on_battery].argmax()], joules[on_battery].max()
     life_s, by_purpose = battery_life_s(outcome), sorted(outcome.by_purpose.items())
     first = on_battery[life_s[on_battery].argmin()]
     return {
         "energy_mean": energy.mean(),
         "energy_max": int(energy[worst]),
-        "worst_node": setup.field.ids[worst],
+        "worst_node": ids[worst],
         "energy_by_purpose": {purpose_name(key): used.mean() for key, used in by_purpose},
         "worst_energy_by_purpose": {
             purpose_name(key): int(used[worst]) for key, used in by_purpose
@@ -102,13 +86,13 @@ def _energy_figures(outcome: Outcome, plan: Plan) -> dict[str, Any]:
         "duty_cycle_max": energy[worst] / outcome.timeline.slots,
         "joules_mean": joules.mean(),
         "joules_max": most_joules,
-        "current_ua_max": float(setup.profile.mean_current_ua(most_joules, duration_s(outcome))),
-        "first_to_die": setup.field.ids[first],
+        "current_ua_max": float(hardware.profile.mean_current_ua(most_joules, outcome.duration_s)),
+        "first_to_die": ids[first],
         "battery_life_days": in_days(life_s[first], digits=7),
         "battery_shares": battery_shares(
-            outcome, first, _batteries_j(outcome)[first], duration_s(outcome)
+            outcome, first, _batteries_j(outcome)[first], outcome.duration_s
         ),
-        "event_share": event_share(outcome, plan, on_battery[joules[on_battery].argmax()]),
+        "event_share": event_share(outcome, on_battery[joules[on_battery].argmax()]),
     }
 
 

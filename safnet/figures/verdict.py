@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from safnet.figures.cautions import cautions, delays_differ, slow_clock_did_less
+from safgate.schedules import title_of
+from safnet.figures.cautions import cautions, delays_differ, did_less
 from safnet.figures.schema import Summary
 from safnet.figures.standings import EVEN, Standing, standings
-from safnet.figures.wording import TITLES, count, duration, life, number, percent, times
+from safnet.figures.wording import count, duration, life, number, percent, times
 
 _TOO_SHORT = "Too short to call"
 _FEWER_ARRIVALS = 0.01  # of the audience
@@ -52,11 +53,15 @@ def _judge(summary: Summary, against: dict[str, Standing]) -> tuple[str, str]:
     if summary.saf is None or not against:
         return "plain", "One schedule"
     results = {name: standing.result for name, standing in against.items()}
-    is_unlike = slow_clock_did_less(summary) and results["slow-clock"] != "wins"
-    if is_unlike or (delays_differ(summary) and results["slow-clock"] == "open"):
-        del results["slow-clock"]
-        if set(results.values()) <= {"wins"}:
-            return "mixed", "Not like for like"
+    unlike = [
+        name
+        for name, result in results.items()
+        if (did_less(summary, name) and result != "wins")
+        or (delays_differ(summary, name) and result == "open")
+    ]
+    results = {name: result for name, result in results.items() if name not in unlike}
+    if unlike and set(results.values()) <= {"wins"}:
+        return "mixed", "Not like for like"
     if better := [name for name, result in results.items() if result == "loses"]:
         winner = min(better, key=lambda name: against[name].ratio)
         return "mixed", f"SAF does not pay here: {winner} wins{_price(summary, winner)}"
@@ -77,7 +82,7 @@ def _judge(summary: Summary, against: dict[str, Standing]) -> tuple[str, str]:
 
 def _lives(summary: Summary) -> str:
     (title, first), *others = (
-        (TITLES[name], "for ever" if it.battery_life_days is None else life(it.battery_life_days))
+        (title_of(name), "for ever" if it.battery_life_days is None else life(it.battery_life_days))
         for name, it in summary.schedules().items()
     )
     against = " and ".join(f"{days} with {name}" for name, days in reversed(others))
@@ -88,20 +93,20 @@ def _spending(summary: Summary) -> str:
     (name, lead), *rivals = summary.schedules().items()
     if not rivals:
         return (
-            f"With {TITLES[name]} the worst node spends {number(lead.joules_max)} J in "
+            f"With {title_of(name)} the worst node spends {number(lead.joules_max)} J in "
             f"{duration(lead.duration_s)}, its radio on {percent(lead.duty_cycle_max)} of the time."
         )
     ratios = [f"{_against(lead.joules_max, it.joules_max)} {other}" for other, it in rivals]
     ratios[1:] = [each.replace(" joules", "") for each in ratios[1:]]
-    return f"With {TITLES[name]} the worst node spends {', and '.join(ratios)}."
+    return f"With {title_of(name)} the worst node spends {', and '.join(ratios)}."
 
 
 def _ran_flat(summary: Summary, schedule: str, node_name: Callable[[int], str]) -> str:
     if not any((it.schedule, it.kind) == (schedule, "battery") for it in summary.faults):
-        return f"With {TITLES[schedule]} no battery runs flat."
+        return f"With {title_of(schedule)} no battery runs flat."
     figures = summary.schedules()[schedule]
     node, after = node_name(figures.first_to_die), life(figures.battery_life_days or 0)
-    return f"With {TITLES[schedule]} node {node} runs flat first, after {after}."
+    return f"With {title_of(schedule)} node {node} runs flat first, after {after}."
 
 
 def _against(ours: float, theirs: float) -> str:

@@ -1,7 +1,6 @@
 """Amounts and names, as a user reads them."""
 
 DAY_S = 86_400
-TITLES = {"saf": "SAF", "always-on": "always-on", "slow-clock": "slow-clock"}
 _MEDIA = {
     "or": "the paper's ideal, which no radio gives",
     "cd": "collisions, with carrier sense",

@@ -8,20 +8,20 @@ from typing import Any
 
 from safemu.event_files import Events, write_events
 from safemu.topology import is_generated, write_field
-from safgate.energy.profiles import is_built_in, write_profile
+from safgate.energy.profiles import RadioProfile, is_built_in, write_profile
 from safgate.errors import InputError
 from safgate.files.text import read_text
-from safgate.protocol_source import split_spec
+from safgate.protocol_source import ProtocolSource, split_spec
 from safgate.protocol_source.modules import Finder, file_of
 from safnet.folder.results import write_text
-from safnet.running.preparation import Setup
+from safnet.running.preparation import Prepared
 from safnet.scenario.files import scenario_text
 
 
-def write_inputs(setup: Setup, folder: Path) -> None:
-    scenario, source = setup.scenario, setup.source
-    write_field(setup.field, folder / "field.json")
-    write_profile(setup.profile, folder / "radio.toml")
+def write_inputs(prepared: Prepared, profile: RadioProfile, folder: Path) -> None:
+    scenario, source = prepared.scenario, prepared.job.source
+    write_field(prepared.world.field, folder / "field.json")
+    write_profile(profile, folder / "radio.toml")
     copied: dict[str, Any] = {"protocol": source.name}
     if not (isinstance(scenario.topology, str) and is_generated(scenario.topology)):
         copied |= {"topology": "field.json", "coordinates": "auto"}
@@ -29,22 +29,21 @@ def write_inputs(setup: Setup, folder: Path) -> None:
     if not (isinstance(scenario.radio, str) and is_built_in(scenario.radio)):
         copied["radio"] = "radio.toml"
     if source.text is not None:
-        name = _free_name("protocol", setup)
+        name = _free_name("protocol", source)
         for file, text in (source.module_files | {name: source.text}).items():
             (folder / file).parent.mkdir(parents=True, exist_ok=True)
             write_text(folder / file, text)
         copied["protocol"] = f"{name}:{source.name}"
     if scenario.events is not None:
-        write_events(
-            Events(bool(setup.timed), (setup.timed or setup).events), folder / "events.csv"
-        )
+        workload = prepared.world.workload
+        write_events(Events(workload.in_seconds, list(workload.events)), folder / "events.csv")
         copied |= {"events": "events.csv", "event_log": None}
     if scenario.testbed and scenario.testbed.sensor is not None and not scenario.emulate:
         copied |= {"events": "events.csv", "event_rate": None}  # the readings, as they come
     if scenario.testbed and isinstance(scenario.testbed.sensor, str):
         path, function = split_spec(scenario.testbed.sensor)
         if path is not None and path.is_file():
-            shutil.copyfile(path, folder / (name := _free_name("sensor", setup)))
+            shutil.copyfile(path, folder / (name := _free_name("sensor", source)))
             sensor = f"{name}:{function}".rstrip(":")
             copied["testbed"] = scenario.testbed.model_copy(update={"sensor": sensor})
     write_text(folder / "scenario.toml", scenario_text(scenario.model_copy(update=copied)))
@@ -64,8 +63,8 @@ def protocol_files(folder: Path) -> list[Path]:
     return [folder / main, *(folder / name for name in names)]
 
 
-def _free_name(stem: str, setup: Setup) -> str:
+def _free_name(stem: str, source: ProtocolSource) -> str:
     """One of the user's own modules may be called the same."""
-    while stem in setup.source.modules:
+    while stem in source.modules:
         stem += "_"
     return f"{stem}.py"

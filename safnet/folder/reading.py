@@ -16,11 +16,13 @@ from safgate.energy.profiles import load_profile
 from safgate.errors import InputError
 from safgate.files.text import MIB, read_text, shown
 from safgate.graph import Ints
+from safgate.schedules import kinds
 from safgate.slots.journal import TranscriptRows
 from safgate.slots.meter import RadioRows
 from safgate.slots.timeline import Stretch, Timeline
+from safnet.compat.summaries import upgraded
 from safnet.figures.run_result import Result
-from safnet.figures.schema import SCHEDULES, Summary
+from safnet.figures.schema import Summary
 from safnet.folder import tables
 from safnet.folder.results import SUMMARY
 from safnet.folder.writing import MARKER
@@ -54,7 +56,7 @@ class _Level(BaseModel):
 
 
 class _Plan(BaseModel):
-    format: int = 2
+    format: int = 3
     levels: list[_Level]
 
 
@@ -81,11 +83,7 @@ class StoredRun:
         if summary is None and not (folder / MARKER).exists():
             if not (folder / SUMMARY).exists():
                 raise InputError(f"{folder} is not a run folder: it has no {SUMMARY}")
-            summary = _read_json(folder / SUMMARY, Summary)
-            if summary.medium is None:  # format 1 had only backoff, and left this to the scenario
-                medium = self.scenario.medium
-                mac = None if medium == "or" else "backoff"
-                summary = summary.model_copy(update={"medium": medium, "mac": mac})
+            summary = upgraded(_read_json(folder / SUMMARY, Summary), lambda: self.scenario)
         self.summary = summary
 
     def require_summary(self) -> Summary:
@@ -111,11 +109,10 @@ class StoredRun:
 
     @property
     def schedules(self) -> list[str]:
-        """Those that ran, or began to; SAF first."""
+        """Those that ran, or began to; the lead first."""
         if self.summary is None:
-            return [name for name in SCHEDULES if (self.folder / name).is_dir()]
-        ran = SCHEDULES if self.summary.format > 1 else SCHEDULES[:2]  # slow-clock was worked out
-        return [name for name in ran if name in self.summary.schedules()]
+            return [name for name in kinds() if (self.folder / name).is_dir()]
+        return self.summary.ran()
 
     def index(self, node_id: int) -> int:
         """Of a node that the summary names."""

@@ -14,7 +14,6 @@ from safnet.figures.deliveries import Delivery
 from safnet.figures.findings import Findings
 from safnet.figures.node_table import Table
 from safnet.figures.schema import Summary
-from safnet.running.planner import plan_document
 
 SUMMARY = "summary.json"
 
@@ -27,9 +26,6 @@ def write_findings(folder: Path, findings: Findings, tables: dict[str, Table]) -
         _write_csv(folder / schedule / "deliveries.csv", header, rows)
         timeline = timeline_document(outcome.timeline)
         write_text(folder / schedule / "timeline.json", json.dumps(timeline) + "\n")
-    if findings.plan is not None:
-        document = plan_document(findings.plan, findings.setup)
-        write_text(folder / "plan.json", json.dumps(document, separators=(",", ":")) + "\n")
 
 
 def timeline_document(timeline: Timeline) -> dict[str, Any]:

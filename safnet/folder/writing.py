@@ -12,12 +12,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from safgate.energy.profiles import RadioProfile
 from safgate.errors import InputError, RunError
-from safnet.figures.schema import SCHEDULES
+from safgate.schedules import kinds
 from safnet.folder.inputs import protocol_files, write_inputs
 from safnet.folder.results import SUMMARY, write_text
-from safnet.running.choosing.timekeeping import is_detached
-from safnet.running.preparation import Setup
+from safnet.running.preparation import Prepared
 
 MARKER = "INCOMPLETE"
 _OWN_FILES = (SUMMARY, "report.html", "plan.json", "events.csv", "protocol.py", "sensor.py")
@@ -41,9 +41,9 @@ def check_target(out: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def open_folder(setup: Setup, out: Path) -> Iterator[Path]:
+def open_folder(prepared: Prepared, profile: RadioProfile, out: Path) -> Iterator[Path]:
     """Where to write. If the run fails, the marker stays and says why."""
-    check_target(out, setup.scenario.overwrite)
+    check_target(out, prepared.scenario.overwrite)
     is_new = not out.exists()
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -55,13 +55,15 @@ def open_folder(setup: Setup, out: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"{out}: cannot write the run folder: {error.strerror}") from None
     try:
-        write_inputs(setup, folder)
+        write_inputs(prepared, profile, folder)
         yield folder
     except BaseException as error:
         failure = error
         if isinstance(error, OSError):
             failure = RunError(f"{out}: cannot go on writing: {error.strerror}")
-        has_records = setup.is_on_air and _has_records(setup, folder)
+        has_records = prepared.scenario.is_on_air and _has_records(
+            prepared.scenario.is_detached, folder
+        )
         if not has_records and (folder != out or (is_new and isinstance(error, InputError))):
             shutil.rmtree(folder, ignore_errors=True)
         else:
@@ -81,9 +83,9 @@ def open_folder(setup: Setup, out: Path) -> Iterator[Path]:
         ) from None
 
 
-def _has_records(setup: Setup, folder: Path) -> bool:
+def _has_records(is_detached: bool, folder: Path) -> bool:
     """Those that no second run gives again."""
-    if is_detached(setup):
+    if is_detached:
         return (folder / "deployment").is_dir()
     with suppress(OSError):
         for path in folder.glob("*/*.csv"):
@@ -114,7 +116,7 @@ def _replace(out: Path, new: Path) -> None:
     (new / MARKER).replace(out / MARKER)
     stale = [out / name for name in _OWN_FILES] + protocol_files(out)
     for name in _SCHEDULE_FILES + _TESTBED_FILES:
-        stale += [out / schedule / name for schedule in SCHEDULES]
+        stale += [out / schedule / name for schedule in kinds()]
     for path in stale:
         path.unlink(missing_ok=True)
     for emptied in sorted({path.parent for path in stale} - {out}, reverse=True):

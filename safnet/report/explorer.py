@@ -9,7 +9,8 @@ import numpy as np
 
 from safgate.errors import InputError
 from safgate.graph import Ints
-from safnet.figures.wording import TITLES, percent
+from safgate.schedules import lead, title_of
+from safnet.figures.wording import percent
 from safnet.folder.reading import StoredRun, clipped
 from safnet.folder.tables import PURPOSES
 from safnet.report.atlas import Atlas
@@ -17,7 +18,7 @@ from safnet.report.faults import Faults, nodes_of
 from safnet.report.frames import BareSlots, Frames, Times, steps_in
 from safnet.report.messages import packed_messages
 from safnet.report.packing import pack_numbers, pack_text
-from safnet.report.spells import BASELINE, SAF, Spells
+from safnet.report.spells import BASELINE, LEAD, Spells
 from safnode.protocols import BUILT_IN, built_in
 
 MAX_RESULT_CHARS = 120
@@ -53,7 +54,11 @@ class Explorer:
             "centres": [pack_numbers(run.ids[each[atlas.chosen]]) for each in run.centres()],
             "schedules": [self._schedule(name) for name in run.schedules],
             "transcripts": self._transcripts,
-            "slowClock": _slow_clock_unless_run(run),
+            "workedOut": [  # in format 1, with only its worst node
+                {"name": name, "title": title_of(name), "most": it.energy_max}
+                for name, it in (summary.schedules() if summary else {}).items()
+                if name not in run.schedules
+            ],
         }
 
     def _key_ids(self) -> list[int]:
@@ -75,7 +80,7 @@ class Explorer:
 
     def _schedule(self, name: str) -> dict[str, Any]:
         run = self._run
-        spells = Spells(self.atlas.places, self._is_key, SAF if name == "saf" else BASELINE)
+        spells = Spells(self.atlas.places, self._is_key, LEAD if name == lead() else BASELINE)
         # A run that did not finish has no nodes.csv, so its sums come from here.
         by_purpose: dict[int, Ints] = {}
         slots = 1
@@ -102,9 +107,11 @@ class Explorer:
             self._note_cut(name, what, until, times)
         gaps = list(islice(run.gaps(name), MAX_GAPS + 1))
         if len(gaps) > MAX_GAPS:
-            self.omissions.append(f"{TITLES[name]}: later gaps in boards' records look like sleep.")
+            self.omissions.append(
+                f"{title_of(name)}: later gaps in boards' records look like sleep."
+            )
         gaps = [(int(self.atlas.places[node]), slot, slot + length) for node, slot, length in gaps]
-        return {"name": name, "title": TITLES[name], "spells": packed, "gaps": gaps, **figures}
+        return {"name": name, "title": title_of(name), "spells": packed, "gaps": gaps, **figures}
 
     def _finished(self, name: str, times: Times) -> dict[str, Any]:
         run = self._run
@@ -112,7 +119,7 @@ class Explorer:
         results = [json.dumps(each, ensure_ascii=False) for each in table["result"]]
         if max(map(len, results)) > MAX_RESULT_CHARS:
             self.omissions.append(
-                f"{TITLES[name]}: results are cut to {MAX_RESULT_CHARS} characters."
+                f"{title_of(name)}: results are cut to {MAX_RESULT_CHARS} characters."
             )
         columns = {key: _finite(cells) for key, cells in table.items() if _is_shown(key)}
         columns["result"] = [clipped(each, MAX_RESULT_CHARS) for each in results]
@@ -130,7 +137,7 @@ class Explorer:
         try:
             packed = packed_messages(self._run.transcript(name), self._run.ids, self.atlas.places)
         except InputError:  # people delete it to save room, and the rest of the page does without
-            self.omissions.append(f"{TITLES[name]}, all messages: transcript.csv cannot be read.")
+            self.omissions.append(f"{title_of(name)}, all messages: transcript.csv cannot be read.")
             return None
         if packed["until"] is not None:
             self._note_cut(
@@ -149,7 +156,7 @@ class Explorer:
     def _note_cut(self, name: str, what: str, until: int | None, times: Times) -> None:
         if until is not None and until < times.slots:
             share = percent(until / times.slots)
-            self.omissions.append(f"{TITLES[name]}, {what}: only the first {share} of the run.")
+            self.omissions.append(f"{title_of(name)}, {what}: only the first {share} of the run.")
 
 
 def _sink(run: StoredRun) -> int | None:
@@ -164,12 +171,6 @@ def _sink(run: StoredRun) -> int | None:
         return run.field.ids[run.field.find(named, "sink")] if type(named) in (int, str) else None
     except InputError:  # a user's protocol may mean something else by it
         return None
-
-
-def _slow_clock_unless_run(run: StoredRun) -> int | None:
-    """Older folders have only its worst node, which was worked out."""
-    figures = run.summary and run.summary.slow_clock
-    return figures.energy_max if figures and "slow-clock" not in run.schedules else None
 
 
 def _is_shown(column: str) -> bool:

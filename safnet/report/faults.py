@@ -3,15 +3,14 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from safemu.world.events import sampling_step
+from safgate.schedules import lead, title_of
+from safnet.compat.summaries import back_step
 from safnet.figures.schema import FaultFigures
-from safnet.figures.wording import TITLES, duration, later, number
+from safnet.figures.wording import duration, later, number
 from safnet.folder.reading import StoredRun
 
 MAX_LISTED = 100
 _WORDS = {"die": "died", "reboot": "rebooted", "battery": "ran flat"}
-
-_Identity = tuple[str, int, frozenset[int]]  # a fault's kind, step and nodes
 
 
 @dataclass(frozen=True)
@@ -29,17 +28,16 @@ class Faults:
     def __init__(self, run: StoredRun) -> None:
         self._run = run
         self.struck = sorted(run.summary.faults if run.summary else (), key=_moment)
-        self._ends = self._find_ends() if any(it.time_s is None for it in self.struck) else {}
         self._twins = self._find_twins()
         distinct = [it for it in self.struck if it not in self._twins]
-        gravest = sorted(distinct, key=lambda it: (not it.missed_deliveries, it.schedule != "saf"))
+        gravest = sorted(distinct, key=lambda it: (not it.missed_deliveries, it.schedule != lead()))
         listed = sorted(gravest[:MAX_LISTED], key=_moment)
         self.rows = list(map(self._row, listed))
         self.unlisted = len(distinct) - len(listed)
 
     def until(self, fault: FaultFigures) -> int | None:
         """The step of its schedule at which the node or the link came back, if it did."""
-        return self._ends.get(_identity(fault)) if fault.time_s is None else fault.back_step
+        return back_step(fault, self._run.require_summary(), self._run.scenario, self._run.field)
 
     def _row(self, fault: FaultFigures) -> Row:
         summary, until = self._run.require_summary(), self.until(fault)
@@ -75,28 +73,11 @@ class Faults:
         if fault.peer is not None:
             what = f"lost its link to node {run.label(run.index(fault.peer))}"
         is_first = fault.schedule == run.schedules[0]
-        return f"{node} {what}" + ("" if is_first else f", in the {TITLES[fault.schedule]} run")
-
-    def _find_ends(self) -> dict[_Identity, int]:
-        """A summary of format 1 leaves them to the scenario, whose steps its schedules share."""
-        field, scenario = self._run.field, self._run.scenario
-        ends: dict[_Identity, int] = {}
-        for spec in scenario.faults:
-            if spec.step is not None and (spec.end or spec.kind == "reboot"):
-                named = [each for each in (spec.node, spec.peer) if each is not None]
-                nodes = frozenset(field.ids[field.find(each, "faults")] for each in named)
-                end = sampling_step(spec.end or spec.step, int(scenario.period))
-                if end < self._run.require_summary().steps:
-                    ends[spec.kind, spec.step, nodes] = end
-        return ends
+        return f"{node} {what}" + ("" if is_first else f", in the {title_of(fault.schedule)} run")
 
 
 def nodes_of(fault: FaultFigures) -> list[int]:
     return [fault.node] if fault.peer is None else [fault.node, fault.peer]
-
-
-def _identity(fault: FaultFigures) -> _Identity:
-    return fault.kind, fault.step, frozenset(nodes_of(fault))
 
 
 def _moment(fault: FaultFigures) -> float:

@@ -10,6 +10,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from safgate.errors import InputError
+from safgate.schedules import kinds, lead
 from safnet.figures import table, wording
 from safnet.figures.remarks import explanation, remarks
 from safnet.figures.schema import Summary
@@ -106,5 +107,5 @@ def _templates() -> Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    templates.globals.update(wording=wording, tables=table, remarks=remarks)
+    templates.globals.update(wording=wording, tables=table, remarks=remarks, kinds=kinds, lead=lead)
     return templates

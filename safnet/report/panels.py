@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from safgate.schedules import title_of
 from safnet.figures.schema import ScheduleFigures, Summary
-from safnet.figures.wording import TITLES, current, duration, life, number
+from safnet.figures.wording import current, duration, life, number
 from safnet.folder.reading import clipped
 from safnet.scenario.settings import Scenario
 
@@ -57,7 +58,7 @@ def charts(summaries: Sequence[Summary]) -> list[Chart]:
             for name, figures in schedules.items():
                 value = getattr(figures, key)
                 text = "none" if value is None else show(value)
-                yield Bar(name, TITLES[name], text, value / longest if value else 0)
+                yield Bar(name, title_of(name), text, value / longest if value else 0)
 
         longest = max(getattr(figures, key) or 0 for figures in everything)
         return Chart(title, hint, [list(bars(summary.schedules())) for summary in summaries])
@@ -97,7 +98,7 @@ def pace(summary: Summary) -> str:
 def testbed(summary: Summary) -> list[list[str]]:
     """A header and a row for each figure of the schedules that ran on air; or nothing."""
     columns = {
-        TITLES[name]: dict(_flat(figures.testbed, ""))
+        title_of(name): dict(_flat(figures.testbed, ""))
         for name, figures in summary.schedules().items()
         if figures.testbed
     }

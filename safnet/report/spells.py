@@ -28,7 +28,7 @@ class Allowance:
     page_bytes: int
 
 
-SAF = Allowance(protocol=600_000, scheduler=1_400_000, key_nodes=100_000, page_bytes=4_000_000)
+LEAD = Allowance(protocol=600_000, scheduler=1_400_000, key_nodes=100_000, page_bytes=4_000_000)
 BASELINE = Allowance(protocol=400_000, scheduler=100_000, key_nodes=50_000, page_bytes=1_000_000)
 
 

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from safgate.schedules import title_of
 from safnet.figures import verdict as judging
 from safnet.figures.schema import ScheduleFigures, Summary
 from safnet.figures.verdict import Verdict, has_gaps
-from safnet.figures.wording import TITLES, count, duration, life, medium, percent
+from safnet.figures.wording import count, duration, life, medium, percent
 from safnet.folder.reading import StoredRun
 
 
@@ -14,7 +15,7 @@ def verdict(run: StoredRun) -> Verdict:
     summary = run.require_summary()
     found = judging.verdict(summary, lambda node: node_name(run, node))
     lead = next(iter(summary.schedules().values()))
-    ran = " and ".join(TITLES[name] for name in run.schedules)
+    ran = " and ".join(title_of(name) for name in run.schedules)
     details = [f"Only {ran} {'were' if ' ' in ran else 'was'} run."]
     details *= not (summary.saf and summary.always_on)
     details += [*found.details, *_delay(summary, lead), *_misses(summary, lead)]
@@ -30,7 +31,12 @@ def node_name(run: StoredRun, node_id: int) -> str:
 def longest_lived(summaries: Sequence[Summary], labels: Sequence[str]) -> str:
     """The headline of a comparison."""
     lives = [
-        (figures.battery_life_days or 0, f"“{label}” with {TITLES[name]}", figures.delay_s, summary)
+        (
+            figures.battery_life_days or 0,
+            f"“{label}” with {title_of(name)}",
+            figures.delay_s,
+            summary,
+        )
         for summary, label in zip(summaries, labels, strict=True)
         for name, figures in summary.schedules().items()
     ]

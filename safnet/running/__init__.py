@@ -1,1 +1,1 @@
-"""Prepare a scenario, plan its schedules, and run each in the emulator, with or without boards."""
+"""From a scenario to outcomes: prepare it, plan and freeze its schedules, and run each."""

@@ -1,8 +1,8 @@
-"""One schedule in the emulator: virtual nodes and boards on one medium, under one plan."""
+"""One schedule in the emulator: virtual nodes and boards on one medium."""
 
 import gc
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
@@ -12,112 +12,94 @@ import numpy as np
 
 from safemu.virtual_node import VirtualNode
 from safemu.world.faults import Injector, Link
+from safgate.energy.times import StateTimes
 from safgate.graph import Floats
-from safgate.planning.activity import ActivityRecorder
-from safgate.planning.seats import seats_of
+from safgate.planning.activity import Activity, ActivityRecorder
+from safgate.planning.brief import Repair
+from safgate.planning.schedule import ALWAYS_ON, Schedule
 from safgate.slots.loop import SlotLoop
 from safgate.slots.meter import RadioRows
 from safgate.slots.nodes import Node
-from safgate.slots.timeline import Timeline
 from safnet.running.beacon_charges import BeaconCharges
-from safnet.running.preparation import Setup
-from safnet.running.recorder import Outcome, Recording
-from safnet.running.schedules import Schedule, back_to_back, configs
+from safnet.running.outcome import Outcome
+from safnet.running.recorder import Recording
+from safnet.running.run import Run
+from safnode.actions import PROTOCOL
 from safnode.slot.config import Config, pack_seats
 
 if TYPE_CHECKING:
     from safgate.boards.board import Board
-
 
 _INTENTS_KEPT = 1 << 19
 _INTENTS_KEPT_PER_NODE = 24
 
 
 def emulate(
-    schedule: Schedule,
     recording: Recording,
-    boards: Mapping[int, "Board"],
+    repair: Repair | None = None,
+    boards: Mapping[int, "Board"] | None = None,
     sends_beacons: bool = False,
 ) -> Outcome:
     """The recording's run. Beacons are charged by arithmetic, unless the firmware sends them."""
     with _rare_collections():
-        return _Emulation(recording.setup, schedule, recording, boards, None, sends_beacons).run()
+        return _Emulation(recording, repair, boards or {}, None, sends_beacons).run()
 
 
-def pilot(recording: Recording) -> Outcome:
-    """Steps back to back on virtual nodes, watched for what the planner and the psychic bound need.
+def pilot(
+    run: Run, progress: Callable[[float], None], listening: list[RadioRows] | None = None
+) -> tuple[Outcome, Activity]:
+    """Its steps back to back and always-on, watched for when each node meant to send.
 
-    Its batteries last, or it would take the rest of the run for silent.
+    Its batteries last, or it would take the rest of the run for silent. With `listening`, which
+    takes its radio log, all of the run is kept.
     """
-    setup = recording.setup
-    setup = replace(
-        setup,
-        settings=setup.settings.but(
-            period_slots=0, slots=0, program="safnode.macs.always_on", build=None
-        ),
-        faults=[fault for fault in setup.faults if fault.joules is None],
-    )
-    settings, ids = setup.settings, np.array(setup.field.ids)
-    limit = max(_INTENTS_KEPT, _INTENTS_KEPT_PER_NODE * len(ids))
-    recorder = ActivityRecorder(
-        ids, settings.steps, settings.mac.step_slots, None if setup.scenario.psychic else limit
-    )
-    listening: list[RadioRows] = []
-    recording.meter.sinks.append(recorder.see_radio)
-    if setup.scenario.psychic:
-        recording.meter.sinks.append(listening.append)
-    with _rare_collections():
-        outcome = _Emulation(setup, back_to_back(setup), recording, {}, recorder).run()
-    outcome.activity, outcome.listening = recorder.activity(outcome.energy), listening
-    return outcome
+    own, world, ids = run.schedule, run.world, np.array(run.world.field.ids)
+    faults = [fault for fault in world.workload.faults if fault.joules is None]
+    world = replace(world, workload=replace(world.workload, faults=faults))
+    run = Run(world, run.job, run.hardware, Schedule(ALWAYS_ON, own.pace, own.mac, own.macs), True)
+    limit = max(_INTENTS_KEPT, _INTENTS_KEPT_PER_NODE * len(ids)) if listening is None else None
+    recorder = ActivityRecorder(ids, run.settings.steps, own.mac.step_slots, limit)
+
+    def see_radio(rows: RadioRows) -> None:
+        last = rows.slot + (rows.slots - 1) * rows.stride
+        recorder.see_radio(rows.node, last * (rows.purpose == PROTOCOL))
+        if listening is not None:
+            listening.append(rows)
+
+    with Recording(run, None, progress, False) as recording, _rare_collections():
+        recording.meter.sinks.append(see_radio)
+        outcome = _Emulation(recording, None, {}, recorder).run()
+    return outcome, recorder.activity(outcome.energy)
 
 
 class _Emulation:
-    """It is also the target of the scenario's faults."""
+    """It is also the target of the world's faults."""
 
     def __init__(
         self,
-        setup: Setup,
-        schedule: Schedule,
         recording: Recording,
+        repair: Repair | None,
         boards: Mapping[int, "Board"],
-        recorder: ActivityRecorder | None = None,
+        recorder: ActivityRecorder | None,
         sends_beacons: bool = False,
     ) -> None:
-        plan = schedule.plan
-        self._setup = setup
-        self._recording = recording
-        self._boards = boards
-        self._replanner = schedule.replanner if setup.faults and plan.levels else None
-        self._recorder = recorder
-        self._size = setup.field.graph.size
-        has_rival = setup.scenario.schedule != "always-on" or setup.scenario.testbed is not None
-        self._settings = setup.settings.but(
-            replans=self._replanner is not None,
-            **({"program": "safnode.macs.saf"} if plan.levels else {}),
-            transcribes=has_rival or recording.folder is not None,
+        run, world, beacons = recording.run, recording.run.world, recording.run.schedule.beacons
+        self._recording, self._repair = recording, repair
+        self._boards, self._recorder = boards, recorder
+        self._ids, self._settings = world.field.ids, run.settings
+        self._protocol_class = run.job.source.load()
+        self._configs = list(run.configs(sends_beacons=sends_beacons))
+        self._beacon_slots = (
+            int((beacons.tree.sends + beacons.tree.listens).max()) if beacons else 0
         )
-        # Slow-clock has steps of its own, so only a testbed has a transcript to compare with it.
-        recording.journal.takes_fingerprint = setup.is_on_air or (
-            has_rival and schedule.name != "slow-clock"
-        )
-        self._protocol_class = setup.source.load()
-        self._configs = list(
-            configs(replace(setup, settings=self._settings), schedule, sends_beacons=sends_beacons)
-        )
-        tree = schedule.beacons.tree if schedule.beacons else None
-        self._beacon_slots = int((tree.sends + tree.listens).max()) if tree else 0
-        self._charges = None
-        if schedule.beacons and not sends_beacons:
-            self._charges = BeaconCharges(schedule.beacons, recording.meter)
+        is_charged = beacons and not sends_beacons
+        self._charges = BeaconCharges(beacons, recording.meter) if beacons and is_charged else None
         self._dead: set[int] = set()
-        self._medium = setup.air.medium(setup.scenario.medium, setup.scenario.seed)
-        self._timeline = Timeline(self._settings, plan.levels, plan.build_slots)
+        self._medium = world.air.medium(world.medium, world.seed)
+        self._timeline = run.timeline()
         self._slots = self._timeline.slots
         nodes = [self._start(config) for config in self._configs]
-        self._loop = SlotLoop(
-            nodes, self._medium, recording.meter, self._timeline, self._tick, setup.profile.slot_us
-        )
+        self._loop = SlotLoop(nodes, self._medium, recording.meter, self._timeline, self._tick)
 
     def run(self) -> Outcome:
         try:
@@ -128,7 +110,11 @@ class _Emulation:
     def _run(self) -> Outcome:
         settings, loop = self._settings, self._loop
         faults = Injector(
-            self._setup.faults, self, self._size, settings.steps, settings.period_steps
+            self._recording.run.workload.faults,
+            self,
+            len(self._ids),
+            settings.steps,
+            settings.period_steps,
         )
         try:
             faults.run()
@@ -156,18 +142,18 @@ class _Emulation:
     def joules(self) -> Floats:
         self._loop.meter_open_actions()
         self._charge_beacons(self._loop.slot)
-        return self._setup.profile.joules(self._recording.meter.usage(), self._loop.slot)
+        profile = self._recording.run.hardware.profile
+        return profile.joules(self._recording.meter.times(self._loop.slot)).total
 
     def most_joules(self) -> float:
-        profile, timeline, now = self._setup.profile, self._timeline, self._loop.slot
+        run, timeline, now = self._recording.run, self._timeline, self._loop.slot
         end_step = timeline.locate(now)[0] + self._settings.period_steps
         slots = on_slots = timeline.start_of(end_step) - now
-        if not self._settings.program.endswith("always_on"):
+        if not run.schedule.pace.stays_on:
             on_slots = timeline.end_of(end_step - 1) - now + self._beacon_slots
-        most_ma = max(profile.tx_ma, profile.rx_ma, profile.idle_ma, profile.wake_ma)
-        on_us = on_slots * (profile.slot_us + profile.wake_us + profile.action_us)
-        asleep_nc = slots * profile.slot_us * (profile.sleep_ua + profile.cpu_sleep_ua) / 1000
-        return (on_us * (most_ma + profile.cpu_ma) + asleep_nc) * 1e-9 * profile.voltage_v
+        on_us = on_slots * (run.layout.slot_us + run.layout.wake_us + run.layout.action_us)
+        in_each_state = StateTimes.over(slots * run.layout.slot_us, on_us, *np.eye(5) * on_us)
+        return float(run.hardware.profile.joules(in_each_state).total.max())
 
     def quiet_until(self) -> int:
         return self._timeline.locate(min(self._loop.next_due_slot, self._slots))[0] - 1
@@ -176,9 +162,9 @@ class _Emulation:
         self._charge_beacons(self._loop.slot)
         self._dead.add(node)
         self._loop.kill(node)
-        self._recording.journal.forget(self._setup.field.ids[node], step)
+        self._recording.journal.forget(self._ids[node], step)
         if self._recorder:
-            self._recorder.intents += (step, self._setup.field.ids[node], self._settings.steps)
+            self._recorder.intents += (step, self._ids[node], self._settings.steps)
 
     def revive(self, node: int, step: int) -> None:
         self._charge_beacons(self._loop.slot)
@@ -191,12 +177,12 @@ class _Emulation:
         self._medium.set_link(*link, is_up)
 
     def replan(self, step: int, dead: set[int], cut: set[Link]) -> None:
-        if self._replanner is None:
+        if self._repair is None:
             return
-        plan = self._replanner(dead, cut)
-        self._timeline.replan(step, plan.levels)
+        repaired = self._repair(dead, cut)
+        self._timeline.replan(step, repaired.levels)
         self._slots = self._timeline.slots
-        for node, seats in enumerate(seats_of(plan, self._size)):
+        for node, seats in enumerate(repaired.seats or [()] * len(self._ids)):
             self._configs[node].seats = seats
             if node not in self._dead:
                 self._loop.tell(node, json.dumps(pack_seats(seats)).encode())
@@ -206,9 +192,9 @@ class _Emulation:
             self._charges.charge_until(until_slot, self._dead)
 
     def _start(self, config: Config) -> Node:
-        setup, note, node_id = self._setup, self._recording.journal.note, config.node_id
+        note, node_id = self._recording.journal.note, config.node_id
         if node_id in self._boards:
-            return self._boards[node_id].start(config, setup.source, note)
+            return self._boards[node_id].start(config, self._recording.run.job.source, note)
         watch: Any = self._recorder and self._recorder.intents.extend
         return VirtualNode(config, self._protocol_class, note, watch)
 

@@ -1,103 +1,46 @@
-"""From a scenario to all that a run needs, checked, and with every default filled in."""
+"""From a scenario to its parts, checked, and with every default filled in."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from safemu.field import Field
 from safemu.topology import load_field
-from safemu.world.air import Air
-from safemu.world.events import SensorEvent, readings_by_node, sampling_step
-from safemu.world.faults import Fault
+from safemu.world.events import random_events
+from safemu.world.world import Workload, World
 from safgate.energy.profiles import RadioProfile
 from safgate.errors import InputError, Log
-from safgate.planning.network import Network
+from safgate.planning.access import Access, access_for
 from safgate.protocol_source import ProtocolSource
 from safgate.protocol_source.hooks import near_misses
-from safnet.running.macs import Access, access_for
+from safgate.survey import Demand, Survey
+from safnet.compat.scenarios import notices_on
+from safnet.running.job import Job
 from safnet.running.parameters import checked_params
-from safnet.running.workload import Timed, given_events, workload_in_seconds, workload_in_steps
+from safnet.running.workload import demand_in_seconds, demand_in_steps, given_events
 from safnet.scenario.files import load_plan
+from safnet.scenario.goals import goals_of
 from safnet.scenario.idle_keys import idle_keys
-from safnet.scenario.on_field import air_of, boards_of, bounds_of, faults_of, field_name, mains_of
+from safnet.scenario.on_field import air_of, boards_of, bounds_of, faults_of, field_name
 from safnet.scenario.radio import board_of, medium_for, radio_of
 from safnet.scenario.settings import Scenario
-from safnode import Protocol
-from safnode.protocol import overrides
 from safnode.slot.config import Settings
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class Prepared:
     scenario: Scenario
-    field: Field
-    air: Air
-    source: ProtocolSource
-    protocol_class: type[Protocol]  # for its class methods; each schedule loads its own
-    settings: Settings
+    job: Job
     profile: RadioProfile
-    events: list[SensorEvent]
-    faults: list[Fault]
     boards: dict[int, str]  # node id -> URL
-    access: Access
-    mains: tuple[int, ...] = ()  # node indices
-    timed: Timed | None = None  # in a run in seconds: its events and faults, until a pace is set
-    event_times_us: Mapping[tuple[int, int], int] | None = None  # by origin and sampling step
-
-    @property
-    def senses(self) -> bool:
-        return overrides(self.protocol_class, "sense")
-
-    @property
-    def samples(self) -> bool:
-        """Whether a send can come unforeseen, at a sampling step."""
-        return self.senses or overrides(self.protocol_class, "on_next_timer")
-
-    @property
-    def is_on_air(self) -> bool:
-        return self.scenario.testbed is not None and not self.scenario.emulate
-
-    @property
-    def is_lossless(self) -> bool:
-        return self.air.links is None and not self.has_faults and not self.is_on_air
-
-    @property
-    def has_faults(self) -> bool:
-        return bool(self.faults or (self.timed and self.timed.faults))
-
-    @property
-    def has_batteries(self) -> bool:
-        return any(fault.kind == "battery" for fault in self.scenario.faults)
-
-    @cached_property
-    def readings(self) -> dict[int, list[tuple[int, int]]]:
-        """(sampling step, value) by node id."""
-        return readings_by_node(self.events, self.settings.period_steps)
-
-    @cached_property
-    def happened_steps(self) -> dict[tuple[int, int], int]:
-        """By origin and sampling step: the first step that brought one of its readings."""
-        period = self.settings.period_steps
-        return {
-            (node, sampling_step(step, period)): step
-            for step, node, _ in sorted(self.events, reverse=True)
-        }
-
-    @property
-    def network(self) -> Network:
-        return self.access.network
-
-    def with_backoff(self) -> "Setup":
-        scenario = self.scenario.model_copy(update={"mac": "backoff"})
-        access = access_for(scenario, self.air, self.settings.max_degree)
-        step_us = access.mac.step_slots * self.profile.slot_us
-        settings = self.settings.but(mac=access.mac, step_us=step_us)
-        return replace(self, scenario=scenario, access=access, settings=settings)
+    world: World  # for runs alone
+    survey: Survey  # for planners, as are the two below
+    demand: Demand
+    access: Callable[[], Access]  # worked out when first needed
 
 
-def prepare(scenario: Scenario, log: Log) -> Setup:
+def prepare(scenario: Scenario, log: Log) -> Prepared:
     scenario = scenario.model_copy(update={"radio": radio_of(scenario)})
     source = _source(scenario, log)
     protocol_class, profile = source.load(), board_of(scenario)
@@ -111,19 +54,8 @@ def prepare(scenario: Scenario, log: Log) -> Setup:
     )
     for notice in (*near_misses(protocol_class), *field.notices):
         log(notice)
-    given = given_events(scenario, protocol_class, field, log)
-    is_timed, events = given.is_timed, given.rows
-    medium = medium_for(scenario, profile, is_timed)
-    for notice in idle_keys(scenario, medium):
-        log(notice)
     air = air_of(scenario, field)
     bounds = bounds_of(scenario.bounds, air)
-    filled: dict[str, Any] = {"medium": medium, "bounds": bounds}
-    filled["name"] = scenario.name or f"{source.name} on {field_name(scenario.topology)}"
-    if isinstance(scenario.plan, str):
-        filled["plan"] = load_plan(Path(scenario.plan))
-    scenario = scenario.model_copy(update=filled)
-    access = access_for(scenario, air, bounds.max_degree or 1)
     settings = Settings(
         **bounds.model_dump(),
         min_id=field.ids[0],
@@ -132,26 +64,39 @@ def prepare(scenario: Scenario, log: Log) -> Setup:
         seed=scenario.seed,
         params=checked_params(scenario.params, source, protocol_class, field),
         period_steps=scenario.period if isinstance(scenario.period, int) else 1,
-        mac=access.mac,
-        step_us=access.mac.step_slots * profile.slot_us,
+        transcribes=bool(scenario.schedule != "always-on" or scenario.testbed or scenario.out),
         format=scenario.format,
         skips_idle=True,
     )
-    timed, faults = None, []
-    if is_timed:
-        timed, filled = workload_in_seconds(scenario, protocol_class, field, settings, events, log)
-        timed, events = replace(timed, faults=faults_of(scenario, air, timed.duration_us, log)), []
+    job = Job(source, protocol_class, settings)
+    given = given_events(scenario, job, field, log)
+    in_seconds, events = given.is_timed, given.rows
+    medium = medium_for(scenario, profile, in_seconds)
+    for notice in (*scenario._notices, *notices_on(scenario.format, in_seconds)):
+        log(notice)
+    for notice in idle_keys(scenario, medium):
+        log(notice)
+    filled: dict[str, Any] = {"medium": medium, "bounds": bounds}
+    filled["name"] = scenario.name or f"{source.name} on {field_name(scenario.topology)}"
+    if isinstance(scenario.plan, str):
+        filled["plan"] = load_plan(Path(scenario.plan))
+    scenario, survey = scenario.model_copy(update=filled), air.surveyed(medium)
+    access = cache(partial(access_for, survey, goals_of(scenario, field), settings.max_degree))
+    if in_seconds:
+        demand, filled = demand_in_seconds(scenario, job, events, log)
     else:
-        events, filled = workload_in_steps(scenario, protocol_class, field, settings, events, log)
-        settings, faults = (
-            settings.but(steps=filled["steps"]),
-            faults_of(scenario, air, filled["steps"], log),
+        demand, filled = demand_in_steps(
+            scenario, job, events, lambda: access().mac.step_slots * profile.slot_us, log
         )
-    scenario = scenario.model_copy(update=filled)
-    return Setup(
-        scenario, field, air, source, protocol_class, settings, profile, events, faults,
-        boards_of(scenario, field), access, mains_of(scenario, field), timed,
-    )  # fmt: skip
+    faults = faults_of(scenario, air, demand.length, log)
+    met = (
+        random_events(demand, field.ids, scenario.seed) if demand.events is None else demand.events
+    )
+    world = World(air, medium, scenario.seed, Workload(in_seconds, demand.length, met, faults))
+    scenario, demand = scenario.model_copy(update=filled), replace(demand, has_faults=bool(faults))
+    return Prepared(
+        scenario, job, profile, boards_of(scenario, field), world, survey, demand, access
+    )
 
 
 def _source(scenario: Scenario, log: Log) -> ProtocolSource:

@@ -1,104 +1,46 @@
-"""One schedule as it runs, streamed to its folder, and what is kept of it afterwards."""
+"""One schedule as it runs, streamed to its folder."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from safemu.world.faults import Fault
-from safgate.graph import Ints
-from safgate.planning.activity import Activity
-from safgate.slots.journal import Event, Journal, TranscriptRows
-from safgate.slots.meter import Meter, RadioRows, Usage
+from safgate.slots.journal import Journal, TranscriptRows
+from safgate.slots.meter import Meter, RadioRows
 from safgate.slots.timeline import Timeline
 from safnet.running import csv_rows
-from safnet.running.preparation import Setup
+from safnet.running.outcome import Outcome
+from safnet.running.run import Run
 from safnode.actions import purpose_name
 
 
-@dataclass(eq=False)
-class Outcome:
-    """Lists and arrays are by node index."""
-
-    setup: Setup  # at the schedule's own pace
-    timeline: Timeline
-    usage: Usage
-    by_purpose: dict[int, Ints]
-    events: dict[tuple[int, int], Event]
-    receptions: int
-    fingerprint: int
-    results: list[Any]
-    built: list[Any] = field(default_factory=list)  # what Build-MSC found
-    missed: list[tuple[int, int]] = field(default_factory=list)  # (step, deliveries)
-    backoff_failures: int = 0
-    struck: list[Fault] = field(default_factory=list)
-    # Of a pilot run:
-    activity: Activity | None = None
-    listening: list[RadioRows] = field(default_factory=list)
-    # Of a testbed:
-    joules: Any = None  # if measured, in place of what the profile makes of `usage`
-    columns: dict[str, Sequence[Any]] = field(default_factory=dict)  # more for nodes.csv
-    figures: dict[str, Any] = field(default_factory=dict)  # summary.json's `testbed`
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def energy(self) -> Ints:
-        return np.asarray(self.usage.tx_slots + self.usage.rx_slots)
-
-    @property
-    def energy_on_batteries(self) -> Ints:
-        """With 0 for the nodes on mains."""
-        return np.where(np.isin(np.arange(len(self.results)), self.setup.mains), 0, self.energy)
-
-    def travel_steps(self) -> list[int]:
-        """Of each event that arrived: from its sampling step to the end of its last arrival."""
-        return [
-            it.last_arrival_step + 1 - step for (_, step), it in self.events.items() if it.arrivals
-        ]
-
-    def happened_us(self, origin: int, step: int) -> int:
-        """Of the event that was sampled, or made, at that step."""
-        setup, key = self.setup, (origin, step)
-        if setup.event_times_us and key in setup.event_times_us:
-            return setup.event_times_us[key]
-        return self.timeline.start_of(setup.happened_steps.get(key, step)) * setup.profile.slot_us
-
-    def delay_us(self, origin: int, step: int) -> int | None:
-        """To that event's last arrival, or None if it arrived nowhere."""
-        event = self.events.get((origin, step))
-        if event is None or not event.arrivals:
-            return None
-        end_slot = self.timeline.end_of(event.last_arrival_step)
-        return end_slot * self.setup.profile.slot_us - self.happened_us(origin, step)
-
-    def delays_us(self) -> list[int]:
-        delays = (self.delay_us(*key) for key in self.events)
-        return [delay for delay in delays if delay is not None]
-
-
 class Recording(ExitStack):
-    """The meter and the journal of one paced run. Leaving it writes out all that they still hold.
+    """The meter and the journal of one run. Leaving it writes out all that they still hold.
 
     `progress` takes the share of the schedule that is done.
     """
 
     def __init__(
-        self, setup: Setup, folder: Path | None, progress: Callable[[float], None]
+        self,
+        run: Run,
+        folder: Path | None = None,
+        progress: Callable[[float], None] = lambda share: None,
+        takes_fingerprint: bool = True,
     ) -> None:
         super().__init__()
-        self.setup = setup
+        self.run = run
         self.folder = folder
         self.progress = progress
-        self.meter = Meter(setup.field.graph.size, setup.profile.wake_slots)
+        self.meter = Meter(run.world.field.graph.size, run.layout)
         self.journal = Journal()
-        self._steps = setup.settings.steps
+        self.journal.takes_fingerprint = takes_fingerprint
+        self._steps = run.settings.steps
         self._files: list[BinaryIO] = []
         if folder is not None:
             folder.mkdir(exist_ok=True)
-            self._ids = csv_rows.numbers(np.array(setup.field.ids))
+            self._ids = csv_rows.numbers(np.array(run.world.field.ids))
             self._radio = self._open(folder / "radio.csv", b"node,slot,slots,op,purpose,stride\n")
             self._transcript = self._open(folder / "transcript.csv", b"step,node,event,message\n")
             self.meter.sinks.append(self._write_radio)
@@ -116,9 +58,10 @@ class Recording(ExitStack):
         self.flush(self._steps)
         meter, journal = self.meter, self.journal
         return Outcome(
-            self.setup,
+            self.run,
             timeline,
             meter.usage(),
+            meter.times(timeline.slots),
             meter.by_purpose,
             journal.events,
             journal.receptions,

@@ -17,10 +17,11 @@ from safgate.errors import InputError
 from safgate.files.text import MIB, shown
 from safgate.files.toml_files import parse_toml, read_typed_text, refuse_newer
 from safgate.protocol_source import split_spec
+from safnet.compat.twins import asks_for_seconds, notice_of_steps
 from safnet.scenario.errors import explain
+from safnet.scenario.events import as_source
 from safnet.scenario.radio import laid_over
 from safnet.scenario.settings import FORMAT, PlanSpec, Scenario
-from safnet.scenario.twins import asks_for_seconds, asks_for_steps
 
 DEFAULT_SCENARIO = "orchard"
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
@@ -40,8 +41,10 @@ def load_scenario(base: ScenarioLike = None, changes: Mapping[str, Any] | None =
     if isinstance(changes.get("events"), Iterator):  # it is about to be read more than once
         changes["events"] = list(changes["events"])
     twin = _twin_in_steps(base)
-    if twin is not None and asks_for_steps(changes):
-        return load_scenario(twin, changes)
+    if twin is not None and (notice := notice_of_steps(changes, as_source)):
+        scenario = load_scenario(twin, changes)
+        scenario._notices = (notice,)
+        return scenario
     scenario = _laid_over(base, dict(changes))
     if twin is not None and not asks_for_seconds(changes):
         scenario._twin_in_steps = _laid_over(twin, dict(changes))
@@ -78,11 +81,17 @@ def _laid_over(base: ScenarioLike, changes: dict[str, Any]) -> Scenario:
         keys.pop("event_log", None)
     if "radio" in changes:
         changes["radio"] = laid_over(keys.pop("radio", None), changes["radio"])
-    return _validate(Scenario, merged(keys, changes), path, changes)
+    scenario = _validate(Scenario, merged(keys, changes), path, changes)
+    if isinstance(base, Scenario):
+        scenario._notices, scenario._frozen = base._notices, base._frozen
+    elif path and path.name == "scenario.toml":
+        scenario._frozen = path.with_name("plan.json")
+    return scenario
 
 
 def load_plan(path: Path) -> PlanSpec:
-    return _validate(PlanSpec, _read(path), path, {})
+    """Of a run's plan.json, the levels and colours."""
+    return _validate(PlanSpec, _read(path, ("made_for", "schedules")), path, {})
 
 
 def scenario_text(scenario: Scenario) -> str:
@@ -116,7 +125,7 @@ def _find(name: str) -> Path:
     return bundled[name]
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path, left_out: tuple[str, ...] = ()) -> dict[str, Any]:
     text = read_typed_text(path, 256 * MIB)
     if text.lstrip().startswith("{"):
         written, repeated = parse_json(str(path), text)
@@ -125,7 +134,7 @@ def _read(path: Path) -> dict[str, Any]:
     else:
         check_depth(str(path), written := parse_toml(path, text))
     try:
-        keys = _canonical(written)
+        keys = _canonical({key: it for key, it in written.items() if key not in left_out})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     refuse_newer(path, keys, FORMAT)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from safnet.compat.scenarios import keys_set_by
 from safnet.scenario.settings import Scenario
 
 _OF_THE_PLANNER = (
@@ -39,7 +40,7 @@ def idle_keys(scenario: Scenario, medium: str) -> Iterator[str]:
     ]
     causes = {key: cause for applies, keys, cause in reversed(cases) if applies for key in keys}
     for key, cause in causes.items():
-        if _is_changed(scenario, key) and not (scenario.format == 1 and key in ("mac", "notify")):
+        if _is_changed(scenario, key) and key not in keys_set_by(scenario.format):
             yield f"{key} has no effect, as {cause}"
 
 

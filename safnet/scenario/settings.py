@@ -1,5 +1,6 @@
 """A scenario: all that a run depends on. Files, flags and the Python API set the same keys."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -9,6 +10,7 @@ from pydantic import (
 )
 
 from safgate.boards.settings import LinkSettings
+from safnet.compat.scenarios import with_earlier_defaults
 from safnet.scenario.conditions import Bounds, Channel, FaultSpec
 from safnet.scenario.events import EventLog, EventSource
 from safnet.scenario.quantities import (
@@ -37,7 +39,7 @@ from safnet.scenario.values import (
     Table,
 )
 
-FORMAT = 2
+FORMAT = 3
 MAX_LEVELS = 12
 _PERIOD_STEPS = 256
 
@@ -63,7 +65,7 @@ class LevelSpec(Table):
 
 
 class PlanSpec(Table):
-    format: Literal[1, 2] = 1  # 2 added colours, news and casts
+    format: Literal[1, 2, 3] = 1  # 2 added colours, news and casts, and 3 a run's schedules
     levels: list[LevelSpec] = Field(max_length=MAX_LEVELS)
     colours: list[list[NodeName]] | None = None  # the nodes that send in each slot of a step
 
@@ -80,7 +82,7 @@ _IN_SECONDS = {
 class Scenario(Table):
     """The keys and their defaults are described in docs/scenarios.md."""
 
-    format: Literal[1, 2] = 2
+    format: Literal[1, 2, 3] = 3
     name: str | None = None
 
     topology: FieldSpec
@@ -131,6 +133,16 @@ class Scenario(Table):
     sweep: SweepSettings | None = None
 
     _twin_in_steps: "Scenario | None" = PrivateAttr(None)  # of a bundled one, with the same changes
+    _notices: tuple[str, ...] = PrivateAttr(())  # on how it was loaded
+    _frozen: Path | None = PrivateAttr(None)  # the plan.json of the run folder that it is from
+
+    @property
+    def is_on_air(self) -> bool:
+        return self.testbed is not None and not self.emulate
+
+    @property
+    def is_detached(self) -> bool:
+        return self.testbed is not None and self.testbed.detached
 
     @property
     def has_timed_period(self) -> bool:
@@ -161,11 +173,8 @@ class Scenario(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _keep_defaults_of_format_1(cls, keys: Any) -> Any:
-        if isinstance(keys, dict) and keys.get("format") == 1:
-            is_planned = keys.get("notify") == "news" or keys.get("mac") == "planned"
-            return {"mac": "auto" if is_planned else "backoff", "notify": "beeps"} | keys
-        return keys
+    def _keep_earlier_defaults(cls, keys: Any) -> Any:
+        return with_earlier_defaults(keys) if isinstance(keys, dict) else keys
 
     @model_validator(mode="after")
     def _check_combination(self) -> Self:

@@ -6,6 +6,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictInt, m
 
 from safgate.boards.address import Address
 from safgate.errors import InputError
+from safnet.compat.scenarios import senses_carrier_on_air
 from safnet.scenario.quantities import Duration
 from safnet.scenario.values import NodeName
 from safnode.radios import DRIVERS
@@ -115,4 +116,8 @@ class TestbedSettings(BaseModel):
 
 def medium_of(settings: TestbedSettings, asked: str | None = None, scenario_format: int = 1) -> str:
     """The best medium that the driver gives, unless the scenario does without carrier sense."""
-    return "no-cd" if asked == "no-cd" or scenario_format == 1 else DRIVERS[settings.driver][2]
+    return (
+        "no-cd"
+        if asked == "no-cd" or not senses_carrier_on_air(scenario_format)
+        else DRIVERS[settings.driver][2]
+    )

@@ -50,14 +50,6 @@ def duration_us(text: str | timedelta) -> int:
     return round(exact_us)
 
 
-def rounded_up_text(time_us: int) -> str:
-    """With three digits, for a limit that a user will type in again."""
-    unit = "s" if time_us >= SECOND_US else "ms"
-    digit_us = 10 ** max(len(str(time_us)) - 3, 0)
-    amount = f"{-(-time_us // digit_us) * digit_us / UNIT_US[unit]:.3f}"
-    return amount.rstrip("0").rstrip(".") + unit
-
-
 def duration_text(time_us: int) -> str:
     """A short text that `duration_us` reads back exactly."""
     unit = next(unit for unit in ("d", "h", "min", "s", "ms", "us") if not time_us % UNIT_US[unit])

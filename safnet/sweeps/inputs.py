@@ -9,9 +9,9 @@ from typing import Any
 
 from safgate.errors import InputError, Log
 from safgate.protocol_source import ProtocolSource
-from safnet.running.planner import hand_plan
+from safnet.running.backend import Progress
+from safnet.running.planning import Planning
 from safnet.running.preparation import prepare
-from safnet.running.stage import Progress
 from safnet.scenario.settings import Scenario
 from safnet.scenario.sweep import flattened
 from safnet.sweeps.earlier import VARIED_KEY, VERSION_KEY, scenario_of
@@ -91,15 +91,18 @@ class Inputs:
         for path in files_of(point.scenario).values():
             if path.is_fifo() or path.is_char_device():
                 raise InputError(f"{path}: a sweep needs a file, not a stream")
-        setup = prepare(point.scenario.model_copy(update={"seed": self._grid.seeds[0]}), log)
-        hand_plan(setup)
-        self._names.add(setup.scenario.name)
-        self.media += {setup.scenario.medium} - {*self.media}
-        if "period" in point.labels and not (setup.samples or setup.has_faults or setup.timed):
+        prepared = prepare(point.scenario.model_copy(update={"seed": self._grid.seeds[0]}), log)
+        Planning(prepared, None, lambda task, share: None).check()
+        self._names.add(prepared.scenario.name)
+        self.media += {prepared.scenario.medium} - {*self.media}
+        has_periods = (
+            prepared.job.samples or prepared.demand.has_faults or prepared.demand.in_seconds
+        )
+        if "period" in point.labels and not has_periods:
             log("the protocol has no sense method, so the sampling period changes nothing")
         self._files(point.scenario)
         # By its name alone, so that an error reads the same wherever the file is kept.
-        source = replace(setup.source, path=setup.source.path and Path(setup.source.path.name))
+        source = replace(own := prepared.job.source, path=own.path and Path(own.path.name))
         self._sources.setdefault(point.scenario.protocol, source.portable())
 
 

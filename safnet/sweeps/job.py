@@ -72,6 +72,7 @@ def _unpack(job: Job, folder: Path) -> Scenario:
         path.write_bytes(job.files[key])
         moved[key] = with_file(job.scenario, key, str(path))
     scenario = job.scenario.model_copy(update=moved)
+    scenario._frozen = None  # it is not among the files
     if twin := scenario._twin_in_steps:  # it runs if a bundled scenario's deadline cannot be met
         same = {"seed": scenario.seed, "protocol": scenario.protocol, "out": None}
         scenario._twin_in_steps = twin.model_copy(update=moved | same)

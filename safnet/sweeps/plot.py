@@ -7,7 +7,8 @@ from typing import Any
 
 from safgate.errors import import_extra
 from safgate.files.text import printable
-from safnet.figures.wording import TITLES, number
+from safgate.schedules import kinds, title_of
+from safnet.figures.wording import number
 from safnet.sweeps.amounts import amount, unit
 from safnet.sweeps.axes import as_written
 from safnet.sweeps.means import Estimate, Group, Panel
@@ -16,12 +17,12 @@ from safnet.sweeps.series import Series, is_numeric
 
 # Okabe and Ito's, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#555555", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#000000")
-_STYLES: dict[str, dict[str, Any]] = {
-    "saf": {"marker": "o", "linestyle": "-"},
-    "always-on": {"marker": "s", "linestyle": ":"},
-    "slow-clock": {"marker": "D", "linestyle": "--", "markerfacecolor": "none", "markersize": 8},
-    "psychic": {"marker": "^", "linestyle": "-."},
-}
+_STYLES: list[dict[str, Any]] = [  # for each schedule in turn
+    {"marker": "o", "linestyle": "-"},
+    {"marker": "s", "linestyle": ":"},
+    {"marker": "D", "linestyle": "--", "markerfacecolor": "none", "markersize": 8},
+    *({"marker": marker, "linestyle": "-."} for marker in "^vPX*"),
+]
 _SETTING_WORDS = {"period": "sampling period (steps)", "range": "range (m)"}
 _PANELS_IN_A_ROW = 3
 _LOG_FROM_RATIO = 20
@@ -58,10 +59,11 @@ def _draw_panel(axes: Any, panel: Panel, groups: Sequence[Group]) -> dict[str, A
         lines.setdefault((series.name(group), group.schedule), []).append((x, y))
     combinations, legend = list(dict.fromkeys(map(series.name, groups))), {}
     for others, schedule in dict.fromkeys((series.name(it), it.schedule) for it, _, _ in dotted):
-        place = combinations.index(others) if others else [*_STYLES].index(schedule)
+        rank = list(dict.fromkeys([*kinds(), *(it.schedule for it in groups)])).index(schedule)
+        place = combinations.index(others) if others else rank
         if place < len(_COLOURS):
-            style = {"color": _COLOURS[place], "markersize": 4} | _STYLES[schedule]
-            name = TITLES.get(schedule, schedule) + (f", {_short(others, 32)}" if others else "")
+            style = {"color": _COLOURS[place], "markersize": 4} | _STYLES[rank % len(_STYLES)]
+            name = title_of(schedule) + (f", {_short(others, 32)}" if others else "")
             legend[name] = _draw_line(axes, lines[others, schedule], style, series.is_joined)
     if len(combinations) > len(_COLOURS):
         axes.set_title(f"the first {len(_COLOURS)} of {len(combinations)} combinations", size=9)
@@ -95,9 +97,7 @@ def _place_along_x(axes: Any, panel: Panel, groups: Sequence[Group]) -> list[Est
         _scale(axes, "x", [each.mean for each in estimates if each])
         axes.set_xlabel(FIGURES[key])
         return estimates
-    labels: list[Any] = [
-        group.labels[key] if key else TITLES.get(group.schedule, group.schedule) for group in groups
-    ]
+    labels: list[Any] = [group.labels[key] if key else title_of(group.schedule) for group in groups]
     axes.set_xlabel(_SETTING_WORDS.get(key, printable(key)) if key else "")
     if key and is_numeric(groups, key):
         return _place_amounts(axes, key, labels)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from safgate.errors import import_extra
 from safgate.files.text import printable
-from safnet.figures.wording import TITLES, count, medium, number
+from safgate.schedules import title_of
+from safnet.figures.wording import count, medium, number
 from safnet.sweeps.axes import as_written
 from safnet.sweeps.means import CONFIDENCE, Estimate, Group, Panel, groups_of
 from safnet.sweeps.plot import draw
@@ -53,7 +54,7 @@ class SweepResult:
         for group in groups:
             labels = [printable(as_written(label)) for label in group.labels.values()]
             estimates = [_in_words(group.estimate(figure)) for figure in figures]
-            table.append([*labels, TITLES.get(group.schedule, group.schedule), *estimates])
+            table.append([*labels, title_of(group.schedule), *estimates])
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["   ".join(map(str.ljust, line, widths)).rstrip() for line in table]
         return "\n".join([printable(self._title), self._caption(), "", *lines])

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from safgate.files.tables import guard_cell
+from safgate.schedules import lead
 from safnet.figures.schema import Summary
 from safnet.sweeps.axes import as_written
 from safnet.sweeps.grid import Labels
@@ -95,7 +96,7 @@ def _schedules(summary: Summary) -> list[Row]:
         row = run | dict(figures) | rates | {"schedule": name}
         if figures.delay_s is None:  # a mean over seeds must not count this run as on time
             row["late_events"] = None
-        if name != "saf" and summary.saf:  # it is sleep that misses deliveries
+        if name != lead() and summary.saf:  # it is sleep that misses deliveries
             row |= {"missed_deliveries": None, "missed_share": None}
         rows.append(row)
     if summary.psychic:

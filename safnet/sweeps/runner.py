@@ -8,7 +8,7 @@ from typing import Any
 
 from safgate.errors import Log, import_extra
 from safnet.figures.wording import count
-from safnet.running.stage import Progress
+from safnet.running.backend import Progress
 from safnet.scenario.files import ScenarioLike, merged
 from safnet.scenario.sweep import SweepSettings
 from safnet.sweeps.cluster import Answers, on_dask

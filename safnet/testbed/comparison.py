@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from safgate.energy.profiles import RadioProfile, is_built_in
+from safgate.energy.profiles import is_built_in
+from safgate.energy.times import StateTimes
 from safgate.graph import Floats, Ints
 from safgate.testbed.fleet import Fleet
 from safgate.testbed.sync import BoardClock
-from safnet.running.preparation import Setup
-from safnet.running.recorder import Outcome
+from safnet.running.outcome import Outcome
 from safnet.testbed.logbook import Logbook
 
 _USEFUL_DRIFT_ERROR = 25e-6
@@ -21,7 +21,6 @@ _USEFUL_DRIFT_ERROR = 25e-6
 @dataclass(frozen=True, eq=False)
 class Comparison:
     name: str  # of the schedule, for the notes
-    setup: Setup
     fleet: Fleet
     logbook: Logbook
     measured: Outcome
@@ -31,7 +30,7 @@ class Comparison:
         figures = self._figures()
         return replace(
             self.measured,
-            joules=self._joules(self.logbook.times_us),
+            times=self._never_asleep(self.logbook.times_us),
             columns=self._columns(),
             figures=figures,
             notes=self._notes(figures),
@@ -46,27 +45,24 @@ class Comparison:
         tx_us, rx_us = usage.tx_slots * costs.airtime_us, usage.rx_slots * timing.slot_us
         return np.column_stack([tx_us, rx_us, standby_us, usage.wakes * costs.wake_us])
 
-    def _joules(self, times_us: Ints) -> Floats:
-        """A processor that serves the gateway never sleeps."""
-        return board_joules(self.setup.profile, times_us, self._duration_us, self._duration_us)
+    def _never_asleep(self, radio_us: Ints) -> StateTimes:
+        """As a processor that serves the gateway is."""
+        return StateTimes.over(self.measured.slots_us, self.measured.slots_us, *radio_us.T)
 
     def _joules_if_asleep(self) -> Floats:
         """With each processor awake only when the emulator would have it so."""
-        profile, times_us = self.setup.profile, self.logbook.times_us
-        awake_us = times_us.sum(axis=1) + self.measured.energy * profile.action_us
-        return board_joules(profile, times_us, awake_us, self._duration_us)
-
-    @property
-    def _duration_us(self) -> int:
-        return self.measured.timeline.slots * self.setup.profile.slot_us
+        profile, radio_us = self.measured.run.hardware.profile, self.logbook.times_us
+        awake_us = radio_us.sum(axis=1) + self.measured.energy * profile.action_us
+        return profile.joules(StateTimes.over(self.measured.slots_us, awake_us, *radio_us.T)).total
 
     def _columns(self) -> dict[str, Sequence[Any]]:
         logbook, remotes, times_us = self.logbook, self.fleet.remotes, self._predicted_times_us()
+        predicted_j = self.measured.run.hardware.profile.joules(self._never_asleep(times_us)).total
         return {
             "radio_on_us": logbook.times_us.sum(axis=1).tolist(),
             "predicted_radio_on_us": times_us.sum(axis=1).tolist(),
             "predicted_energy": self.predicted.energy.tolist(),
-            "predicted_joules": [float(f"{each:.9g}") for each in self._joules(times_us)],
+            "predicted_joules": [float(f"{each:.9g}") for each in predicted_j],
             "joules_if_asleep": [float(f"{each:.9g}") for each in self._joules_if_asleep()],
             "late_slots": logbook.late_slots.tolist(),
             "gap_slots": logbook.gap_slots.tolist(),
@@ -75,7 +71,7 @@ class Comparison:
         }
 
     def _figures(self) -> dict[str, Any]:
-        setup, logbook, remotes = self.setup, self.logbook, self.fleet.remotes
+        ids, logbook, remotes = self.measured.run.world.field.ids, self.logbook, self.fleet.remotes
         return {
             "driver": self.fleet.wiring.driver,
             "virtual_air": self.fleet.is_virtual,
@@ -86,7 +82,7 @@ class Comparison:
             "late_slots": int(logbook.late_slots.sum()),
             "gap_slots": int(logbook.gap_slots.sum()),
             "stray_frames": int(logbook.stray.sum()),
-            "lost_boards": [setup.field.ids[index] for index in sorted(logbook.lost)],
+            "lost_boards": [ids[index] for index in sorted(logbook.lost)],
             "joules_max_if_asleep": float(self._joules_if_asleep().max()),
             "predicted_receptions": self.predicted.receptions,
             "transcript_as_predicted": self.measured.fingerprint == self.predicted.fingerprint,
@@ -98,7 +94,7 @@ class Comparison:
         return found + self._notes_on_currents(name, figures["joules_max_if_asleep"])
 
     def _notes_on_currents(self, name: str, if_asleep_j: float) -> list[str]:
-        profile = self.setup.profile
+        profile = self.measured.run.hardware.profile
         notes = [
             f"{name}: the processors stayed awake, and are charged {profile.cpu_ma:g} mA as in "
             f"the profile {profile.name}. Had they slept between slots, the worst node would have "
@@ -136,21 +132,6 @@ def notes_on_air(
             f"{measured.receptions:,} receptions, against {predicted.receptions:,}."
         )
     return found
-
-
-def board_joules(
-    profile: RadioProfile, radio_us: Ints, awake_us: Ints | int, duration_us: int
-) -> Floats:
-    """From each radio's times sending, receiving, in standby and waking, and its processor's."""
-    awake_us = np.minimum(awake_us, duration_us)
-    currents_ma = np.array([profile.tx_ma, profile.rx_ma, profile.idle_ma, profile.wake_ma])
-    nanocoulombs = (
-        radio_us @ currents_ma
-        + np.maximum(duration_us - radio_us.sum(axis=1), 0) * profile.sleep_ua / 1000
-        + awake_us * profile.cpu_ma
-        + (duration_us - awake_us) * profile.cpu_sleep_ua / 1000
-    )
-    return np.asarray(nanocoulombs * 1e-9 * profile.voltage_v)
 
 
 def _drift_ppm(clock: BoardClock) -> int | None:

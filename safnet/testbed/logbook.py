@@ -7,9 +7,9 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from safemu.world.events import SensorEvent
 from safgate.slots.meter import SENDING
 from safgate.slots.timeline import Timeline
+from safgate.survey import SensorEvent
 from safgate.testbed.reports import Adrift, Done, Gap, Late, Lost, Note, Record, Upto, Used
 from safnet.running.recorder import Recording
 from safnode.actions import SEND, SENSED, purpose_name

@@ -34,7 +34,7 @@ def build(field, stack, protocol_class=Protocol, medium="or", **changes):
     settings = settings_for(field, **{"steps": 1} | changes)
     plan = plan_to_build(stack, settings.mac)
     ran = run_bare(field, protocol_class, settings, plan, medium)
-    return ran, *formed(Network(as_graph(field)), plan, list(range(len(field))), ran.built)
+    return ran, *formed(Network(as_graph(field)), plan.levels, list(range(len(field))), ran.built)
 
 
 def as_printed(field, radius, rounds=0):

@@ -13,12 +13,13 @@ from safemu.event_files.options import EventLog
 from safemu.event_files.rows import file_rows, given_rows, keep_rows
 from safemu.event_files.times import refuse_unused, times_us
 from safemu.field import Field
-from safemu.world.events import MAX_STEP, SensorEvent
+from safemu.world.events import MAX_STEP
 from safgate.errors import InputError, Log
 from safgate.files.columns import Table
 from safgate.files.tables import could_be_thousands
 from safgate.files.text import shown
 from safgate.graph import Floats
+from safgate.survey import SensorEvent
 
 MAX_VALUE = 2**30 - 1  # the largest small int of a 32-bit MicroPython
 _NAME_ONLY = (["name"], ["node_name"])

@@ -1,1 +1,1 @@
-"""What befalls a field, whatever was planned: its links, its media, its events and its faults."""
+"""What befalls a field, whatever was planned: its links, its events and its faults."""

@@ -9,7 +9,8 @@ from safemu.field import Field
 from safemu.world.media import LossyMedium, PerfectMedium
 from safemu.world.path_loss import PathLoss, PathLossMedium
 from safgate.errors import InputError
-from safgate.graph import Floats, Graph, Links
+from safgate.graph import Graph, Links
+from safgate.survey import Signal, Survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +20,7 @@ class Air:
     field: Field
     links: Links | None = None
     noise: float = 0
-    path_loss: tuple[Floats, PathLoss] | None = None  # each link's margin in dB, and the model
+    signal: Signal | None = None
 
     @classmethod
     def measured(cls, field: Field, delivery: float, noise: float) -> "Air":
@@ -36,7 +37,7 @@ class Air:
         if field.positions_m is None or np.isnan(field.positions_m[:, :2]).any():
             raise InputError("channel: path loss needs a position for every node")
         links, margin_db = model.margins(np.nan_to_num(field.positions_m), seed)
-        return cls(field, links, noise, (margin_db, model))
+        return cls(field, links, noise, Signal(margin_db, model.fading_db, model.capture_db))
 
     @cached_property
     def graph(self) -> Graph:
@@ -45,10 +46,15 @@ class Air:
             return self.field.graph
         return Graph(self.field.graph.size, np.column_stack([self.links.source, self.links.target]))
 
+    def surveyed(self, medium: str) -> Survey:
+        """A survey that tells the truth."""
+        ids, names, graph = self.field.ids, self.field.names, self.field.graph
+        return Survey(ids, names, graph, self.links, self.signal, self.noise, medium)
+
     def medium(self, kind: str, seed: int) -> PerfectMedium:
         """A new one for each schedule, since faults change it."""
         if self.links is None:
             return PerfectMedium(self.graph, kind, seed, self.noise)
-        if self.path_loss is None:
+        if self.signal is None:
             return LossyMedium(self.graph, self.links, kind, seed, self.noise)
-        return PathLossMedium(self.graph, self.links, *self.path_loss, kind, seed, self.noise)
+        return PathLossMedium(self.graph, self.links, self.signal, kind, seed, self.noise)

@@ -21,12 +21,12 @@ Link = tuple[int, int]
 
 @dataclass(frozen=True)
 class Fault:
-    """Nodes are indices. A battery has `joules` and no step, until it has run out."""
+    """Nodes are indices. A battery has `joules` and no moment, until it has run out."""
 
     kind: str
     node: int
     peer: int | None = None
-    step: int | None = None
+    at: int | None = None  # a step, or in a workload in seconds a microsecond
     until: int | None = None
     joules: float | None = None
 
@@ -99,12 +99,12 @@ class Injector:
                 heappush(moments, period * self._period)
 
     def _book(self, fault: Fault) -> None:
-        if fault.step is None:
+        if fault.at is None:
             self._batteries.full_j[fault.node] = fault.joules
             return
-        self._starts.setdefault(fault.step, []).append(fault)
+        self._starts.setdefault(fault.at, []).append(fault)
         if fault.until is not None or fault.kind == "reboot":
-            back = sampling_step(fault.until or fault.step, self._period)
+            back = sampling_step(fault.until or fault.at, self._period)
             self._ends.setdefault(back, []).append(fault)
 
     def _strike(self, fault: Fault, step: int) -> None:
@@ -130,7 +130,7 @@ class Injector:
     def _read_batteries(self, step: int) -> None:
         flat = self._batteries.read(step // self._period, self._target.joules())
         for node, joules in flat.items():
-            self._strike(Fault("battery", node, step=step, joules=joules), step)
+            self._strike(Fault("battery", node, at=step, joules=joules), step)
 
 
 def _link(one: int, other: int) -> Link:

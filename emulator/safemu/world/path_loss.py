@@ -16,6 +16,7 @@ from safemu.world.media import LossyMedium, by_link, chance
 from safgate.errors import InputError
 from safgate.graph import Floats, Graph, Links
 from safgate.slots.nodes import Moment, Reception, noise_in
+from safgate.survey import Signal
 
 _DELIVERY_AT_RANGE = 0.9
 _MAX_PAIRS = 20_000_000
@@ -29,7 +30,6 @@ class PathLoss:
     shadowing_db: float  # standard deviations
     fading_db: float
     capture_db: float  # by which a frame must exceed the sum of the others
-    sensitivity_dbm: float = -95  # only to tell a protocol how strong a frame was
 
     def margins(self, positions_m: Floats, seed: int) -> tuple[Links, Floats]:
         """Every link that can deliver or disturb a frame, and its mean margin."""
@@ -60,20 +60,12 @@ class PathLoss:
 
 class PathLossMedium(LossyMedium):
     def __init__(
-        self,
-        graph: Graph,
-        links: Links,
-        margin_db: Floats,
-        model: PathLoss,
-        kind: str,
-        seed: int,
-        noise: float = 0,
+        self, graph: Graph, links: Links, signal: Signal, kind: str, seed: int, noise: float = 0
     ) -> None:
         super().__init__(graph, links, kind, seed, noise)
-        self._margin_db = by_link(graph.size, links, margin_db)
-        self._fading_db = model.fading_db
-        self._sensitivity_dbm = model.sensitivity_dbm
-        self._capture = 10 ** (model.capture_db / 10)
+        self._margin_db = by_link(graph.size, links, signal.margin_db)
+        self._fading_db, self._sensitivity_dbm = signal.fading_db, signal.sensitivity_dbm
+        self._capture = 10 ** (signal.capture_db / 10)
 
     def carry(
         self, senders: Sequence[int], frames: Sequence[Reception], moment: Moment

@@ -53,7 +53,7 @@ class Settings:
         self.seed = seed
         self.params = params or {}
         self.period_steps = period_steps  # readings reach the protocol at its multiples
-        self.mac = mac or _mac("backoff", ())
+        self.mac = mac or unpack_mac("backoff", ())
         self.build = build  # JSON values that tell Build-MSC which levels to build, or None
         self.replans = replans  # listen for a new plan before each period
         self.transcribes = transcribes  # journal every message, not only readings and deliveries
@@ -103,7 +103,7 @@ class Config:
     def unpack(cls, packed: "list[Any]") -> "Config":
         node_id, fields, seats, readings = packed[:4]
         fields = dict(fields)
-        fields["mac"] = _mac(fields.pop("access"), fields["mac"])
+        fields["mac"] = unpack_mac(fields.pop("access"), fields["mac"])
         seats = seats and module(fields["program"]).unpack(seats)
         return cls(node_id, Settings(**fields), seats, readings, None, *packed[4:])
 
@@ -117,6 +117,6 @@ def module(name: str) -> "Any":
     return __import__(name, None, None, ("",))
 
 
-def _mac(name: str, packed: "Sequence[Any]") -> "AnyMac":
+def unpack_mac(name: str, packed: "Sequence[Any]") -> "AnyMac":
     mac: "AnyMac" = getattr(module("safnode.slot." + name), _MACS[name])(*packed)
     return mac

@@ -1,4 +1,4 @@
-"""Profiles: the figures of a board that turn slots into joules, and joules into battery life.
+"""Profiles: the figures of a board that turn its times into joules, and joules into battery life.
 
 A slot is a guard time and the airtime of one frame. docs/energy.md gives the rules, which are the
 same for every schedule. A figure that a file leaves out gets a default, and is listed in `assumed`.
@@ -6,21 +6,18 @@ same for every schedule. A figure that a file leaves out gets a default, and is 
 
 from __future__ import annotations
 
-import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from safgate.energy.times import SlotLayout, StateTimes
 from safgate.errors import InputError
 from safgate.files.text import MIB, shown
 from safgate.files.toml_files import parse_toml, read_typed_text, refuse_newer
 from safgate.graph import Floats
-
-if TYPE_CHECKING:
-    from safgate.slots.meter import Usage
 
 REQUIRED = frozenset({"voltage_v", "tx_ma", "rx_ma", "sleep_ua", "frame_us"})
 _FORMAT = 2
@@ -38,10 +35,14 @@ _Figure = Literal[
 ]  # fmt: skip
 
 
-class JoulesByState(NamedTuple):
+class Joules(NamedTuple):
     sleep: Floats  # of the radio and the processor, each while it sleeps
     processor: Floats
     radio: Floats
+
+    @property
+    def total(self) -> Floats:
+        return self.sleep + self.processor + self.radio
 
 
 class RadioProfile(BaseModel):
@@ -89,33 +90,19 @@ class RadioProfile(BaseModel):
         return self.guard_us + self.frame_us
 
     @property
-    def wake_slots(self) -> int:
-        """A gap of fewer slots than this is too short to power down in."""
-        return max(1, math.ceil(self.wake_us / self.slot_us))
-
-    def joules(self, usage: Usage, duration_slots: float) -> Floats:
-        """The energy of each node's whole board over a run of this many slots."""
-        sleep, processor, radio = self.joules_by_state(usage, duration_slots)
-        return sleep + processor + radio
-
-    def joules_by_state(self, usage: Usage, duration_slots: float) -> JoulesByState:
-        slot_us, actions = float(self.slot_us), usage.tx_slots + usage.rx_slots
-        duration_us = duration_slots * slot_us
-        cut_short_us = (usage.rx_slots - usage.heard_slots) * float(self.frame_us - self.detect_us)
-        gap_us, wake_us = usage.idle_gap_slots * slot_us, usage.wakes * float(self.wake_us)
-        radio_us = actions * slot_us + gap_us + wake_us
-        cpu_us = np.minimum(radio_us - cut_short_us + actions * float(self.action_us), duration_us)
-        guard_ma = self.tx_ma if self.tx_guard_ma is None else self.tx_guard_ma
-        radio_nc = (
-            usage.tx_slots * float(self.guard_us * guard_ma + self.frame_us * self.tx_ma)
-            + (usage.rx_slots * slot_us - cut_short_us) * self.rx_ma
-            + (gap_us + cut_short_us) * self.idle_ma
-            + wake_us * self.wake_ma
+    def layout(self) -> SlotLayout:
+        return SlotLayout(
+            self.frame_us, self.guard_us, self.detect_us, self.wake_us, self.action_us
         )
-        sleep_nc = np.maximum(duration_us - radio_us, 0) * self.sleep_ua / 1000
-        sleep_nc += (duration_us - cpu_us) * self.cpu_sleep_ua / 1000
-        charges_nc = np.array([sleep_nc, cpu_us * self.cpu_ma, radio_nc], dtype=np.float64)
-        return JoulesByState(*charges_nc * 1e-9 * self.voltage_v)
+
+    def joules(self, us: StateTimes) -> Joules:
+        """Every joule that safnet works out comes from here."""
+        guard_ma = self.tx_ma if self.tx_guard_ma is None else self.tx_guard_ma
+        radio_nc = us.tx_guard * guard_ma + us.tx * self.tx_ma + us.rx * self.rx_ma
+        radio_nc += us.idle * self.idle_ma + us.waking * self.wake_ma
+        sleep_nc = (us.asleep * self.sleep_ua + us.cpu_asleep * self.cpu_sleep_ua) / 1000
+        charges_nc = np.array([sleep_nc, us.cpu_awake * self.cpu_ma, radio_nc])
+        return Joules(*charges_nc * 1e-9 * self.voltage_v)
 
     def mean_current_ua(self, joules: Floats | float, seconds: float) -> Floats:
         return np.asarray(joules / seconds / self.voltage_v * 1e6, dtype=np.float64)

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from safgate.graph import Ints
-from safgate.slots.meter import RadioRows
-from safnode.actions import PROTOCOL
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +66,9 @@ class ActivityRecorder:
                 self._is_full, self._steps = True, min(step, self._steps)
         self.intents.clear()
 
-    def see_radio(self, rows: RadioRows) -> None:
-        last = rows.slot + (rows.slots - 1) * rows.stride
-        np.maximum.at(self._last_slot_on, rows.node, last * (rows.purpose == PROTOCOL))
+    def see_radio(self, nodes: Ints, slots: Ints) -> None:
+        """In which their protocols had the radio on."""
+        np.maximum.at(self._last_slot_on, nodes, slots)
 
     def activity(self, energy: Ints) -> Activity:
         self.settle(self._steps)

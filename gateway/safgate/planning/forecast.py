@@ -5,6 +5,7 @@ Figures are for a sample of nodes. They leave out beeps that leak between cluste
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,9 @@ from safgate.planning.plan import Request, Tier
 from safgate.planning.repetition import Repetition, once
 from safnode.macs.saf.epochs import Level
 from safnode.macs.saf.notify import BORDER, OUTER, RELAY, REMOTE
+
+if TYPE_CHECKING:
+    from safnode.slot.config import AnyMac
 
 TIME_WEIGHT = 0.002  # what one more always-on step for each step is worth, as a share of energy
 _SAMPLE_NODES = 1024
@@ -52,6 +56,34 @@ class Candidate:
     awake_steps: Floats
     noise_energy: Floats | None = None
     listening_steps: float = 0  # with news: the most that a node spends awake and listening
+    frames: Floats | float = 0  # with news: the slots of its calls that are not silent
+
+
+def call_slots(tier: Tier, mac: "AnyMac", sample: Ints | slice) -> tuple[Floats, Floats]:
+    """For those nodes: the slots of one idle call, and of the beeps that a busy one adds."""
+    level, clustering = tier.level, tier.clustering
+    role = (clustering.role if tier.repetition else clustering.thrifty_role)[sample]
+    relays, borders = role & RELAY > 0, (role & BORDER > 0) & (level.rounds > 0)
+    if tier.casts:
+        repeats, size = tier.casts.repeats, len(clustering.depth)
+        up, down = (
+            np.bincount(clustering.parent, repeats.up, size)[sample],
+            repeats.down[sample],
+        )
+        across = (Graph(size, clustering.bridges).matrix @ repeats.across)[sample]
+        beep = np.maximum(repeats.down_sends, repeats.across)[sample]
+    else:
+        beeps = tier.repetition or once(len(clustering.depth))
+        up, down, across = (
+            beeps.up_beeps[sample],
+            beeps.down_beeps[sample],
+            np.full(len(role), level.repeats),
+        )
+        beep = across * (1 if mac.beep_slots == 1 else 2 * mac.rounds)
+    call = up * relays * (1 + level.rounds * (role & OUTER == 0))
+    call += down * (clustering.depth[sample] > 0) * (1 + level.rounds * (role & REMOTE == 0))
+    call += level.rounds * across * borders
+    return call * float(mac.beep_slots), np.asarray((relays | borders) * beep, float)
 
 
 class Forecaster:
@@ -77,7 +109,7 @@ class Forecaster:
     def forecast(self, tier: Tier) -> Forecast:
         settings, level, clustering = self._request.settings, tier.level, tier.clustering
         busy = self._busy_epochs(level, clustering)
-        call_energy, wake_energy = self._call_and_wake_energy(tier)
+        call_energy, wake_energy = call_slots(tier, settings.mac, self.sample)
         awake = self._awake_steps(busy, level.epoch_steps, clustering, settings.steps) * self._scale
         awake = np.minimum(awake, settings.steps)
         steps_on = self._request.activity.last_step_on[self.sample] + 1
@@ -134,36 +166,6 @@ class Forecaster:
         )
         idle = np.minimum(self.always_on, steps_on * self.idle_slots[self.sample])
         return np.asarray(self.always_on - idle * (1 - share))
-
-    def _call_and_wake_energy(self, tier: Tier) -> tuple[Floats, Floats]:
-        mac, level, clustering, sample = (
-            self._request.settings.mac,
-            tier.level,
-            tier.clustering,
-            self.sample,
-        )
-        role = (clustering.role if tier.repetition else clustering.thrifty_role)[sample]
-        relays, borders = role & RELAY > 0, (role & BORDER > 0) & (level.rounds > 0)
-        if tier.casts:
-            repeats, size = tier.casts.repeats, len(clustering.depth)
-            up, down = (
-                np.bincount(clustering.parent, repeats.up, size)[sample],
-                repeats.down[sample],
-            )
-            across = (Graph(size, clustering.bridges).matrix @ repeats.across)[sample]
-            beep = np.maximum(repeats.down_sends, repeats.across)[sample]
-        else:
-            beeps = tier.repetition or once(len(clustering.depth))
-            up, down, across = (
-                beeps.up_beeps[sample],
-                beeps.down_beeps[sample],
-                np.full(len(sample), level.repeats),
-            )
-            beep = across * (1 if mac.beep_slots == 1 else 2 * mac.rounds)
-        call = up * relays * (1 + level.rounds * (role & OUTER == 0))
-        call += down * (clustering.depth[sample] > 0) * (1 + level.rounds * (role & REMOTE == 0))
-        call += level.rounds * across * borders
-        return call * float(mac.beep_slots), np.asarray((relays | borders) * beep, float)
 
     def calls(self, lower: Forecast, upper: Forecast, infers: bool) -> Floats:
         """How often each node calls Notify at a level, given the level above it."""

@@ -144,9 +144,9 @@ class NewsSearch:
             energy += below.energy + calls * below.levels[-1].call_energy
         else:
             energy += forecaster.protocol_energy(tier, listening)
-        return Candidate(
-            tiers, energy, dilation, awake, listening_steps=listening.max() * request.activity.scale
-        )
+        frames = answers * (tree.sends + tree.listens)[sample]
+        listening_steps = listening.max() * request.activity.scale
+        return Candidate(tiers, energy, dilation, awake, None, listening_steps, frames)
 
     def _relieved(self, best: Candidate) -> _Tree | None:
         network, forecaster, tree = self._request.network, self._forecaster, self._tree

@@ -32,6 +32,7 @@ class Request:
     mains: tuple[int, ...] = ()  # nodes whose energy is free
     # In a run in seconds: how many periods it has with these levels, or None if they are too slow.
     count_periods: Callable[[Sequence[Level]], float | None] | None = None
+    frame_cost: float = 1  # of a slot with a frame in it, in silent ones
 
     @property
     def lists_beeps(self) -> bool:
@@ -60,6 +61,21 @@ class Tier:
             return self.level.repeats
         return int(max(self.casts.repeats.up.max(), self.casts.repeats.down.max(), 1))
 
+    def written(self, node_ids: Sequence[int]) -> dict[str, Any]:
+        """As a plan by hand has it, with arrays in place of long lists."""
+        ids, level, clustering, casts = np.array(node_ids), self.level, self.clustering, self.casts
+        keys: dict[str, Any] = {
+            "epoch": level.epoch_steps,
+            "rounds": level.rounds,
+            "clusters": grouped(ids, clustering.label, clustering.depth > 0),
+            "infers": level.infers,
+            "news": level.carries_news,
+        }
+        if casts:
+            columns = ids, ids[clustering.parent], casts.up, casts.down, casts.across
+            keys["casts"] = np.column_stack(columns)
+        return keys
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -84,6 +100,10 @@ class Plan:
         """The nodes that stay awake at every level."""
         flags = [tier.sleepless for tier in self.tiers]
         return np.flatnonzero(np.all(flags, axis=0)).tolist() if flags else []
+
+
+def grouped(ids: Ints, groups: Ints, order: np.ndarray) -> list[Ints]:
+    return np.split(ids[np.lexsort((order, groups))], np.bincount(groups).cumsum()[:-1])
 
 
 def listed_level(

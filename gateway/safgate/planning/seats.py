@@ -17,7 +17,7 @@ _Turn = tuple[int, int]  # the first slot, and how many
 
 def seats_of(plan: Plan, size: int) -> list[tuple[Seat | NewsSeat, ...]]:
     columns = [_column(tier, size) for tier in plan.tiers if not plan.build]
-    return list(zip(*columns, strict=True)) if columns else [()] * size
+    return list(zip(*columns, strict=True))
 
 
 def _column(tier: Tier, size: int) -> Iterable[Seat | NewsSeat]:

@@ -4,6 +4,7 @@ The paper's constants are α = β = ⌈23 ln n⌉, R(j) = (4α²)^j, clusters at
 and 2α rounds. They are what they are: no limit on dilation applies to them.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import ceil, log
 from typing import Any
@@ -43,11 +44,9 @@ def plan_from_bounds(request: Request, clusters: str, constants: str, build_fail
 
 
 def formed(
-    network: Network, plan: Plan, ids: list[int], built: list[Any]
+    network: Network, levels: Sequence[Level], ids: list[int], built: list[Any]
 ) -> tuple[Plan, Witness | None]:
-    """The plan with the clusters that chance gave it, and why it is unsafe if it is."""
-    if not plan.build:
-        return plan, certify(network.graph, plan.levels, plan.clusterings)
+    """The plan with the clusters that the nodes built, and why it is unsafe if it is."""
     index_of = {node_id: index for index, node_id in enumerate(ids)}
     edges = network.graph.edges
     good = Graph(len(ids), edges[weaker_direction(network, edges) >= GOOD_DELIVERY])
@@ -55,7 +54,7 @@ def formed(
     for places in zip(*built, strict=True):
         centre, depth = np.array([(index_of[centre], depth) for centre, depth in places]).T
         clusterings.append(_as_built(good, centre, depth))
-    plan = replace(plan, tiers=tuple(map(Tier, plan.levels, clusterings)))
+    plan = Plan(tuple(map(Tier, levels, clusterings)))
     return plan, _cut_off(plan) or certify(network.graph, plan.levels, clusterings)
 
 

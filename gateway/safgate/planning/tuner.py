@@ -34,7 +34,8 @@ def tune(request: Request) -> Plan:
     weight = _DELAY_WEIGHT if is_delayed and request.notify != "beeps" else TIME_WEIGHT
 
     def rank(candidate: Candidate) -> float:
-        return forecaster.rank(candidate.energy, candidate.dilation, weight)
+        energy = candidate.energy + (request.frame_cost - 1) * candidate.frames
+        return forecaster.rank(energy, candidate.dilation, weight)
 
     allowed = (
         it for it in _candidates(request, forecaster, search) if forced in (None, len(it.tiers))

@@ -76,7 +76,7 @@ def calibrate_profile(
     return Calibration(
         profile=profile,
         errors_ma=errors_ma,
-        shift_s=(alignment.start + alignment.rate * log.profile.wake_slots) * slot_s,
+        shift_s=(alignment.start + alignment.rate * log.profile.layout.wake_slots) * slot_s,
         rate_error_ppm=(alignment.rate - 1) * 1e6,
         slots=int(np.count_nonzero(slots.seconds)),
         trace_j=float(slots.charge_mc.sum()) / 1e3 * profile.voltage_v,

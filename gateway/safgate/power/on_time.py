@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from safgate.energy.profiles import RadioProfile
+from safgate.energy.times import StateTimes
 from safgate.errors import InputError
 from safgate.power.source import MAX_NODES, Source
 
@@ -107,13 +108,12 @@ def _figures(own: OnTime, profile: RadioProfile | None, voltage_v: float | None)
     on_s = own.send_s + own.listen_s
     charge_c = energy_j = radio_j = None
     if profile:
-        awake_s = min(on_s if own.processor_s is None else own.processor_s, own.duration_s)
-        radio_mc = own.send_s * profile.tx_ma + own.listen_s * profile.rx_ma
-        sleep_uc = max(own.duration_s - on_s, 0) * profile.sleep_ua
-        sleep_uc += (own.duration_s - awake_s) * profile.cpu_sleep_ua
-        charge_c = (radio_mc + awake_s * profile.cpu_ma + sleep_uc / 1e3) / 1e3
+        awake_s = on_s if own.processor_s is None else own.processor_s
+        times_us = (1e6 * it for it in (own.duration_s, awake_s, own.send_s, own.listen_s))
+        joules = profile.joules(StateTimes.over(*times_us))
+        charge_c, radio_c = (float(it) / profile.voltage_v for it in (joules.total, joules.radio))
         voltage_v = voltage_v or profile.voltage_v
-        energy_j, radio_j = charge_c * voltage_v, radio_mc / 1e3 * voltage_v
+        energy_j, radio_j = charge_c * voltage_v, radio_c * voltage_v
     return {
         "samples": own.reports,
         "duration_s": own.duration_s,

@@ -11,6 +11,7 @@ from safgate.energy.profiles import RadioProfile, load_profile
 from safgate.errors import InputError
 from safgate.files.tables import column_key, split_line
 from safgate.files.text import open_text, read_text, shown
+from safgate.schedules import kinds, lead
 
 # IDLE is a gap too short to power down in. WAKING slots hold the wake-up before a spell, and the
 # SETTLING slot follows one; neither shows the sleep current.
@@ -18,7 +19,6 @@ ASLEEP, TX, RX, IDLE, WAKING, SETTLING = range(6)
 STATE_COUNT = 6
 MAX_SLOTS = 50_000_000
 _OPS = {"tx": TX, "rx": RX}
-_SCHEDULES = ("saf", "always-on", "slow-clock")
 
 States = NDArray[np.int8]
 
@@ -28,27 +28,27 @@ class RadioLog:
     path: Path
     node: int
     profile: RadioProfile  # the run's, with the length of slot that the run had
-    states: States  # from slot -profile.wake_slots on, to hold the first wake-up
+    states: States  # from slot -profile.layout.wake_slots on, to hold the first wake-up
 
 
 def read_radio_log(run_dir: Path, node: int, schedule: str | None = None) -> RadioLog:
-    if schedule not in (None, *_SCHEDULES):
-        raise InputError(f"--schedule is one of {', '.join(_SCHEDULES)}, not {shown(schedule)}")
-    if schedule is None:
-        schedule = next((each for each in _SCHEDULES if (run_dir / each).is_dir()), "saf")
+    ran = [name for name in kinds() if (run_dir / name).is_dir()]
+    if schedule not in (None, *kinds()):
+        raise InputError(f"--schedule is one of {', '.join(kinds())}, not {shown(schedule)}")
+    schedule = schedule or next(iter(ran), lead())
     profile = _run_profile(run_dir, schedule)
     path = run_dir / schedule / "radio.csv"
     spells = _read_spells(path, node)
     if not spells:
         raise InputError(f"{path}: node {node} never has its radio on")
-    lead = profile.wake_slots
-    size = lead + max(slots.stop for slots, _ in spells) + 1
+    ahead = profile.layout.wake_slots
+    size = ahead + max(slots.stop for slots, _ in spells) + 1
     if size > MAX_SLOTS:
         raise InputError(f"{path}: over the limit of {MAX_SLOTS:,} slots; use a shorter run")
     states = np.zeros(size, dtype=np.int8)
     for slots, state in spells:  # rows with a stride interleave, and come in any order
-        states[lead + slots.start : lead + slots.stop : slots.step] = state
-    _mark_gaps(states, profile.wake_slots)
+        states[ahead + slots.start : ahead + slots.stop : slots.step] = state
+    _mark_gaps(states, profile.layout.wake_slots)
     return RadioLog(path, node, profile, states)
 
 
@@ -57,10 +57,14 @@ def _run_profile(run_dir: Path, schedule: str) -> RadioProfile:
     text = read_text(path)
     try:
         summary = json.loads(text)
-        own_us = (summary.get(schedule.replace("-", "_")) or {}).get("slot_us")
+        own_us = (
+            summary.get(schedule.replace("-", "_"))
+            or summary.get("baselines", {}).get(schedule)
+            or {}
+        ).get("slot_us")
         slot_us, is_newer = (
             round(own_us or summary["radio"]["slot_us"]),
-            summary.get("format", 1) > 2,
+            summary.get("format", 1) > 3,
         )
     except (ValueError, LookupError, AttributeError, TypeError, OverflowError, RecursionError):
         slot_us, is_newer = 0, False

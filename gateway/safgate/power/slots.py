@@ -45,7 +45,7 @@ class Slots:
 def line_up(trace: Trace, totals: Totals, log: RadioLog) -> tuple[Alignment, Slots]:
     slot_s = log.profile.slot_us / 1e6
     charge = _running_charge(trace, totals, slot_s)
-    alignment = align(charge, log.states, log.profile.wake_slots)
+    alignment = align(charge, log.states, log.profile.layout.wake_slots)
     edge = _EDGE_STEPS * max(totals.step_s / slot_s, charge.step)
     return alignment, _sort_into_slots(trace, totals, log, alignment, edge)
 

@@ -50,7 +50,6 @@ class SlotLoop:
         meter: Meter,
         timeline: Timeline,
         on_tick: Callable[[int], None] = lambda slot: None,
-        slot_us: int = 1,
     ) -> None:
         self.nodes = list(nodes)
         self.medium = medium
@@ -58,7 +57,7 @@ class SlotLoop:
         self._meter = meter
         self._timeline = timeline
         self._on_tick = on_tick
-        self._slot_us = slot_us
+        self._slot_us = meter.layout.slot_us
         self._agenda = Agenda([node.id for node in nodes], meter)
         self.losses = Losses(self.nodes, self._agenda, timeline.step_slots)
         self._firmware = np.fromiter((node.actions for node in nodes), object, len(nodes))

@@ -1,4 +1,4 @@
-"""The meter: all radio-on time, by node and by purpose.
+"""The meter: all radio-on time, by node, by purpose and by the board's state.
 
 Whoever drives the radios appends to `log`; the sums are done in batches, and only they are kept.
 """
@@ -9,23 +9,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from safgate.graph import Bools, Floats, Ints
+from safgate.energy.times import SlotLayout, StateTimes, Usage
+from safgate.graph import Bools, Ints
 from safgate.slots.patterns import FIRST_CODE, OWN_PURPOSE, Patterns
 
 SENDING = 0  # in the log's stride column, where a listener has its pattern's code
 COLUMNS = 5
 _BATCH_ROWS = 1 << 15
-
-
-@dataclass(frozen=True)
-class Usage:
-    """What a radio profile needs to turn slots into joules, by node."""
-
-    tx_slots: Ints | Floats
-    rx_slots: Ints | Floats
-    heard_slots: Ints | Floats  # those of rx_slots in which a frame or a collision arrived
-    wakes: Ints | Floats
-    idle_gap_slots: Ints | Floats  # in gaps too short to power down in
 
 
 @dataclass(frozen=True)
@@ -44,7 +34,8 @@ class RadioRows:
 
 
 class Meter:
-    def __init__(self, size: int, wake_slots: int = 1) -> None:
+    def __init__(self, size: int, layout: SlotLayout) -> None:
+        self.layout = layout
         self.sinks: list[Callable[[RadioRows], None]] = []
         self.log = array("q")  # node index, start, end, purpose, stride or SENDING, ...
         self.hearers: list[int] = []  # a node index for each slot in which it heard something
@@ -52,9 +43,9 @@ class Meter:
         self.patterns = Patterns()
         self.is_charged_elsewhere: Callable[[RadioRows], Bools] | None = None
         self._size = size
-        self._wake_slots = wake_slots
+        self._wake_slots = layout.wake_slots
         self._sums = np.zeros((5, size), dtype=np.int64)
-        self._off_since = np.full(size, -wake_slots, dtype=np.int64)
+        self._off_since = np.full(size, -layout.wake_slots, dtype=np.int64)
 
     @property
     def is_full(self) -> bool:
@@ -68,11 +59,8 @@ class Meter:
         self.flush()
         return Usage(*self._sums.copy())
 
-    def energy(self) -> Ints:
-        """Slots with the radio on, by node."""
-        self.flush()
-        energy: Ints = self._sums[0] + self._sums[1]
-        return energy
+    def times(self, until_slot: int) -> StateTimes:
+        return self.layout.times(self.usage(), until_slot)
 
     def flush(self) -> None:
         np.add.at(self._sums[2], np.fromiter(self.hearers, np.int64, len(self.hearers)), 1)

@@ -30,7 +30,7 @@ function element(tag, className, ...children) {
 }
 
 function colour(name) {
-  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim() || colour("other");
 }
 
 /** A cleared context in CSS pixels, with the canvas's size. */

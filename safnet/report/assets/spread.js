@@ -3,15 +3,12 @@
 const SPREAD_LABEL_PX = 32;
 
 function spreadCurves(run) {
-  // Where they tie, always-on is drawn first, and is broad enough to show from under SAF.
+  // Where they tie, a baseline is drawn first, and the first is broad enough to show from under the lead.
   const curves = [...run.schedules].reverse().map(({ name, title, spread }) => ({ name, title, values: spread.energy }));
   const { psychic } = run.schedules[0].spread;
   if (psychic) curves.push({ name: "psychic", title: "psychic", values: psychic, dashes: [2, 3] });
-  if (run.slowClock !== null) {
-    // An older folder has only its worst node.
-    const values = [run.slowClock, run.slowClock];
-    curves.push({ name: "slow-clock", title: "slow-clock", values, dashes: [7, 4] });
-  }
+  // An older folder may have only a schedule's worst node.
+  for (const { name, title, most } of run.workedOut) curves.push({ name, title, values: [most, most], dashes: [7, 4] });
   return curves.sort((a, b) => b.values.at(-1) - a.values.at(-1));
 }
 
@@ -38,7 +35,7 @@ function drawSpread(run) {
   let labelY = top - SPREAD_LABEL_PX;
   curves.forEach(({ name, title, values, dashes }, rank) => {
     const xOf = (at) => left + (at / (values.length - 1)) * (right - left);
-    line(pen, colour(name), name === "always-on" ? 4 : 2.2, values.map((value, at) => [xOf(at), yOf(value)]), dashes);
+    line(pen, colour(name), name === run.schedules[1]?.name ? 4 : 2.2, values.map((value, at) => [xOf(at), yOf(value)]), dashes);
     const lowest = bottom - (curves.length - 1 - rank) * SPREAD_LABEL_PX;
     labelY = clamp(yOf(values.at(-1)), labelY + SPREAD_LABEL_PX, lowest);
     line(pen, colour(name), 1, [[right, yOf(values.at(-1))], [right + 9, labelY - 6]]);

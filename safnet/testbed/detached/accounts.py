@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from safgate.energy.times import StateTimes, Usage
 from safgate.errors import InputError
-from safgate.graph import Floats, Ints
-from safgate.slots.meter import Usage
+from safgate.graph import Ints
 from safgate.slots.timeline import Timeline
 from safgate.testbed.reports import Gap, Lost, Upto, parse
-from safnet.running.recorder import Outcome, Recording
-from safnet.testbed.comparison import board_joules, notes_on_air
+from safnet.running.outcome import Outcome
+from safnet.running.recorder import Recording
+from safnet.testbed.comparison import notes_on_air
 from safnet.testbed.detached.briefing import Briefing
 from safnet.testbed.detached.deployment import Collected, Meter
 from safnet.testbed.logbook import Logbook
@@ -44,7 +45,7 @@ class Accounts:
         recording: Recording,
         is_live: bool,
     ) -> None:
-        ids = briefing.setup.field.ids
+        ids = briefing.run.world.field.ids
         self._briefing, self._timeline, self._recording = briefing, timeline, recording
         self._meters = [collected[node].meter if node in collected else None for node in ids]
         self.logbook = Logbook(ids, timeline, recording, is_live)
@@ -67,7 +68,7 @@ class Accounts:
             by_purpose={
                 int(it): used[:, it].sum(axis=1) for it in np.flatnonzero(used.any((0, 2)))
             },
-            joules=self._joules(predicted),
+            times=self._times(predicted),
             columns=self._columns(predicted),
             figures=figures,
             notes=notes_on_air("SAF", figures, logged, predicted) + self._notes(figures),
@@ -79,7 +80,7 @@ class Accounts:
             try:
                 record = parse(line)
             except (ValueError, LookupError, TypeError):
-                node = self._briefing.setup.field.ids[index]
+                node = self._briefing.run.world.field.ids[index]
                 raise InputError(f"the log of node {node} is damaged: {line[:60]!r}") from None
             logbook.take(index, record)
         rest_us = tuple((meter.times_us - logbook.times_us[index]).tolist())
@@ -93,33 +94,34 @@ class Accounts:
         try:
             result, built = json.loads(meter.outcome) if meter and meter.outcome else (None, None)
         except ValueError:
-            return None, None  # the rehearsal has refused any result() that is always no JSON value
+            return (
+                None,
+                None,
+            )  # the prediction has refused any result() that is always no JSON value
         return result, built
 
     def _each(self, key: str) -> Ints:
         return np.array([getattr(meter, key) if meter else 0 for meter in self._meters])
 
-    def _joules(self, predicted: Outcome) -> Floats:
+    def _times(self, predicted: Outcome) -> StateTimes:
         """Time with no record must not pass for sleep, or a dead board would last longest."""
-        profile, joules = predicted.setup.profile, self._predicted_joules(predicted)
-        run_us = self._timeline.slots * profile.slot_us
+        times, run_us = np.array(self._predicted_times(predicted)), predicted.slots_us
         for index, meter in enumerate(self._meters):
             if meter and meter.metered_us:
                 span_us = run_us if self._is_whole(meter) else meter.metered_us
-                metered = board_joules(profile, np.array([meter.times_us]), meter.awake_us, span_us)
-                joules[index] = metered[0] * run_us / span_us
-        return joules
+                metered = StateTimes.over(span_us, meter.awake_us, *meter.times_us)
+                times[:, index] = np.array(metered) * run_us / span_us
+        return StateTimes(*times)
 
-    def _predicted_joules(self, predicted: Outcome) -> Floats:
+    def _predicted_times(self, predicted: Outcome) -> StateTimes:
         """The source of time never sleeps."""
-        profile, slots = predicted.setup.profile, self._timeline.slots
-        awake = profile.model_copy(update={"cpu_sleep_ua": 1000 * profile.cpu_ma})
-        joules, source = profile.joules(predicted.usage, slots), self._briefing.source
-        joules[source] = awake.joules(predicted.usage, slots)[source]
-        return joules
+        times = StateTimes(*np.array(predicted.times))
+        times.cpu_awake[self._briefing.source] = predicted.slots_us
+        times.cpu_asleep[self._briefing.source] = 0
+        return times
 
     def _columns(self, predicted: Outcome) -> dict[str, Sequence[Any]]:
-        joules = self._predicted_joules(predicted)
+        joules = predicted.run.hardware.profile.joules(self._predicted_times(predicted)).total
         columns: dict[str, Sequence[Any]] = {
             "radio_on_us": self.logbook.times_us.sum(axis=1).tolist(),
             "predicted_energy": predicted.energy.tolist(),
@@ -138,11 +140,9 @@ class Accounts:
         }
 
     def _figures(self, logged: Outcome, predicted: Outcome) -> dict[str, Any]:
-        briefing, ids = self._briefing, self._briefing.setup.field.ids
-        settings = briefing.setup.scenario.testbed
-        assert settings is not None
+        briefing, ids = self._briefing, self._briefing.run.world.field.ids
         return {
-            "driver": settings.driver,
+            "driver": briefing.boards.settings.driver,
             "virtual_air": briefing.boards.is_virtual,
             "detached": True,
             "gateway": ids[briefing.source],
@@ -167,7 +167,7 @@ class Accounts:
         }
 
     def _notes(self, figures: dict[str, Any]) -> list[str]:
-        ids = self._briefing.setup.field.ids
+        ids = self._briefing.run.world.field.ids
         return [text.format(figures[key]) for key, text in _NOTES.items() if figures[key]] + [
             f"Node {node} stopped its protocol: {meter.failure}"
             for node, meter in zip(ids, self._meters, strict=True)

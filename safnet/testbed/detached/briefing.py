@@ -1,15 +1,16 @@
-"""From what the boards measured and a schedule, to what each board is told."""
+"""From what the boards measured and a run, to what each board is told."""
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
 from typing import Any
 
 import numpy as np
 
-from safgate.planning.detached_slots import drift, wander
+from safgate.planning.beacons import Beacons
+from safgate.planning.detached_slots import Detachment
 from safgate.testbed.slots import (
     CHIP_JITTER_US,
     HOST_JITTER_US,
@@ -18,10 +19,9 @@ from safgate.testbed.slots import (
     lay_out,
     with_longer_guards,
 )
-from safnet.running.choosing.timekeeping import time_tree, with_room_for_hops
-from safnet.running.preparation import Setup
-from safnet.running.schedules import Schedule, configs
-from safnet.testbed.session import with_slot
+from safnet.running.hardware import Measured
+from safnet.running.run import Run
+from safnet.scenario.testbed import TestbedSettings
 from safnode.realtime.timing import Timing
 from safnode.slot.config import Config
 
@@ -32,72 +32,57 @@ _SEARCH_SHARE = 0.05
 class Boards:
     """What was measured while they were attached."""
 
+    settings: TestbedSettings
     costs: Costs
     is_virtual: bool
 
-    def bare_timing(self, setup: Setup) -> Timing:
-        """The slot of clocks that do not err."""
-        assert setup.scenario.testbed is not None
-        jitter_us = HOST_JITTER_US if self.is_virtual else CHIP_JITTER_US
-        costs = self.costs._replace(sync_error_us=0)
-        return lay_out(costs, setup.scenario.testbed.slot_us, jitter_us)
-
-    def fit(self, setup: Setup) -> Setup:
-        bare = self.bare_timing(setup)
-        profile = with_slot(setup.profile, self.costs.airtime_us, bare)
-        errors = beacon_errors(self.costs, self.is_virtual)
-        return with_room_for_hops(replace(setup, profile=profile), bare, errors)
-
-
-@dataclass(frozen=True, eq=False)
-class Briefing:
-    setup: Setup  # at the schedule's pace
-    schedule: Schedule
-    boards: Boards
-
     @cached_property
-    def timing(self) -> Timing:
-        return with_longer_guards(self.boards.bare_timing(self.setup), self.setup.profile.slot_us)
+    def measured(self) -> Measured:
+        jitter_us = HOST_JITTER_US if self.is_virtual else CHIP_JITTER_US
+        bare = lay_out(self.costs._replace(sync_error_us=0), self.settings.slot_us, jitter_us)
+        return Measured(self.costs.airtime_us, bare, beacon_errors(self.costs, self.is_virtual))
 
-    @property
-    def source(self) -> int:
-        return time_tree(self.setup).source
 
-    @property
-    def round_us(self) -> int:
-        assert self.schedule.beacons is not None
-        return self.schedule.beacons.every_slots * self.timing.slot_us
+class Briefing:
+    """Boards with real sensors get no readings."""
+
+    def __init__(self, run: Run, boards: Boards) -> None:
+        assert run.schedule.beacons
+        assert run.hardware.detachment
+        self.boards, self.is_live = boards, boards.settings.sensor is not None
+        self.run = run.with_readings([]) if self.is_live else run
+        self.timing: Timing = with_longer_guards(boards.measured.timing, run.layout.slot_us)
+        self._beacons: Beacons = run.schedule.beacons
+        self._detachment: Detachment = run.hardware.detachment
+        self.source = self._detachment.tree.source
+        self.round_us = self._beacons.every_slots * self.timing.slot_us
 
     @cached_property
     def configs(self) -> list[Config]:
-        """Boards with real sensors get no readings."""
-        settings = self.setup.scenario.testbed
-        is_live = settings is not None and settings.sensor is not None
-        return list(
-            configs(replace(self.setup, events=[]) if is_live else self.setup, self.schedule)
-        )
+        return list(self.run.configs())
 
     def orders(self, index: int, run: int) -> dict[str, Any]:
         """The arguments of `safnode.detached.orders.Orders`."""
-        setup, beacons, settings = self.setup, self.schedule.beacons, self.setup.scenario.testbed
-        assert beacons is not None
-        assert settings is not None
-        rest = ceil(1 / (settings.search_share or _SEARCH_SHARE)) - 1
+        beacons, detachment = self._beacons, self._detachment
+        rest = ceil(1 / (self.boards.settings.search_share or _SEARCH_SHARE)) - 1
         return {
             "run": run,
             "timing": self.timing.pack(),
-            "senses_carrier": setup.scenario.medium == "cd",
+            "senses_carrier": self.run.world.medium == "cd",
             "is_source": index == self.source,
             "round_slots": beacons.every_slots,
             "passing_slots": int(np.ptp(beacons.turns(is_sending=True)[1])),
-            "turns": time_tree(setup).turns(beacons, index),
-            "tolerance_ppb": max(ceil(drift(setup.profile) * 1e9), 1),
-            "wander_ppb": ceil(wander(setup.profile) * 1e9),
-            "latency_us": beacon_errors(self.boards.costs, self.boards.is_virtual).latency_us,
+            "turns": detachment.tree.turns(beacons, index),
+            "tolerance_ppb": max(ceil(detachment.drift * 1e9), 1),
+            "wander_ppb": ceil(detachment.wander * 1e9),
+            "latency_us": self.boards.measured.errors.latency_us,
             "rest_per_search": 0 if index == self.source else rest,
         }
 
     def digest(self) -> str:
-        """Equal if the boards would be told the same."""
-        told = [(config.pack(), self.orders(at, 0)) for at, config in enumerate(self.configs)]
+        """Of what the boards' records are read by. It does not depend on how they were told."""
+        run, settings = self.run, self.run.settings
+        pace = settings.steps, settings.slots, settings.period_steps, settings.period_slots
+        job = settings.seed, settings.params, run.job.source.name, run.job.source.text
+        told = run.world.field.ids, pace, run.layout.slot_us, job, sorted(run.readings.items())
         return hashlib.sha256(json.dumps(told, sort_keys=True).encode()).hexdigest()[:16]

@@ -14,36 +14,38 @@ from safgate.boards.link import BoardError
 from safgate.errors import InputError, Log, RunError
 from safgate.testbed import detached
 from safgate.testbed.fleet import Fleet
-from safnet.running.preparation import Setup
-from safnet.running.stage import Progress, Stage
+from safnet.running.backend import Backend, Progress
+from safnet.running.preparation import Prepared
+from safnet.scenario.settings import Scenario
 from safnet.scenario.units import duration_us
+from safnet.testbed.detached.backend import Detached
 from safnet.testbed.detached.briefing import Boards, Briefing
 from safnet.testbed.detached.collecting import awaited, collect, identify
 from safnet.testbed.detached.deployment import Collected, Deployment
 from safnet.testbed.detached.following import follow, run_time_us
-from safnet.testbed.detached.stage import DetachedStage
 from safnet.testbed.session import boards_on_air
 
 _STARTING_US = 5_000_000  # for every board to load its code
 _ROUNDS_TO_JOIN = 2
 
 
-def open_deployment(setup: Setup, stack: ExitStack, log: Log, progress: Progress) -> Stage:
-    scenario = setup.scenario
+def open_deployment(prepared: Prepared, stack: ExitStack, log: Log, progress: Progress) -> Backend:
+    scenario = prepared.scenario
     assert scenario.testbed is not None
     if scenario.schedule == "always-on":
         raise InputError("testbed.detached: boards on batteries run SAF; always-on is emulated")
-    if scenario.testbed.sensor is not None and setup.timed is None:
+    if scenario.testbed.sensor is not None and not prepared.demand.in_seconds:
         raise InputError("testbed.sensor: on detached boards it needs a duration and a deadline")
-    if scenario.out is None and not all(map(is_virtual, setup.boards.values())):
+    if scenario.out is None and not all(map(is_virtual, prepared.boards.values())):
         raise InputError("testbed.detached: give --out, the folder that the records come back to")
-    fleet, sensor = stack.enter_context(boards_on_air(setup, log))
+    fleet, sensor = boards_on_air(prepared, stack, log)
     scratch = Path(stack.enter_context(TemporaryDirectory()))
-    send_out = partial(_send_out, fleet, sensor, scratch, log, progress)
-    return DetachedStage(setup, Boards(fleet.costs, fleet.is_virtual), send_out, progress)
+    send_out = partial(_send_out, scenario, fleet, sensor, scratch, log, progress)
+    return Detached(Boards(scenario.testbed, fleet.costs, fleet.is_virtual), send_out, progress)
 
 
 def _send_out(
+    scenario: Scenario,
     fleet: Fleet,
     sensor: list[Any],
     scratch: Path,
@@ -52,24 +54,24 @@ def _send_out(
     briefing: Briefing,
     folder: Path | None,
 ) -> dict[int, Collected]:
-    setup, links = briefing.setup, [remote.link for remote in fleet.remotes]
+    run, links = briefing.run, [remote.link for remote in fleet.remotes]
     source, folder = briefing.source, folder or scratch
     progress("loading the boards", 0)
 
     def store(index: int) -> None:
         try:
             detached.store(
-                links[index], briefing.configs[index], setup.source, fleet.wiring, sensor
+                links[index], briefing.configs[index], run.job.source, fleet.wiring, sensor
             )
         except BoardError as error:
-            raise error.of_node(setup.field.ids[index], 0) from None
+            raise error.of_node(run.world.field.ids[index], 0) from None
 
     def detach(index: int) -> None:
         if index != source:
             detached.detach(links[index], briefing.orders(index, deployment.run))
 
     fleet.on_each(store)
-    deployment = _deployment(briefing, bool(sensor))
+    deployment = _deployment(briefing)
     deployment.write(folder)
     back = f"safnet collect {folder}"
     try:
@@ -81,9 +83,9 @@ def _send_out(
                 f"deployed, from {_local(deployment.starts_at)} to {_local(deployment.ends_at)}. "
                 f"Only node {deployment.source} must stay attached. Ctrl-C leaves them running"
             )
-        follow(links[source], deployment, setup.scenario, log, progress)
+        follow(links[source], deployment, scenario, log, progress)
         progress("collecting", 0)
-        collect(identify(links, deployment, setup.scenario, log), deployment, folder, True, log)
+        collect(identify(links, deployment, scenario, log), deployment, folder, True, log)
     except (KeyboardInterrupt, RunError, InputError) as error:
         if folder == scratch:
             raise
@@ -96,23 +98,20 @@ def _send_out(
     return deployment.collected(folder)
 
 
-def _deployment(briefing: Briefing, has_sensors: bool) -> Deployment:
-    setup, settings = briefing.setup, briefing.setup.scenario.testbed
-    assert settings is not None
-    assert setup.timed is not None
+def _deployment(briefing: Briefing) -> Deployment:
+    run, settings = briefing.run, briefing.boards.settings
     lead_us = _STARTING_US + _ROUNDS_TO_JOIN * briefing.round_us
     lead_us = max(lead_us, duration_us(settings.start_after or "0s"))
     starts_at = datetime.fromtimestamp(time.time() + lead_us / 1e6, UTC)
     return Deployment(
         run=secrets.randbits(30),
         starts_at=starts_at,
-        ends_at=starts_at + timedelta(microseconds=setup.settings.slots * setup.profile.slot_us),
-        nodes=setup.field.ids,
-        source=setup.field.ids[briefing.source],
+        ends_at=starts_at + timedelta(microseconds=run.settings.slots * run.layout.slot_us),
+        nodes=run.world.field.ids,
+        source=run.world.field.ids[briefing.source],
         costs=briefing.boards.costs,
         is_virtual=briefing.boards.is_virtual,
         digest=briefing.digest(),
-        planned_events=setup.timed.events if has_sensors else None,
     )
 
 

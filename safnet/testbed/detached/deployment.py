@@ -49,7 +49,7 @@ class Collected(BaseModel):
 
 
 class Deployment(BaseModel):
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2  # from 2 on, the folder has plan.json from the start
     run: int
     starts_at: AwareDatetime
     ends_at: AwareDatetime
@@ -58,7 +58,7 @@ class Deployment(BaseModel):
     costs: Costs
     is_virtual: bool
     digest: str
-    planned_events: list[tuple[int, int, int]] | None = None  # if real sensors take their place
+    planned_events: list[tuple[int, int, int]] | None = None  # in format 1, with real sensors
 
     @classmethod
     def read(cls, folder: Path) -> "Deployment":

@@ -13,7 +13,7 @@ from safgate.errors import Log, RunError
 from safgate.testbed import detached
 from safgate.testbed.fleet import REPORT_EVERY_S
 from safgate.testbed.reports import Note
-from safnet.running.stage import Progress
+from safnet.running.backend import Progress
 from safnet.scenario.settings import Scenario
 from safnet.testbed.detached.deployment import Deployment
 from safnode.actions import DELIVERED, RECEIVED, SENSED

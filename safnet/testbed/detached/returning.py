@@ -2,21 +2,27 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
 from safemu.virtual_board import is_virtual
 from safgate.errors import InputError, Log, RunError
+from safgate.planning.schedule import Schedule
+from safgate.schedules import lead
+from safnet.compat.deployments import digest_of_format_1, schedule_of_format_1
+from safnet.running.backend import Backend, Progress
 from safnet.running.boards import check_urls
-from safnet.running.preparation import Setup
-from safnet.running.stage import Progress, Stage
+from safnet.running.frozen import FILE, Frozen, stored
+from safnet.running.planning import Planning
+from safnet.running.preparation import Prepared
+from safnet.running.run import Run
 from safnet.scenario.files import load_scenario
 from safnet.scenario.settings import Scenario
+from safnet.testbed.detached.backend import Detached
 from safnet.testbed.detached.briefing import Boards, Briefing
 from safnet.testbed.detached.collecting import collect, connect, identify
-from safnet.testbed.detached.deployment import Collected, Deployment
+from safnet.testbed.detached.deployment import Deployment
 from safnet.testbed.detached.following import follow
-from safnet.testbed.detached.stage import DetachedStage
 
 
 class Returns:
@@ -28,6 +34,9 @@ class Returns:
         self._scenario = load_scenario(folder / "scenario.toml")
         if self._scenario.testbed is None or not self._scenario.testbed.detached:
             raise InputError(f"{folder} now holds another run, which was not detached")
+        self._boards = Boards(
+            self._scenario.testbed, self.deployment.costs, self.deployment.is_virtual
+        )
 
     def take(
         self, urls: Sequence[str], follows: bool, ends: bool, log: Log, progress: Progress
@@ -48,25 +57,44 @@ class Returns:
         return sorted(links)
 
     def scenario(self) -> Scenario:
-        """To be run on `stage`, into the same folder."""
+        """To be run with `backend` and `recall`, into the same folder."""
         changes: dict[str, object] = {"out": str(self.folder), "overwrite": True}
-        if self.deployment.planned_events is not None:
+        if self._boards.settings.sensor is not None:
             changes["events"] = None
         return self._scenario.model_copy(update=changes)
 
-    def stage(self, setup: Setup, stack: ExitStack, log: Log, progress: Progress) -> Stage:
-        """It plans as the run did, and takes the records for what the boards would do."""
-        deployment = self.deployment
-        if setup.timed and deployment.planned_events is not None:
-            setup = replace(setup, timed=replace(setup.timed, events=deployment.planned_events))
-        boards = Boards(deployment.costs, deployment.is_virtual)
-        return DetachedStage(setup, boards, self._gather, progress)
+    def backend(
+        self, prepared: Prepared, stack: ExitStack, log: Log, progress: Progress
+    ) -> Backend:
+        """It takes the records for what the boards would do."""
+        return Detached(self._boards, lambda *_: self.deployment.collected(self.folder), progress)
 
-    def _gather(self, briefing: Briefing, _: Path | None) -> dict[int, Collected]:
-        if briefing.digest() != self.deployment.digest:
-            raise RunError(
-                f"{self.folder}: its scenario no longer gives what the boards were told. Undo any "
-                "change to its files, and use the release of safnet that deployed them. Their "
-                "records are safe in the folder"
+    def recall(self, planning: Planning, log: Log) -> Frozen:
+        """The schedules that the run began with."""
+        if self.deployment.format == 1:
+            frozen = schedule_of_format_1(
+                planning, self.deployment.planned_events, self._is_deployed, log
             )
-        return self.deployment.collected(self.folder)
+        else:
+            frozen = stored(self.folder / FILE, planning, None)
+        schedule, it = frozen and frozen.schedules.get(lead()), planning.prepared
+        if (
+            frozen
+            and isinstance(schedule, Schedule)
+            and self._is_deployed(Run(it.world, it.job, planning.hardware, schedule))
+        ):
+            return frozen
+        raise RunError(
+            f"{self.folder}: its scenario no longer gives what the boards were told. Undo any "
+            "change to its files. Their records are safe in the folder"
+        )
+
+    def _is_deployed(self, run: Run) -> bool:
+        deployment = self.deployment
+        length = timedelta(microseconds=run.settings.slots * run.layout.slot_us)
+        if deployment.starts_at + length != deployment.ends_at:
+            return False
+        briefing = Briefing(run, self._boards)
+        if deployment.format == 1:
+            return digest_of_format_1(briefing.configs, briefing.orders) == deployment.digest
+        return briefing.digest() == deployment.digest

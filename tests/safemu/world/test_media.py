@@ -8,6 +8,7 @@ from safemu.world.media import LossyMedium, PerfectMedium
 from safemu.world.path_loss import PathLoss, PathLossMedium
 from safgate.graph import Graph, Links
 from safgate.slots.nodes import Moment
+from safgate.survey import Signal
 
 NOISE = b""
 STAR = Graph(4, np.array([[0, 1], [0, 2], [0, 3]]))
@@ -62,7 +63,7 @@ def test_path_loss_delivers_nine_in_ten_at_range_and_a_near_frame_captures():
     positions_m = np.array([[0, 0, 0], [10, 0, 0], [0, 2, 0], [0, -2, 0], [99, 0, 0]], dtype=float)
     links, margin_db = model.margins(positions_m, seed=0)
     graph = Graph(5, np.column_stack([links.source, links.target]))
-    medium = PathLossMedium(graph, links, margin_db, model, "cd", seed=0)
+    medium = PathLossMedium(graph, links, Signal(margin_db, 2, 3), "cd", seed=0)
 
     def heard_by_0(*senders):
         return Counter(carry(medium, senders, step).get(0) for step in range(2000))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from safgate.energy.profiles import built_in_names, is_built_in, load_profile, write_profile
+from safgate.energy.times import Usage
 from safgate.errors import InputError
-from safgate.slots.meter import Usage
 
 SMALLEST = "format = 1\nvoltage_v = 2\ntx_ma = 20\nrx_ma = 10\nsleep_ua = 5\nframe_us = 1500\n"
 FULL = SMALLEST + "guard_us = 500\ndetect_us = 100\nidle_ma = 1\nwake_ma = 3\nwake_us = 4100\n"
@@ -21,7 +21,7 @@ def load(tmp_path, text, encoding="utf-8"):
 
 def test_joules_add_up_by_hand(tmp_path):
     profile = load(tmp_path, FULL)
-    assert (profile.slot_us, profile.wake_slots) == (2000, 3)
+    assert (profile.slot_us, profile.layout.wake_slots) == (2000, 3)
     # Nodes that: sleep; send 10; hear 10; listen to 10 silent slots; wake 10 times; idle 10.
     tx, rx, heard, wakes, idle = np.zeros((5, 6))
     tx[1] = rx[2] = heard[2] = rx[3] = wakes[4] = idle[5] = 10
@@ -33,7 +33,7 @@ def test_joules_add_up_by_hand(tmp_path):
         41 * 3 + 1959 * 0.005,
         20 * 1 + 1980 * 0.005,
     ]
-    joules = profile.joules(Usage(tx, rx, heard, wakes, idle), 1000)
+    joules = profile.joules(profile.layout.times(Usage(tx, rx, heard, wakes, idle), 1000)).total
     assert joules == pytest.approx(2e-6 * np.array(microcoulombs))
 
 
@@ -46,14 +46,14 @@ def test_a_boards_joules_add_up_by_state(tmp_path):
     radio_ms, cpu_ms = np.array([0, 20, 20, 61, 2000]), np.array([0, 23, 9, 61, 2000])
     radio_uc = np.array([0, 5 * 2 + 15 * 20, 6 * 10 + 14 * 1, 41 * 3 + 20 * 1, 2000 * 10])
     sleep_uc = (2000 - radio_ms) * 0.005 + (2000 - cpu_ms) * 0.007
-    split = profile.joules_by_state(usage, 1000)
+    split = profile.joules(profile.layout.times(usage, 1000))
     assert split.radio == pytest.approx(2e-6 * radio_uc)
     assert split.processor == pytest.approx(2e-6 * cpu_ms * 4)
     assert split.sleep == pytest.approx(2e-6 * sleep_uc)
-    joules = profile.joules(usage, 1000)
+    joules = split.total
     assert joules == pytest.approx(sum(split))
     assert profile.mean_current_ua(joules, 2)[[0, 4]] == pytest.approx([12, 14_000])
-    metered = profile.as_metered().joules(usage, 1000)
+    metered = profile.as_metered().joules(profile.as_metered().layout.times(usage, 1000)).total
     assert metered[[0, 3, 4]] == pytest.approx(joules[[0, 3, 4]])
 
 
@@ -92,7 +92,7 @@ def test_a_built_in_profile_has_sources_and_survives_a_round_trip(name, tmp_path
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_figures_left_out_are_marked_as_assumed(tmp_path, encoding):
     profile = load(tmp_path, SMALLEST.replace("_ma", "_mA"), encoding)
-    assert (profile.name, profile.idle_ma, profile.wake_slots) == ("mine", 10, 1)
+    assert (profile.name, profile.idle_ma, profile.layout.wake_slots) == ("mine", 10, 1)
     left_out = {"idle_ma", "wake_ma", "guard_us", "detect_us", "wake_us", "battery_j"}
     assert set(profile.assumed) == left_out | {"clock_ppm"}
 

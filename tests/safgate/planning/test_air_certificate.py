@@ -10,7 +10,7 @@ import pytest
 
 import safnet
 from random_runs import plan_for, prepared, ran, random_field, random_keys
-from safnet.running.planner import plan_document
+from safnet.running.frozen import Frozen
 
 WITNESS = r"in slot (\d+) of .*, node (\d+) is to hear node (\d+), but node (\d+) can send there"
 STAR = [[0, 0, -1, 2, -1], [1, 0, 0, -1, -1], [2, 0, 1, 3, -1], [3, 2, 0, -1, -1]]
@@ -153,7 +153,9 @@ def test_a_far_slot_costs_time_and_no_energy():
 def stored_again(keys):
     setup = prepared(keys)
     plan = plan_for(setup)
-    again = prepared(keys, plan=json.loads(json.dumps(plan_document(plan, setup))))
+    written = json.loads(Frozen({}, {"saf": setup.schedule(plan)}).text(setup.field.ids))
+    del written["made_for"], written["schedules"]
+    again = prepared(keys, plan=written)
     first, second = ran(setup, plan), ran(again, plan_for(again))
     assert first.energy.tolist() == second.energy.tolist()
     assert first.timeline.slots == second.timeline.slots

@@ -48,11 +48,11 @@ class Bench:
 
     def joules(self, profile):
         """What a run would report with this profile."""
-        meter = Meter(1, profile.wake_slots)
+        meter = Meter(1, profile.layout)
         for slot, slots, stride, op in self.spells:
             for at in range(slot, slot + slots * stride, stride):
                 meter.log.extend([0, at, at + 1, 0, SENDING if op == "tx" else 1])
-        return profile.joules(meter.usage(), SLOTS)[0]
+        return profile.joules(meter.times(SLOTS)).total[0]
 
 
 def assert_currents(profile):
@@ -149,7 +149,7 @@ def test_what_cannot_be_identified_is_refused(tmp_path):
     ("name", "text", "message"),
     [
         ("summary.json", "[]", "no radio.slot_us"),
-        ("summary.json", '{"format": 3, "radio": {"slot_us": 9}}', "newer safnet"),
+        ("summary.json", '{"format": 4, "radio": {"slot_us": 9}}', "newer safnet"),
         ("saf/radio.csv", "node,name\n", "line 1"),
         ("saf/radio.csv", "node,slot,slots,op\n1,5,1,zz\n", "line 2"),
         ("saf/radio.csv", "node,slot,slots,op\n1,5,99999999999,rx\n", "over the limit"),
@@ -170,7 +170,7 @@ def test_rows_that_interleave_give_the_states_of_their_single_slots(tmp_path):
     path.write_text(path.read_text().replace("protocol", "sync", 1))
     woven, plain = read_radio_log(tmp_path, 1, "slow-clock"), read_radio_log(tmp_path, 2)
     assert woven.states.tolist() == plain.states.tolist()
-    assert (np.flatnonzero(woven.states == TX) - woven.profile.wake_slots).tolist() == [
+    assert (np.flatnonzero(woven.states == TX) - woven.profile.layout.wake_slots).tolist() == [
         10,
         20,
         30,

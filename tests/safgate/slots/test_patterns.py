@@ -2,7 +2,6 @@
 
 import random
 from collections import Counter
-from dataclasses import astuple
 from itertools import pairwise
 from types import SimpleNamespace
 
@@ -10,6 +9,7 @@ import numpy as np
 import pytest
 
 from safemu.world.media import PerfectMedium
+from safgate.energy.times import SlotLayout
 from safgate.graph import Graph
 from safgate.slots import loop
 from safgate.slots.meter import Meter
@@ -74,13 +74,16 @@ def test_the_meter_and_the_loop_agree_with_a_count(seed, crowd, monkeypatch):
         for at, log in enumerate(logs)
     ]
     ring = Graph(size, np.array([[at, (at + 1) % size] for at in range(size)]))
-    meter, timeline = Meter(size, wake_slots), Timeline(Settings(**BOUNDS, steps=9999))
+    meter, timeline = (
+        Meter(size, SlotLayout(wake_us=wake_slots)),
+        Timeline(Settings(**BOUNDS, steps=9999)),
+    )
     slot_loop = loop.SlotLoop(nodes, PerfectMedium(ring, "or", 0), meter, timeline)
     for until in range(0, 300, 7 * seed + 1):
         slot_loop.run(until)
         meter.flush()
     slot_loop.run()
-    usage = np.array(astuple(meter.usage())).T.tolist()
+    usage = np.array(meter.usage()).T.tolist()
     for at, (on, sent, heard) in enumerate(logs):
         slots = [slot for slot, _ in on]
         around = {*logs[at - 1][1], *logs[(at + 1) % size][1]}

@@ -7,6 +7,7 @@ import pytest
 
 import safnet
 from safemu.world.media import PerfectMedium
+from safgate.energy.times import SlotLayout
 from safgate.graph import Graph
 from safgate.slots import loop
 from safgate.slots.meter import Meter
@@ -39,13 +40,15 @@ class Script:
 def run_line(*scripts, wake_slots=1, medium=None):
     nodes = [Script(index, script) for index, script in enumerate(scripts)]
     line = Graph(len(nodes), np.array([[at - 1, at] for at in range(1, len(nodes))]))
-    meter, timeline = Meter(len(nodes), wake_slots), Timeline(Settings(**BOUNDS, steps=99))
+    meter, timeline = (
+        Meter(len(nodes), SlotLayout(250, wake_us=250 * wake_slots)),
+        Timeline(Settings(**BOUNDS, steps=99)),
+    )
     slot_loop = loop.SlotLoop(
         nodes,
         (medium or PerfectMedium)(line, "cd" if medium else "or", 0),
         meter,
         timeline,
-        slot_us=250,
     )
     slot_loop.run()
     meter.flush()
@@ -127,12 +130,12 @@ def test_deadlines_that_are_put_off_do_not_pile_up():
     sender = ((SEND, slot, slot + 1, PROTOCOL, (DATA_FRAME, b"x"), 0) for slot in range(count))
     watchdog = ((LISTEN, slot, 10**9 + slot, PROTOCOL, 1, 0) for slot in range(count + 1))
     nodes = [Script(0, sender), Script(1, watchdog)]
-    medium, meter = PerfectMedium(Graph(2, np.array([[0, 1]])), "or", 0), Meter(2)
+    medium, meter = PerfectMedium(Graph(2, np.array([[0, 1]])), "or", 0), Meter(2, SlotLayout())
     slot_loop = loop.SlotLoop(nodes, medium, meter, Timeline(Settings(**BOUNDS, steps=2 * 10**9)))
     slot_loop.run(count)
     assert len(slot_loop._agenda.slots) < count / 2
     slot_loop.run()
-    assert meter.energy().tolist() == [count, 10**9 + count]
+    assert sum(meter.usage()[:2]).tolist() == [count, 10**9 + count]
 
 
 def test_silent_steps_cost_no_action_on_planned_air_either(monkeypatch):

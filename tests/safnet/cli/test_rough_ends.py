@@ -97,7 +97,7 @@ def test_what_real_radios_recorded_is_kept_and_named(tmp_path, records):
     )
 
     def fail():
-        with open_folder(setup, tmp_path) as folder:
+        with open_folder(setup, setup.profile, tmp_path) as folder:
             (folder / "saf").mkdir()
             write(folder / "saf/radio.csv", "node,slot\n" + records)
             raise api.RunError("a board is gone")

@@ -1,5 +1,7 @@
 """What a user reads: the table, the plan in words, and a verdict that does not overreach."""
 
+import random
+
 import pytest
 
 import safnet
@@ -82,7 +84,13 @@ def test_a_close_race_needs_many_events(day, ratio, events, label):
 
 
 def test_seeds_that_disagree_name_no_winner():
-    runs = [safnet.run("bench", seed=seed).summary for seed in range(8)]
+    def events(chance):  # a pace that is fitted to them is partly luck
+        return [
+            (f"{chance.randrange(110)}s", chance.randrange(5), 999)
+            for _ in range(chance.randint(2, 8))
+        ]
+
+    runs = [safnet.run("bench", events=events(random.Random(it))).summary for it in range(8)]
     against = [standings(summary)["slow-clock"] for summary in runs]
     assert min(it.ratio for it in against) < 1 < max(it.ratio for it in against)
     assert len({it.result for it in against} & {"wins", "loses"}) < 2
@@ -113,7 +121,11 @@ def test_seeds_that_disagree_name_no_winner():
             "Not like for like",
             "no pace with SAF's mean delay: it has 100 ms",
         ),
-        ({"run": {"slow_clock": None}}, "SAF pays", "no slow-clock: at no pace"),
+        (
+            {"run": {"slow_clock": None, "left_out": {"slow-clock": "at no pace"}}},
+            "SAF pays",
+            "no slow-clock: at no pace",
+        ),
     ],
 )
 def test_what_speaks_against_the_winner_is_said(day, changes, label, told):

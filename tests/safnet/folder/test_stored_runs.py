@@ -1,5 +1,7 @@
 """Run folders read back: old ones, new ones and damaged ones."""
 
+import shutil
+
 import networkx
 import pytest
 
@@ -35,13 +37,28 @@ def test_a_folder_of_format_2_still_opens_and_runs_again(tmp_path):
     assert list(result.nodes) == ["saf", "always-on", "slow-clock"]
     assert b"A small farm, in seconds" in run_page(StoredRun(stored))
     again = safnet.run(stored, out=tmp_path).summary
-    for name in result.nodes:
-        assert support.rows(tmp_path / name / "transcript.csv") == support.rows(
-            stored / name / "transcript.csv"
-        )
+    for name in result.nodes:  # it holds no pace, so its steps may differ
+        now, then = (support.rows(it / name / "deliveries.csv") for it in (tmp_path, stored))
+        assert [(it[0], *it[3:5], it[7]) for it in now] == [(it[0], *it[3:5], it[7]) for it in then]
     assert (again.events, again.saf.late_events) == (3, 0)
     assert safnet.run(stored, plan=stored / "plan.json").summary.plan.levels[0].news
     assert safnet.run(stored, radio=stored / "radio.toml").summary.radio == again.radio
+
+
+def test_a_deployment_that_an_earlier_release_began_is_collected(tmp_path):
+    stored = support.ROOT / "tests/safnet/stored_runs/format-2-detached"
+    results = shutil.ignore_patterns("saf", "always-on", "slow-clock", "plan.json", "summary.json")
+    folder = shutil.copytree(stored, tmp_path / "run", ignore=results)
+    (folder / "INCOMPLETE").write_text("This run has not finished.\n")
+    scenario = (folder / "scenario.toml").read_text()
+    (folder / "scenario.toml").write_text(scenario.replace("seed = 0", "seed = 1"))
+    assert "no longer gives what the boards were told" in support.safnet("collect", folder).stderr
+    (folder / "scenario.toml").write_text(scenario)
+    done = support.safnet("collect", folder)
+    assert done.returncode == 0, done.stderr
+    assert "an earlier safnet began this deployment" in done.stderr
+    for path in (stored / "saf").iterdir():
+        assert (folder / "saf" / path.name).read_bytes() == path.read_bytes(), path.name
 
 
 def test_a_testbeds_folder_of_format_1_still_opens(on_air):
@@ -87,7 +104,7 @@ def test_a_notebook_shows_the_figures_and_names_as_text():
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
-        ("summary.json", '"format": 1', '"format": 3', "needs a newer safnet"),
+        ("summary.json", '"format": 1', '"format": 4', "needs a newer safnet"),
         ("summary.json", '"nodes": 6', '"nodes": "many"', "nodes"),
         ("summary.json", "{", "", "not JSON"),
         ("plan.json", "[[", "[[77,", "each node"),

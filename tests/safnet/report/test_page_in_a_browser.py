@@ -13,7 +13,7 @@ from safnet.figures.wording import life
 from safnet.folder.reading import StoredRun
 from safnet.report.faults import Faults
 from safnet.report.page import comparison_page, run_page
-from safnet.report.spells import SAF
+from safnet.report.spells import LEAD
 
 WIDTH, HEIGHT, MARGIN_PX = 30, 3, 24
 NAMES = [
@@ -473,7 +473,7 @@ def test_playback_says_where_too_many_frames_end_it(visit, grid, tmp_path, monke
 
 def test_a_thinned_page_says_so_and_keeps_the_nodes_it_names(visit, grid, tmp_path, monkeypatch):
     monkeypatch.setattr("safnet.report.atlas.MAX_NODES", 40)
-    monkeypatch.setattr("safnet.report.explorer.SAF", replace(SAF, page_bytes=900))
+    monkeypatch.setattr("safnet.report.explorer.LEAD", replace(LEAD, page_bytes=900))
     (tmp_path / "thin.html").write_bytes(run_page(StoredRun(grid.folder)))
     page, node = visit(tmp_path / "thin.html"), grid.summary.saf.first_to_die
     assert "40 of 90 nodes" in page.inner_text("#omissions")

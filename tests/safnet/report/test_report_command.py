@@ -99,7 +99,7 @@ def test_of_a_thousand_faults_a_hundred_are_listed(farm):
 
 
 def test_memory_does_not_grow_with_the_length_of_the_run(farm, tmp_path, monkeypatch):
-    monkeypatch.setattr("safnet.report.explorer.SAF", spells.Allowance(5000, 5000, 5000, 10**6))
+    monkeypatch.setattr("safnet.report.explorer.LEAD", spells.Allowance(5000, 5000, 5000, 10**6))
     monkeypatch.setattr("safnet.folder.tables._BATCH_CHARS", 1 << 16)
 
     def peak_bytes(rows):

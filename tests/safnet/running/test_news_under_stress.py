@@ -41,7 +41,7 @@ def test_the_miss_budget_holds_and_no_planned_frame_collides(channel, protocol, 
     setups = [prepared(keys, event_rate=0.008, seed=seed) for seed in range(3)]
     outcomes = [ran(setup, plan_for(setup), tmp_path) for setup in setups]
     assert missed_share(outcomes) <= 1e-3
-    assert not collisions(tmp_path, nx.Graph(setups[-1].air.graph.edges.tolist()))[0]
+    assert not collisions(tmp_path, nx.Graph(setups[-1].world.air.graph.edges.tolist()))[0]
 
 
 def test_the_budget_allows_for_the_retries_that_a_miss_causes():

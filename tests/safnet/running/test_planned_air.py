@@ -36,8 +36,7 @@ def check(keys, folder, piloted=None):
         met, unexplained = collisions(folder, graph, medium == "cd")
         beeps = [f"notify-{at}" for at, it in enumerate(plan.tiers, 1) if it.casts is None]
         assert ([each for each in met if each[2] not in beeps], unexplained) == ([], [])
-        reseeded = replace(setup, scenario=setup.scenario.model_copy(update={"seed": 2**40}))
-        other = ran(reseeded, plan)
+        other = ran(setup, plan, seed=2**40)
         assert (other.fingerprint, other.energy.tolist()) == (saf.fingerprint, saf.energy.tolist())
     return plan
 
@@ -82,8 +81,7 @@ def test_a_wrong_colour_loses_frames_and_the_radio_log_shows_it(medium, tmp_path
     macs = replace(colouring, colour=colour).macs()
     for mac in macs:
         mac.heard_colours = tuple(sorted(set(mac.heard_colours)))
-    wrong = type("Wrong", (), {"macs": lambda self: macs})()
-    ran(replace(setup, access=replace(setup.access, colouring=wrong)), folder=tmp_path)
+    ran(setup, folder=tmp_path, macs=macs)
     met, unexplained = collisions(tmp_path, graph, medium == "cd")
     lost = breaches_of_the_or_model(tmp_path, graph, always_listens=True)
     assert lost

@@ -8,12 +8,8 @@ import pytest
 
 import safnet
 from plain_simulator import simulate
+from random_runs import Bench, plan_for, ran
 from safgate.planning.certificate import certify
-from safnet.running.emulation import emulate
-from safnet.running.planner import hand_plan
-from safnet.running.preparation import prepare
-from safnet.running.recorder import Recording
-from safnet.running.schedules import back_to_back
 from safnode.macs.saf.epochs import Level
 from support import ROOT, rows
 
@@ -79,7 +75,7 @@ def random_scenario(seed, **changes):
 def test_saf_equals_always_on_equals_a_plain_simulator(seed, tmp_path):
     scenario = random_scenario(seed)
     result = safnet.run(scenario, out=tmp_path)
-    transcript, energy, results = simulate(prepare(scenario, print))
+    transcript, energy, results = simulate(Bench(scenario))
     assert rows(tmp_path / "always-on/transcript.csv") == transcript
     assert rows(tmp_path / "saf/transcript.csv") == transcript
     assert result.nodes["always-on"]["energy"] == energy
@@ -106,16 +102,15 @@ def test_one_round_too_few_is_refused_and_does_lose_messages():
     """The second half shows that the tests above can fail."""
     tried = failed = 0
     for seed in range(60):
-        setup = prepare(random_scenario(seed), print)
-        plan = hand_plan(setup)
+        setup = Bench(random_scenario(seed))
+        plan = plan_for(setup)
         lowest = plan.levels[0]
         if not lowest.rounds:
             continue
         short = Level(lowest.epoch_steps, lowest.rounds - 1, lowest.depth)
         plan = replace(plan, tiers=(replace(plan.tiers[0], level=short), *plan.tiers[1:]))
         assert certify(setup.field.graph, plan.levels, plan.clusterings) is not None
-        with Recording(setup, None, lambda share: None) as recording:
-            failed += bool(emulate(replace(back_to_back(setup), plan=plan), recording, {}).missed)
+        failed += bool(ran(setup, plan).missed)
         tried += 1
     assert tried >= 40
     assert failed >= 5

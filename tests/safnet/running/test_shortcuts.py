@@ -7,13 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from safnet.running.choosing import Ran
-from safnet.running.choosing.order import choices
 from safnet.running.emulation import emulate
+from safnet.running.planning import Planning
 from safnet.running.preparation import prepare
 from safnet.running.recorder import Recording
-from safnet.running.schedules import paced
-from safnet.running.stage import Stage
+from safnet.running.run import Run
 from safnet.scenario.files import load_scenario
 from support import rows
 
@@ -38,19 +36,17 @@ def chosen(seed, **more):
     keys |= {"duration": "1min", "schedule": "saf", "period": draw.choice(["3s", "5s"])}
     if mac != "backoff":
         keys["notify"] = draw.choice(["news", "beeps"])
-    setup = prepare(load_scenario(keys | more), lambda notice: None)
-    stage, ran = Stage(setup, {}, lambda task, share: None), {}
-    for choice in choices(setup):
-        if found := choice(stage, ran):
-            ran[found[0].name] = Ran(found[0], stage.run(*found))
-    return setup, [it.schedule for it in ran.values()]
+    planning = Planning(prepare(load_scenario(keys | more), print), None, lambda *_: None)
+    assert planning.names == ["saf", "slow-clock"]
+    return planning, list(map(planning.schedule, planning.names))
 
 
-def recorded(setup, schedule, folder, *, skips_idle=True, sends_beacons=False):
+def recorded(planning, schedule, folder, *, skips_idle=True, sends_beacons=False):
     """The outcome, and what each node did in each slot."""
-    setup = paced(replace(setup, settings=setup.settings.but(skips_idle=skips_idle)), schedule)
-    with Recording(setup, folder, lambda share: None) as recording:
-        outcome = emulate(schedule, recording, {}, sends_beacons)
+    world, job = planning.prepared.world, planning.prepared.job
+    job = replace(job, settings=job.settings.but(skips_idle=skips_idle))
+    with Recording(Run(world, job, planning.hardware, schedule), folder) as recording:
+        outcome = emulate(recording, planning.repair(schedule), {}, sends_beacons)
     slots = [
         (int(node), int(first) + at * int(stride), op, purpose)
         for node, first, count, op, purpose, stride in rows(folder / "radio.csv")
@@ -60,18 +56,14 @@ def recorded(setup, schedule, folder, *, skips_idle=True, sends_beacons=False):
     return outcome, set(slots)
 
 
-def joules(outcome):
-    return outcome.setup.profile.joules(outcome.usage, outcome.timeline.slots)
-
-
 @pytest.mark.parametrize("seed", range(6))
 def test_skipping_idle_periods_changes_nothing(seed, tmp_path):
-    setup, (saf, *_) = chosen(seed, **[{}, {"faults": FAULTS}, LOSSY][seed % 3])
-    short, short_slots = recorded(setup, saf, tmp_path)
-    long, long_slots = recorded(setup, saf, tmp_path, skips_idle=False)
-    assert saf.plan.levels
+    planning, (saf, *_) = chosen(seed, **[{}, {"faults": FAULTS}, LOSSY][seed % 3])
+    short, short_slots = recorded(planning, saf, tmp_path)
+    long, long_slots = recorded(planning, saf, tmp_path, skips_idle=False)
+    assert saf.levels
     assert (short_slots, short.fingerprint) == (long_slots, long.fingerprint)
-    assert np.array_equal(joules(short), joules(long))
+    assert np.array_equal(short.joules, long.joules)
 
 
 @pytest.mark.parametrize(
@@ -81,12 +73,11 @@ def test_skipping_idle_periods_changes_nothing(seed, tmp_path):
     ),
 )
 def test_beacons_by_arithmetic_are_those_that_the_firmware_sends(seed, more, tmp_path):
-    setup, schedules = chosen(seed, **more)
-    assert [schedule.name for schedule in schedules] == ["saf", "slow-clock"]
+    planning, schedules = chosen(seed, **more)
     for schedule in schedules:
-        short, short_slots = recorded(setup, schedule, tmp_path)
-        long, long_slots = recorded(setup, schedule, tmp_path, sends_beacons=True)
+        short, short_slots = recorded(planning, schedule, tmp_path)
+        long, long_slots = recorded(planning, schedule, tmp_path, sends_beacons=True)
         assert any(slot[2:] == ("tx", "sync") for slot in long_slots)
         assert (short_slots, short.fingerprint) == (long_slots, long.fingerprint)
-        excess = joules(short) / joules(long) - 1  # a lost beacon is charged as a heard one
+        excess = short.joules / long.joules - 1  # a lost beacon is charged as a heard one
         assert -1e-12 < excess.min() <= excess.max() < (0.03 if more is LOSSY else 1e-12)

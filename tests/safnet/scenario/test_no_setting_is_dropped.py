@@ -92,7 +92,7 @@ def test_a_whole_radio_as_a_dict_borrows_nothing_and_is_kept_in_the_folder(tmp_p
 
 def test_a_least_signal_shapes_the_field_also_in_the_run_folder(tmp_path):
     field = write(tmp_path / "f.csv", "from,to,rssi\n1,2,-60\n2,1,-60\n2,3,-95\n3,2,-95\n")
-    assert len(prepared(topology=str(field)).field.graph.edges) == 1
+    assert len(prepared(topology=str(field)).world.field.graph.edges) == 1
     summary = safnet.run(LINE, topology=field, min_signal=-99, out=tmp_path / "run").summary
     assert summary.edges == safnet.run(tmp_path / "run").summary.edges == 2
 

@@ -33,6 +33,38 @@ def test_a_scenario_of_format_1_gives_the_transcript_that_it_gave(keys, digest, 
         assert sha256((tmp_path / name / "transcript.csv").read_bytes()).hexdigest()[:12] == digest
 
 
+@pytest.mark.parametrize(
+    ("keys", "of_saf", "of_slow_clock"),
+    [  # of the transcripts that the release of format 2 wrote
+        ({"medium": "no-cd"}, "55ef5a7cb686", "3b5f2ea9f0dd"),
+        (
+            {"steps": 2048, "protocol": "collect", **LOSSY_WITH_FAULTS},
+            "a2551d988c5d",
+            "e37992f51180",
+        ),
+        ({"medium": "cd", "seed": 3, **LOSSY_WITH_FAULTS}, "29484c814964", "dbf96b351aec"),
+    ],
+)
+def test_so_does_one_of_format_2_and_it_says_why(keys, of_saf, of_slow_clock, tmp_path, caplog):
+    base = {"format": 2, "topology": "grid:4x4", "steps": 1024, "event_rate": 0.003}
+    safnet.run(base | keys, out=tmp_path)
+    for name in ("saf", "always-on", "slow-clock"):
+        digest = of_slow_clock if name == "slow-clock" else of_saf
+        assert sha256((tmp_path / name / "transcript.csv").read_bytes()).hexdigest()[:12] == digest
+    assert "the planner sees the run's own events" in caplog.text
+
+
+def test_noise_does_not_drop_a_bundled_deadline_in_silence(caplog):
+    assert safnet.run("bench", channel={"noise": 0.0001}).summary.deadline_s is None
+    (notice,) = caplog.messages
+    assert all(
+        it in notice for it in ("channel.noise", "no deadline", "ideal medium", "--deadline")
+    )
+    caplog.clear()
+    assert safnet.run("bench", channel={"noise": 0.0001}, deadline="5s").summary.medium == "no-cd"
+    assert not caplog.messages
+
+
 def test_a_folder_of_format_1_gives_its_transcripts_again(farm, tmp_path):
     again = safnet.run(farm, out=tmp_path / "again")
     for name in ("saf/transcript.csv", "always-on/transcript.csv"):

@@ -89,7 +89,7 @@ REFUSED = [
     (LINE + r'events = "C:\data\e.csv"', "line 2.*'single quotes'"),
     (LINE + r'events = "data\new.csv"', "events: .*'single quotes'"),
     ((LINE + 'name = "яблони"').encode("cp1251"), "line 2: .*save the file as UTF-8"),
-    (LINE + "Format = 3\nnew_key = 1", "format 3 needs a newer safnet"),
+    (LINE + "Format = 3\nnew_key = 1", "format 4 needs a newer safnet"),
     (LINE + "[params]\n" + "a." * 100_000 + "a = 1", "nested too deeply"),
     (LINE + "x = {" + "a." * 2000 + "a = 1}", "nested"),
     (LINE + "[params]\na = " + "[" * 100_000, "nested too deeply"),
@@ -144,7 +144,7 @@ def test_a_plan_is_json_or_toml(tmp_path, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"format": 3, "tiers": []}', "newer safnet"),
+        ('{"format": 4, "tiers": []}', "newer safnet"),
         ('{"levels": [\n{"epoch": 4},]}', "line 2.*nothing follows a comma"),
         ("[[level]]\nepoch = 4", "did you mean levels"),
         ("[[levels]]\nrounds = 4", r"levels\[1\].epoch is missing"),

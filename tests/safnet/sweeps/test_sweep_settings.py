@@ -86,7 +86,9 @@ def test_fields_can_be_varied_and_need_no_scenario():
 
 
 def test_the_shipped_sweep_shows_the_trade():
-    result = safnet.sweep(preset="period", topology="line:6", steps=12_288, seeds=1, serial=True)
+    keys = {"topology": "line:6", "steps": 12_288}
+    keys["events"] = [(1301 * at, at, 999) for at in range(1, 6)]  # too few to draw and compare
+    result = safnet.sweep(keys, preset="period", seeds=1, serial=True)
     saf, slow = of(result), of(result, "slow-clock")
     assert [row["period"] for row in saf] == [16, 64, 256, 1024, 4096]
     delays = [[row["delay_s"] for row in rows] for rows in (slow, saf)]

@@ -27,7 +27,8 @@ from safgate.boards.flash import flash
 from safgate.boards.settings import LinkSettings
 from safgate.energy.profiles import load_profile
 from safgate.errors import InputError, RunError
-from safnet.running.choosing import order
+from safgate.schedules import asked_for
+from safnet.running import planning
 from safnet.scenario.files import load_scenario
 from safnet.testbed.survey import survey
 from safnode.radios import DRIVERS
@@ -131,7 +132,7 @@ def pair(bench):
 @pytest.mark.parametrize("driver", RADIOS)
 def test_flash_survey_and_run_give_what_the_emulator_gives(bench, driver, tmp_path, monkeypatch):
     if driver != "espnow":  # that baseline takes as long as SAF, and asks no more of a driver
-        monkeypatch.setattr(order, "slow_clock", lambda stage, before: None)
+        monkeypatch.setattr(planning, "asked_for", lambda it: asked_for(it)[: 1 + (it == "both")])
     field, out = tmp_path / "surveyed.json", tmp_path / "run"
     events = support.write(tmp_path / "events.csv", "step,node,value\n8,0,500\n")
     radio = {"driver": driver, "beacons": 3, **RADIOS[driver]}

@@ -226,7 +226,12 @@ def test_an_esp32s_sleep_clock_works_on_a_small_field_and_is_refused_on_a_larger
         {"protocol": "bfs"},
         {"steps": 2048, "period": 64, "event_rate": 0.002},
         {"steps": 256, "period": 32, "event_rate": 0.01, "mac": "backoff", "levels": 1},
-        {"duration": "10min", "deadline": "30s", "levels": 0},
+        {
+            "duration": "10min",
+            "deadline": "30s",
+            "levels": 0,
+            "events": [("1min", 0, 999), ("5min", 3, 999)],
+        },
     ],
     ids=["no levels", "levels", "backoff", "no levels, in seconds"],
 )

@@ -1,0 +1,61 @@
+"""The world in which a schedule runs. It knows nothing of a plan."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from safemu.field import Field
+from safemu.world.air import Air
+from safemu.world.faults import Fault
+from safgate.survey import SensorEvent, Survey
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    """Its moments are microseconds if `in_seconds`, and else steps."""
+
+    in_seconds: bool
+    length: int
+    events: Sequence[SensorEvent] = ()
+    faults: Sequence[Fault] = ()
+
+    def converted(self, length: int, moment: Callable[[int], int]) -> "Workload":
+        """In the other unit. Faults that would strike after the end are left out."""
+        faults = (
+            replace(it, at=it.at and moment(it.at), until=it.until and moment(it.until))
+            for it in self.faults
+        )
+        return Workload(
+            not self.in_seconds,
+            length,
+            [(moment(at), node, value) for at, node, value in self.events],
+            [fault for fault in faults if (fault.at or 0) < length],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    air: Air
+    medium: str
+    seed: int
+    workload: Workload
+
+    @classmethod
+    def as_surveyed(cls, survey: Survey, seed: int, workload: Workload) -> "World":
+        """The world that a planner believes in."""
+        field = Field(survey.ids, survey.names, survey.graph)
+        return cls(
+            Air(field, survey.links, survey.noise, survey.signal), survey.medium, seed, workload
+        )
+
+    def timed_by(self, duration_us: int, start_us: Callable[[int], int]) -> "World":
+        """A world in steps, with the times that those had under some schedule."""
+        timed = self.workload.converted(duration_us, start_us)
+        return replace(self, workload=replace(timed, events=sorted(timed.events)))
+
+    @property
+    def field(self) -> Field:
+        return self.air.field
+
+    @property
+    def is_lossless(self) -> bool:
+        return self.air.links is None and not self.workload.faults

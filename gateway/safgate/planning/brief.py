@@ -1,0 +1,59 @@
+"""All that a schedule's planner is given. None of it tells what will happen in the run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+from safgate.planning.access import Access
+from safgate.planning.activity import Activity
+from safgate.planning.beacons import BeaconTree
+from safgate.planning.goals import Goals
+from safgate.planning.hardware import Hardware
+from safgate.planning.schedule import ALWAYS_ON, Pace, Schedule
+from safgate.planning.trial import Trial
+from safgate.survey import Demand, Survey
+
+Repair = Callable[[set[int], set[tuple[int, int]]], Schedule]  # given dead nodes and cut links
+
+
+class DryRuns(Protocol):
+    """The protocol on virtual nodes, in the world of the survey, on the planner's own events."""
+
+    def run(self, schedule: Schedule, repair: Repair | None, lead: Trial | None) -> Trial: ...
+
+    def pilot(self, pace: Pace) -> tuple[Trial, Activity]:
+        """Steps back to back, with the events at that pace's steps."""
+
+
+@dataclass(frozen=True, eq=False)
+class Brief:
+    survey: Survey
+    demand: Demand
+    goals: Goals
+    hardware: Hardware
+    access: Access
+    dry_runs: DryRuns
+    senses: bool  # whether the protocol takes readings
+    samples: bool  # whether a send can come unforeseen, at a sampling step
+    trials: dict[Schedule, Trial] = field(default_factory=dict, init=False)
+
+    def schedule(self, program: str, pace: Pace, **more: Any) -> Schedule:
+        """On the run's MAC."""
+        return Schedule(program, pace, self.access.mac, self.access.macs, **more)
+
+    @cached_property
+    def back_to_back(self) -> Schedule:
+        """Nodes that listen in every step, with no pause between the steps."""
+        return self.schedule(ALWAYS_ON, Pace(self.goals.period_steps))
+
+    @cached_property
+    def beacon_tree(self) -> BeaconTree:
+        """For beacons that have slots of their own."""
+        if self.hardware.detachment:
+            return self.hardware.detachment.tree.beacons
+        return BeaconTree.of_its_own(self.access.network, self.goals.miss_budget)
+
+    @property
+    def step_us(self) -> int:
+        return self.access.mac.step_slots * self.hardware.profile.slot_us

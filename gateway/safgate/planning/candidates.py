@@ -1,0 +1,130 @@
+"""The paces that a schedule could take in a run in seconds, and what each would cost.
+
+An event waits for the next period, and then takes some steps: both must fit the deadline.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from safgate.energy.times import Usage
+from safgate.graph import Floats, Ints
+from safgate.planning.beacons import Beacons, BeaconTree
+from safgate.planning.brief import Brief
+from safgate.planning.schedule import Pace, Schedule
+from safnode.macs.saf.epochs import Level, slots_for
+
+_GUARD_GROWTH = 1.15
+_MOST_GUARDS = 80
+_HOPELESS_GUARD = 3  # times the best so far
+
+
+class Candidate(NamedTuple):
+    schedule: Schedule
+    watts: float  # foreseen for the worst node with a battery
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """Those that hold `steps` steps under these levels. With no `tree` they have no beacons."""
+
+    brief: Brief
+    levels: Sequence[Level]
+    steps: int
+    tree: BeaconTree | None = None
+    allowed_us: int | None = None  # if not the deadline's
+
+    def busy_slots(self, steps: int | None = None) -> int:
+        """From the start of a period to the end of that many steps, or of all."""
+        opening = bool(self.levels) * self.brief.demand.has_faults
+        return opening + slots_for(steps or self.steps, self.levels, self.brief.access.mac)
+
+    @property
+    def shortest_slots(self) -> int:
+        return self.busy_slots() + bool(self.tree and self.tree.own_slots)
+
+    def longest_slots(self, latency_steps: int, slot_us: int | None = None) -> int | None:
+        """For events that take so many steps. None if even the shortest is too long."""
+        goals, slot_us = self.brief.goals, slot_us or self.brief.hardware.profile.slot_us
+        if allowed_us := self.allowed_us or goals.allowed_us:
+            periods, last_slots = self._way(latency_steps)
+            slots = (allowed_us // slot_us - last_slots) // periods
+        else:
+            slots = round(goals.period.us / slot_us) if goals.period else self.shortest_slots
+        return slots if slots >= self.shortest_slots else None
+
+    def shortest_deadline_us(self, latency_steps: int) -> int:
+        periods, last_slots = self._way(latency_steps)
+        return (periods * self.shortest_slots + last_slots) * self.brief.hardware.profile.slot_us
+
+    def paces(self, latency_steps: int) -> Iterator[tuple[Pace, Beacons]]:
+        """For ever longer guards, the longest period and the rarest beacons that each allows."""
+        hardware, tree, busy = self.brief.hardware, self.tree, self.busy_slots()
+        assert tree is not None
+        guard_us, has_deadline = (
+            hardware.profile.guard_us,
+            self.allowed_us or self.brief.goals.deadline,
+        )
+        # A gap to sleep in after a beacon makes its cost the same whatever the next period does.
+        wanted_room = tree.own_slots and tree.own_slots + hardware.profile.layout.wake_slots
+        for _ in range(1 if hardware.has_fixed_guard else _MOST_GUARDS):
+            slot_us = hardware.profile.frame_us + guard_us
+            if (longest := self.longest_slots(latency_steps, slot_us)) is None:
+                return
+            enough_us = self.brief.demand.length + longest * slot_us
+            in_step_slots = int(min(hardware.in_step_us(guard_us), enough_us) / slot_us)
+            # A somewhat shorter period may fit once more between two beacons.
+            shorter = in_step_slots // (in_step_slots // longest + 1) if has_deadline else 0
+            for period in (it for it in (longest, shorter) if it >= self.shortest_slots):
+                room = min(wanted_room, period - busy)
+                spread = ceil(tree.own_slots / room) if room else 1
+                if (every := in_step_slots // period - (spread - 1)) >= spread:
+                    yield (
+                        Pace(self.steps, period, busy, guard_us),
+                        Beacons(tree, period, every, room),
+                    )
+            guard_us = ceil(max(guard_us, 100) * _GUARD_GROWTH)
+
+    def _way(self, latency_steps: int) -> tuple[int, int]:
+        """The whole periods that an event can take, its wait included, and the slots after them."""
+        periods, steps = divmod(latency_steps - 1, self.steps)
+        return periods + 1, self.busy_slots(steps + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """One schedule that sleeps, at any pace."""
+
+    schedule: Schedule
+    periods: Periods
+    idle_slots: Floats | Ints | int  # by node, in a period in which nothing happens
+    event_slots_per_us: float = 0  # that events add for the worst node
+
+    def cheapest(self, latency_steps: int) -> Candidate | None:
+        best, frame_us = None, self.periods.brief.hardware.profile.frame_us
+        for pace, beacons in self.periods.paces(latency_steps):
+            best_us = best and max(best.schedule.pace.guard_us or 0, frame_us)
+            if best_us and (pace.guard_us or 0) > _HOPELESS_GUARD * best_us:
+                break
+            watts = self._cost(pace, beacons)
+            if best is None or watts < best.watts:
+                best = Candidate(replace(self.schedule, pace=pace, beacons=beacons), watts)
+        return best
+
+    def _cost(self, pace: Pace, beacons: Beacons) -> float:
+        """With each slot a wake-up of its own."""
+        hardware, duration_us = self.periods.brief.hardware, self.periods.brief.demand.length
+        layout, tree = hardware.layout(pace, beacons), beacons.tree
+        slots = duration_us / layout.slot_us
+        rounds = slots / beacons.every_slots
+        sends, heard = rounds * np.array([tree.sends, tree.listens], dtype=np.float64)
+        listens = (
+            self.event_slots_per_us * duration_us + self.idle_slots * slots / pace.period_slots
+        )
+        listens = listens + heard * (not tree.is_shared)
+        times = layout.times(Usage(sends, listens, heard, sends + listens, 0 * sends), slots)
+        joules = np.delete(hardware.profile.joules(times).total, hardware.mains)
+        return float(joules.max()) / duration_us * 1e6

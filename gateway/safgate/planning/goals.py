@@ -1,0 +1,54 @@
+"""What the user asks of a plan. docs/scenarios.md describes the keys of the same names."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from safgate.errors import InputError
+from safgate.graph import Ints
+from safgate.planning.by_hand import Wish
+
+
+class DeadlineError(InputError):
+    """No pace is quick enough."""
+
+
+class Span(NamedTuple):
+    us: int
+    text: str  # as it was typed
+
+
+@dataclass(frozen=True, eq=False)
+class Goals:
+    duration: Span | None
+    deadline: Span | None
+    period: Span | None  # with neither this nor a deadline, it has `period_steps`
+    period_steps: int
+    miss_budget: float
+    max_dilation: float | None  # None if time takes its place
+    levels: int | None
+    notify: str
+    mac: str
+    backoff_failure: float
+    clusters: str
+    constants: str
+    build_failure: float
+    by_hand: list[Wish] | None
+    colours: Ints | None  # by node, if given by hand
+
+    @property
+    def is_tuned(self) -> bool:
+        return (self.clusters, self.constants) == ("planned", "tuned")
+
+    @property
+    def has_timed_period(self) -> bool:
+        """If so, the planner chooses how many steps a period has."""
+        return bool(self.deadline or self.period)
+
+    @property
+    def allowed_us(self) -> int | None:
+        """A pace for a deadline past the end of the run would deliver nothing, and none late."""
+        return (
+            min(self.deadline.us, self.duration.us // 2)
+            if self.deadline and self.duration
+            else None
+        )

@@ -1,0 +1,141 @@
+"""Where SAF's levels come from: the user, the tuner, or the paper's formulas."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+from math import inf
+
+from safgate.errors import InputError, RunError
+from safgate.planning.activity import Activity
+from safgate.planning.brief import Brief, Repair
+from safgate.planning.by_hand import air_flaw, plan_by_hand
+from safgate.planning.certificate import Witness, certify
+from safgate.planning.plan import Plan, Request
+from safgate.planning.schedule import ALWAYS_ON, SAF, Outline, Schedule
+from safgate.planning.seats import seats_of
+from safgate.planning.trial import Trial
+from safgate.planning.tuner import tune
+from safnode.macs.saf.epochs import Level, slots_for
+
+CountPeriods = Callable[[Sequence[Level]], float | None]
+_MOST_SLOTS = 1 << 62
+
+
+def request_for(
+    brief: Brief, pilot: Trial, activity: Activity, count_periods: CountPeriods | None = None
+) -> Request:
+    goals, access = brief.goals, brief.access
+    return Request(
+        access.network,
+        pilot.settings,
+        activity,
+        pilot.settings.period_steps if _has_periods(brief) else None,
+        goals.max_dilation or inf,
+        goals.miss_budget,
+        goals.levels,
+        noise=brief.survey.noise * access.mac.senses_carrier,
+        notify=goals.notify if access.mac.is_planned or access.mac.is_plain else "beeps",
+        idle_slots=access.colouring.idle_slots if access.colouring else None,
+        has_faults=brief.demand.has_faults,
+        mains=brief.hardware.mains,
+        count_periods=count_periods,
+    )
+
+
+def plan_for(brief: Brief, request: Request) -> Plan:
+    goals = brief.goals
+    if not goals.is_tuned:
+        from safgate.planning.theory import plan_from_bounds
+
+        return plan_from_bounds(request, goals.clusters, goals.constants, goals.build_failure)
+    plan = tune(request)
+    if flaw := air_flaw(request.network, plan, brief.survey.ids):
+        raise RunError(f"the planner's own plan is unsafe, which is a fault of safnet: {flaw}")
+    return plan
+
+
+def hand_plan(brief: Brief) -> Plan | None:
+    """The user's own, certified, if there is one."""
+    goals, survey, mac = brief.goals, brief.survey, brief.access.mac
+    if (given := goals.by_hand) is None:
+        return None
+    is_bound = given and _has_periods(brief) and not goals.has_timed_period
+    if is_bound and goals.period_steps % (top := given[-1].epoch_steps):
+        raise InputError(
+            f"plan: the top epoch, {top}, must divide the period, {goals.period_steps}"
+        )
+    is_certain = survey.links is None and not survey.noise and mac.senses_carrier
+    lists_beeps = mac.is_planned and not mac.senses_carrier
+    wishes = [
+        replace(
+            it, infers=it.infers and is_certain, casts=it.casts if it.news or lists_beeps else None
+        )
+        for it in given
+    ]
+    network, has_faults = brief.access.network, brief.demand.has_faults
+    plan = plan_by_hand(network, wishes, survey.ids, goals.miss_budget, lists_beeps, has_faults)
+    steps = 1 if brief.demand.in_seconds else brief.demand.length
+    if slots_for(steps, plan.levels, mac) >= _MOST_SLOTS:
+        raise InputError("plan: its calls are so long that the run would take over 2^62 slots")
+    unused = ["colours"] * (goals.colours is not None and not mac.is_planned)
+    unused += ["casts of beeps"] * any(
+        it.casts is not None and not (it.news or lists_beeps) for it in given
+    )
+    note = f"The plan's {' and '.join(unused)} are not needed on this medium and MAC."
+    return replace(plan, notes=(note,)) if unused else plan
+
+
+def frozen(brief: Brief, plan: Plan) -> Schedule:
+    """With its steps back to back. No gateway can repair detached boards."""
+    ids, graph = brief.survey.ids, brief.access.network.graph
+    is_by_chance = plan.tiers and not brief.goals.is_tuned
+    witness = certify(graph, plan.levels, plan.clusterings) if is_by_chance else None
+    return replace(
+        brief.back_to_back,
+        program=SAF if plan.levels else ALWAYS_ON,
+        seats=seats_of(plan, graph.size),
+        levels=plan.levels,
+        build=plan.build,
+        build_slots=plan.build_slots,
+        repairs=bool(plan.levels and brief.demand.has_faults and not brief.hardware.detachment),
+        outline=outline_of(plan, ids, witness),
+        notes=plan.notes,
+    )
+
+
+def outline_of(plan: Plan, ids: Sequence[int], witness: Witness | None) -> Outline:
+    return Outline(
+        [tier.clustering.count for tier in plan.tiers],
+        [tier.most_repeats for tier in plan.tiers],
+        [ids[node] for node in plan.sleepless()],
+        plan.predicted_energy,
+        witness.explain(ids) if witness else None,
+        [tier.written(ids) for tier in plan.tiers],
+    )
+
+
+def repair_of(brief: Brief, schedule: Schedule) -> Repair | None:
+    """New levels for what is left of the field, which must fit the schedule's pace."""
+    pace, beacons = schedule.pace, schedule.beacons
+    room = pace.period_slots - (beacons.room_slots if beacons else 0)
+    piloted = cache(lambda: brief.dry_runs.pilot(pace))
+
+    def count_periods(levels: Sequence[Level]) -> float | None:
+        fits = 1 + slots_for(pace.period_steps, levels, schedule.mac) <= room
+        return piloted()[0].settings.steps // pace.period_steps if fits else None
+
+    def repair(dead: set[int], cut: set[tuple[int, int]]) -> Schedule:
+        request = request_for(brief, *piloted(), count_periods if pace.period_slots else None)
+        request = replace(request, network=request.network.without(dead, cut))
+        try:
+            plan = plan_for(brief, request)
+        except InputError:  # the user's number of levels no longer fits
+            plan = plan_for(brief, replace(request, level_count=None))
+        return replace(schedule, levels=plan.levels, seats=seats_of(plan, len(brief.survey.ids)))
+
+    return repair if schedule.repairs else None
+
+
+def _has_periods(brief: Brief) -> bool:
+    """Readings and new plans arrive only at a period's start, so the top epoch must divide it."""
+    return brief.samples or brief.demand.has_faults or brief.demand.in_seconds

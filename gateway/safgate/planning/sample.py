@@ -1,0 +1,38 @@
+"""The planner's own events. It draws them from the rate, and never meets those of the run."""
+
+import random
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from safgate.graph import Graph
+from safgate.survey import Demand, Survey
+
+SEED = 0  # of its dry runs, whatever the run's
+EVENTS = 100  # of which the slowest is slower than about 99 in 100 others
+RECEPTIONS = 20_000  # of a dry run, past which it is no longer than the run
+
+
+def sample_of(survey: Survey, demand: Demand, hubs: Sequence[int], stretch: float = 1) -> Demand:
+    """As many events as are expected in a run `stretch` times as long, and at least one.
+
+    A few would seldom hold the slowest. So in seconds the first come from the field's rim: from as
+    far as can be from each of the `hubs` that they may be meant for, and from as far from there.
+    """
+    if demand.events is not None or not demand.rate:
+        return replace(demand, events=demand.events or ())
+    until, stream = int(demand.until * stretch), random.Random("the planner's events")
+    count = max(round(demand.rate * until), 1)
+    origins = _rim(survey.graph, hubs)[:count] if demand.in_seconds else []
+    origins += [stream.randrange(survey.graph.size) for _ in range(count - len(origins))]
+    events = [(int(stream.random() * (until + 1)), survey.ids[it], demand.value) for it in origins]
+    return replace(demand, length=demand.length + until - demand.until, events=sorted(events))
+
+
+def _rim(graph: Graph, hubs: Sequence[int]) -> list[int]:
+    def farthest(node: int) -> int:
+        return int(graph.hops_from(np.array([node])).argmax())
+
+    far = list(map(farthest, hubs))
+    return list(dict.fromkeys([*far, *map(farthest, far)]))

@@ -1,0 +1,84 @@
+"""What a dry run shows: what it cost, how long its events took, and whether that was in time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import median_low
+from typing import NamedTuple
+
+from safgate.graph import Ints
+from safnode.slot.config import Settings
+
+_MOST_STRAGGLERS = 0.05  # of the events; more of them are congestion, which a pace can cure
+
+
+class Passage(NamedTuple):
+    """Of one event. The last three run to its last arrival, and are 0 if it had none."""
+
+    origin: int
+    step: int  # at which it was sampled, or made
+    happened_us: int
+    arrivals: int
+    latency_steps: int = 0  # from that step
+    delay_us: int = 0  # from when it happened
+    worst_delay_us: int = 0  # had it just missed a sampling step
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    settings: Settings  # at its pace
+    slot_us: int
+    duration_us: int
+    start_us: Callable[[int], int]  # of a step
+    events: list[Passage]
+    energy: Ints  # by node, in slots; 0 on mains
+    receptions: int
+    is_lossless: bool
+
+    @property
+    def arrived(self) -> list[Passage]:
+        return [event for event in self.events if event.arrivals]
+
+    @property
+    def playing_out_steps(self) -> int:
+        """More than an event takes while it keeps moving."""
+        return 8 * self.settings.diameter + 256
+
+    @cached_property
+    def stragglers(self) -> set[Passage]:
+        """Events that a loss or a fault held up until later traffic took them along."""
+        found = {it for it in self.events if it.latency_steps > self.playing_out_steps}
+        are_few = len(found) <= max(_MOST_STRAGGLERS * len(self.events), 1)
+        return found if are_few and not self.is_lossless else set()
+
+    @cached_property
+    def pacemakers(self) -> list[Passage]:
+        return [event for event in self.arrived if event not in self.stragglers]
+
+    @property
+    def latency_steps(self) -> int:
+        """The most that an event took. With none to go by, those to cross the field."""
+        return max((it.latency_steps for it in self.pacemakers), default=self.settings.diameter + 1)
+
+    @property
+    def least_latency_steps(self) -> int:
+        """What no other pace can beat: that of the events that were alone in the field."""
+        reach = 2 * self.latency_steps + 32  # the field stays busy after the last arrival
+        events = sorted(self.pacemakers, key=lambda it: it.step)
+        starts = [-2 * reach, *(it.step for it in events), self.settings.steps + 2 * reach]
+        lone = (
+            it.latency_steps
+            for before, it, after in zip(starts, events, starts[2:], strict=False)
+            if min(it.step - before, after - it.step) > reach
+        )
+        return max([median_low([it.latency_steps for it in events] or [self.latency_steps]), *lone])
+
+    def is_cut_short(self, other: "Trial", allowed_us: float) -> bool:
+        """Whether it ended on an event that had had its time, and got farther in `other`."""
+        arrivals = {(it.origin, it.happened_us): it.arrivals for it in other.events}
+        return any(
+            it.step >= self.settings.steps - self.playing_out_steps
+            and it.happened_us <= self.duration_us - allowed_us
+            and it.arrivals < arrivals.get((it.origin, it.happened_us), 0)
+            for it in self.events
+        )

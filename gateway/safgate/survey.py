@@ -1,0 +1,44 @@
+"""What a user can measure or expect before a run. It is all that planning may know of a field."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from safgate.graph import Floats, Graph, Links
+
+SensorEvent = tuple[int, int, int]  # when, the node's id, the reading
+
+
+class Signal(NamedTuple):
+    """Strengths, where they are known."""
+
+    margin_db: Floats  # by link: its mean over the receiver's sensitivity
+    fading_db: float  # a standard deviation, from frame to frame
+    capture_db: float  # by which a frame must exceed the sum of the others
+    sensitivity_dbm: float = -95  # only to tell a protocol how strong a frame was
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Nodes are in order of id. With no `links`, every edge of `graph` delivers every frame."""
+
+    ids: list[int]
+    names: list[str]
+    graph: Graph
+    links: Links | None
+    signal: Signal | None
+    noise: float  # a slot's chance of a false carrier
+    medium: str
+
+
+@dataclass(frozen=True)
+class Demand:
+    """The work that is expected. Its moments are microseconds if `in_seconds`, and else steps."""
+
+    in_seconds: bool
+    length: int
+    rate: float = 0  # of random events in the whole field, for each moment
+    value: int = 0  # their reading
+    until: int = 0  # the last moment at which one comes
+    events: Sequence[SensorEvent] | None = None  # in their place, those that the user lists
+    has_faults: bool = False  # whether to leave room for repairs; not which, nor when

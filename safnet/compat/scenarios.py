@@ -1,0 +1,38 @@
+"""What a scenario of format 1 or 2 keeps, so that a stored run in steps gives its transcripts."""
+
+from collections.abc import Iterator
+from typing import Any
+
+
+def with_earlier_defaults(keys: dict[str, Any]) -> dict[str, Any]:
+    if keys.get("format") != 1:
+        return keys
+    is_planned = keys.get("notify") == "news" or keys.get("mac") == "planned"
+    return {"mac": "auto" if is_planned else "backoff", "notify": "beeps"} | keys
+
+
+def keys_set_by(scenario_format: int) -> tuple[str, ...]:
+    """Those whose value is then no wish of the user's."""
+    return ("mac", "notify") if scenario_format == 1 else ()
+
+
+def senses_carrier_on_air(scenario_format: int) -> bool:
+    return scenario_format > 1
+
+
+def is_foreseen(scenario_format: int, in_seconds: bool) -> bool:
+    """Whether its planner sees the world itself."""
+    return scenario_format < 3 and not in_seconds
+
+
+def notices_on(scenario_format: int, in_seconds: bool) -> Iterator[str]:
+    if scenario_format == 1:
+        yield (
+            "a scenario of format 1 keeps that format's defaults: backoff, beeps, no carrier sense "
+            "on a testbed, and the messages of its built-in protocols"
+        )
+    if is_foreseen(scenario_format, in_seconds):
+        yield (
+            f"in a run in steps of format {scenario_format} the planner sees the run's own events, "
+            "faults and seed; with format = 3 it does not"
+        )

@@ -1,0 +1,41 @@
+"""Where schedules run: the emulator, with the boards that are in its loop."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from safgate.planning.brief import Repair
+from safgate.protocol_source.watching import watched
+from safgate.schedules import has_own_steps
+from safnet.running.emulation import emulate
+from safnet.running.hardware import Measured
+from safnet.running.outcome import Outcome
+from safnet.running.recorder import Recording
+from safnet.running.run import Run
+
+if TYPE_CHECKING:
+    from safgate.boards.board import Board
+
+Progress = Callable[[str, float], None]  # what is being done, and the share of it that is done
+
+
+class Backend:
+    measured: Measured | None = None  # the times of its boards, if they have real radios
+
+    def __init__(self, progress: Progress, boards: Mapping[int, "Board"] | None = None) -> None:
+        self.progress, self._boards = progress, boards or {}
+
+    def run(self, name: str, run: Run, repair: Repair | None, folder: Path | None) -> Outcome:
+        """`folder` is the run's. The outcome's world has the readings of any real sensors."""
+        for board in self._boards.values():
+            board.link.schedule = name
+        progress = partial(self.progress, name + ", with boards" * bool(self._boards))
+        recording = Recording(run, folder and folder / name, progress, not has_own_steps(name))
+        with recording, watched(name):
+            return emulate(recording, repair, self._boards)
+
+    def predicted(self, run: Run) -> Outcome:
+        """On virtual nodes, in silence."""
+        with Recording(run, None, partial(self.progress, "predicting")) as recording, watched(None):
+            return emulate(recording)

@@ -1,0 +1,65 @@
+"""A planner's dry runs: the protocol on virtual nodes, in a world that the planner made up."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+from safemu.world.world import World
+from safgate.errors import RunError
+from safgate.planning.access import Access
+from safgate.planning.activity import Activity
+from safgate.planning.brief import Repair
+from safgate.planning.hardware import Hardware
+from safgate.planning.schedule import ALWAYS_ON, Pace, Schedule
+from safgate.planning.trial import Trial
+from safgate.protocol_source.watching import watched
+from safnet.running.backend import Progress
+from safnet.running.emulation import emulate, pilot
+from safnet.running.job import Job
+from safnet.running.recorder import Recording
+from safnet.running.run import Run
+
+_Found = TypeVar("_Found")
+
+
+@dataclass(frozen=True, eq=False)
+class Emulated:
+    world: World
+    job: Job
+    hardware: Hardware
+    access: Access
+    is_drawn: bool  # if so, how long its events happen to wait for a period says nothing
+    progress: Progress
+
+    def run(self, schedule: Schedule, repair: Repair | None, lead: Trial | None) -> Trial:
+        world = self.world
+        if lead and schedule.keeps_leads_time:
+            world = world.timed_by(lead.duration_us, lead.start_us)
+
+        def emulated() -> Trial:
+            run, progress = Run(world, self.job, self.hardware, schedule), self._progress
+            with Recording(run, None, progress, takes_fingerprint=False) as recording:
+                return emulate(recording, repair).trial(self.is_drawn)
+
+        return self._quietly(emulated)
+
+    def pilot(self, pace: Pace) -> tuple[Trial, Activity]:
+        schedule = Schedule(ALWAYS_ON, pace, self.access.mac, self.access.macs)
+        run = Run(self.world, self.job, self.hardware, schedule)
+        outcome, activity = self._quietly(partial(pilot, run, self._progress))
+        return outcome.trial(self.is_drawn), activity
+
+    def _progress(self, share: float) -> None:
+        self.progress("planning", share)
+
+    def _quietly(self, work: Callable[[], _Found]) -> _Found:
+        """What a user's protocol prints is shown only if it fails, as no run will then show it."""
+        try:
+            with watched(None):
+                return work()
+        except RunError:
+            if self.job.source.text is not None or self.job.source.live is not None:
+                with watched("a dry run"):
+                    work()
+            raise

@@ -1,0 +1,129 @@
+"""Planning a scenario: the one place where planners are told of it, and what they are told."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, cached_property, partial
+from math import inf
+
+from safemu.world.world import Workload, World
+from safgate.errors import InputError
+from safgate.planning import sample
+from safgate.planning.access import access_for, mac_name
+from safgate.planning.brief import Brief, Repair
+from safgate.planning.hardware import Hardware
+from safgate.planning.levels import hand_plan, repair_of
+from safgate.planning.schedule import Pace, Schedule
+from safgate.planning.verifier import dry_run
+from safgate.schedules import UnsuitedError, asked_for, kinds, lead
+from safnet.compat.scenarios import is_foreseen
+from safnet.running.backend import Progress
+from safnet.running.dry_runs import Emulated
+from safnet.running.hardware import Measured, hardware_of
+from safnet.running.preparation import Prepared
+from safnet.scenario.goals import goals_of
+
+_LONGEST_SAMPLE_US = 365 * 86_400 * 10**6
+
+
+class Planning:
+    """`schedules` has each that is planned, or why it has no place in this run."""
+
+    def __init__(self, prepared: Prepared, measured: Measured | None, progress: Progress) -> None:
+        self.prepared, self.names = prepared, asked_for(prepared.scenario.schedule)
+        self.schedules: dict[str, Schedule | str] = {}
+        self.foresees = is_foreseen(prepared.scenario.format, prepared.demand.in_seconds)
+        self._measured, self._progress = measured, progress
+
+    @cached_property
+    def hardware(self) -> Hardware:
+        it = self.prepared
+        return hardware_of(it.scenario, it.world.field, it.profile, self._measured, it.access)
+
+    @cached_property
+    def brief(self) -> Brief:
+        it = self.prepared
+        goals, access = goals_of(it.scenario, it.world.field), it.access()
+        dry_runs, job = self._dry_runs(), it.job
+        return Brief(
+            it.survey, it.demand, goals, self.hardware, access, dry_runs, job.senses, job.samples
+        )
+
+    def of(self, prepared: Prepared) -> "Planning":
+        """On the same boards."""
+        return Planning(prepared, self._measured, self._progress)
+
+    def check(self) -> None:
+        """Refuse a plan by hand, or a testbed that cannot work, before any work is done."""
+        if self.hardware and self.prepared.scenario.plan is not None:
+            hand_plan(self.brief)
+
+    def schedule(self, name: str) -> Schedule | str:
+        if name not in self.schedules:
+            self._progress("planning", 0)
+            try:
+                leads = self._lead if lead() in self.names else None
+                self.schedules[name] = kinds()[name].plan(self.brief, leads)
+            except UnsuitedError as error:
+                self.schedules[name] = str(error)
+        return self.schedules[name]
+
+    def repair(self, schedule: Schedule) -> Repair | None:
+        return repair_of(self.brief, schedule) if schedule.repairs else None
+
+    def with_cheaper_mac(self) -> "Planning":
+        """Where backoff might beat TDMA, as in a dense field, one schedule is tried on both."""
+        it, chosen = self.prepared, self
+        if it.access().has_rival:
+            goals = replace(self.brief.goals, mac="backoff")
+            backoff = cache(partial(access_for, it.survey, goals, it.job.settings.max_degree))
+            rival = self.of(replace(it, access=backoff))
+            chosen = min((self, rival), key=Planning._worst_energy)
+        chosen.name_mac(mac_name(chosen.prepared.access().mac))
+        return chosen
+
+    def name_mac(self, name: str | None) -> None:
+        scenario = self.prepared.scenario
+        named = scenario.model_copy(update={"mac": name or scenario.mac})
+        self.prepared = replace(self.prepared, scenario=named)
+
+    def _worst_energy(self) -> float:
+        with suppress(InputError):  # such as a deadline that this MAC cannot meet
+            if isinstance(first := self.schedule(self.names[0]), Schedule):
+                return int(dry_run(self.brief, first).energy.max())
+        return inf
+
+    def _lead(self) -> Schedule:
+        schedule = self.schedule(lead())
+        assert isinstance(schedule, Schedule)
+        return schedule
+
+    def _dry_runs(self) -> Emulated:
+        """In seconds, on as many events as it takes to judge a pace by, where that is cheap."""
+        it, access = self.prepared, self.prepared.access()
+        demand, graph, field = it.demand, it.survey.graph, it.world.field
+        if self.foresees:
+            return Emulated(it.world, it.job, self.hardware, access, False, self._progress)
+        named = [it.job.settings.params.get(key) for key in ("sink", "root")]
+        hubs = [0, *(field.index_of[node] for node in named if node in field.ids)]
+
+        def stretched(stretch: float) -> Emulated:
+            own = sample.sample_of(it.survey, demand, hubs, stretch)
+            workload = Workload(own.in_seconds, own.length, own.events or ())
+            world = World.as_surveyed(it.survey, sample.SEED, workload)
+            return Emulated(world, it.job, self.hardware, access, bool(demand.rate), self._progress)
+
+        first = stretched(1)
+        if not (demand.in_seconds and demand.rate) or it.job.makes_events or it.survey.noise:
+            return first
+        most = sample.RECEPTIONS / access.mac.rounds
+        events = min(sample.EVENTS, most / (2 * len(graph.edges) + graph.size))
+        stretch = min(
+            events / (demand.rate * max(demand.until, 1)), _LONGEST_SAMPLE_US / demand.length
+        )
+        if stretch > 2:  # a protocol that is never silent costs by the second, not by the event
+            slots = min(
+                demand.length // self.hardware.profile.slot_us, 4096 * access.mac.step_slots
+            )
+            receptions = first.pilot(Pace(96, max(slots, 1)))[0].receptions
+            stretch = min(stretch, most / (receptions + 1))
+        return stretched(stretch) if stretch > 2 else first

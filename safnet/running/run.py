@@ -1,0 +1,117 @@
+"""One frozen schedule in one world: each moment of the world becomes one of its steps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from safemu.world.events import sampling_step
+from safemu.world.world import Workload, World
+from safgate.energy.times import SlotLayout
+from safgate.errors import InputError
+from safgate.planning.hardware import Hardware
+from safgate.planning.schedule import Schedule
+from safgate.slots.timeline import Timeline
+from safgate.survey import SensorEvent
+from safnet.running.job import Job
+from safnet.scenario.quantities import MAX_STEPS
+from safnet.scenario.units import duration_text
+from safnode.slot.config import Config, Settings
+
+EventKey = tuple[int, int]  # origin, sampling step
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    world: World
+    job: Job
+    hardware: Hardware
+    schedule: Schedule
+    is_pilot: bool = False  # its steps go back to back, whatever its pace
+
+    @cached_property
+    def layout(self) -> SlotLayout:
+        return self.hardware.layout(self.schedule.pace, self.schedule.beacons)
+
+    @cached_property
+    def settings(self) -> Settings:
+        schedule, pace, slot_us = self.schedule, self.schedule.pace, self.layout.slot_us
+        steps, slots = self._length()
+        step_us = pace.step_us or pace.period_slots * slot_us // pace.period_steps
+        return self.job.settings.but(
+            seed=self.world.seed,
+            steps=steps,
+            slots=0 if self.is_pilot else slots,
+            period_steps=pace.period_steps,
+            period_slots=0 if self.is_pilot else pace.period_slots,
+            step_us=step_us if pace.period_slots else schedule.mac.step_slots * slot_us,
+            program=schedule.program,
+            mac=schedule.mac,
+            build=schedule.build,
+            replans=schedule.repairs,
+        )
+
+    @cached_property
+    def workload(self) -> Workload:
+        """In its own steps."""
+        workload, pace = self.world.workload, self.schedule.pace
+        if not workload.in_seconds:
+            return workload
+        period_us = pace.period_slots * self.layout.slot_us
+        return workload.converted(
+            self.settings.steps, lambda time_us: -(-time_us * pace.period_steps // period_us)
+        )
+
+    @cached_property
+    def readings(self) -> dict[int, list[tuple[int, int]]]:
+        """(sampling step, value) by node id."""
+        readings: dict[int, list[tuple[int, int]]] = {}
+        for step, node, value in sorted(self.workload.events, key=lambda event: event[0]):
+            sampled = sampling_step(step, self.settings.period_steps)
+            readings.setdefault(node, []).append((sampled, value))
+        return readings
+
+    @cached_property
+    def happened(self) -> dict[EventKey, int]:
+        """The world's first moment that brought a reading for that sampling step."""
+        pairs = zip(self.world.workload.events, self.workload.events, strict=True)
+        return {
+            (node, sampling_step(step, self.settings.period_steps)): moment
+            for (moment, node, _), (step, _, _) in sorted(pairs, reverse=True)
+        }
+
+    def timeline(self) -> Timeline:
+        """A new one, since repairs change it."""
+        return Timeline(self.settings, self.schedule.levels, self.schedule.build_slots)
+
+    def configs(self, *, sends_beacons: bool = False) -> Iterator[Config]:
+        schedule, beacons = self.schedule, self.schedule.beacons
+        rows = beacons.rows(self.settings.slots) if beacons and sends_beacons else None
+        for at, node in enumerate(self.world.field.ids):
+            seats = schedule.seats[at] if schedule.seats else ()
+            mac = schedule.macs[at] if schedule.macs else None
+            yield Config(
+                node, self.settings, seats, self.readings.get(node, ()), mac, rows and rows[at]
+            )
+
+    def with_readings(self, readings: list[SensorEvent]) -> "Run":
+        """With those of real sensors, by step, in place of the world's events."""
+        workload, timeline = self.world.workload, self.timeline()
+        if workload.in_seconds:
+            slot_us = self.layout.slot_us
+            readings = sorted((timeline.start_of(it[0]) * slot_us, *it[1:]) for it in readings)
+        return replace(self, world=replace(self.world, workload=replace(workload, events=readings)))
+
+    def _length(self) -> tuple[int, int]:
+        """In steps, and in slots if its periods have a length."""
+        pace, length, slot_us = self.schedule.pace, self.world.workload.length, self.layout.slot_us
+        if not self.world.workload.in_seconds:
+            return length, -(-length // pace.period_steps) * pace.period_slots
+        if (steps := pace.steps_in(length // slot_us)) < 1:
+            raise InputError(
+                f"duration: {duration_text(length)} is too short for a period of "
+                f"{pace.period_steps:,} steps, which take {pace.busy_slots * slot_us / 1e6:.3g} s; "
+                "lengthen it, or give a deadline"
+            )
+        if steps > MAX_STEPS:
+            raise InputError(f"duration: it would take more than {MAX_STEPS:,} steps at this pace")
+        return steps, length // slot_us

@@ -1,0 +1,60 @@
+"""The keys of a scenario that are for its planners, with nodes as indices."""
+
+import numpy as np
+
+from safemu.field import Field
+from safgate.errors import InputError
+from safgate.graph import Ints
+from safgate.planning.by_hand import Wish
+from safgate.planning.goals import Goals, Span
+from safnet.scenario.settings import LevelSpec, PlanSpec, Scenario
+from safnet.scenario.units import duration_us
+from safnet.scenario.values import NodeName
+
+_AS_THEY_ARE = (
+    "miss_budget", "levels", "notify", "mac", "backoff_failure", "clusters", "constants",
+    "build_failure",
+)  # fmt: skip
+
+
+def goals_of(scenario: Scenario, field: Field) -> Goals:
+    times = scenario.duration, scenario.deadline, scenario.period
+    duration, deadline, period = (
+        Span(duration_us(it), it) if isinstance(it, str) else None for it in times
+    )
+    plan = scenario.plan if isinstance(scenario.plan, PlanSpec) else None
+    is_default = scenario.max_dilation == Scenario.model_fields["max_dilation"].default
+    return Goals(
+        duration,
+        deadline,
+        period,
+        **{key: getattr(scenario, key) for key in _AS_THEY_ARE},
+        period_steps=scenario.period if isinstance(scenario.period, int) else 1,
+        max_dilation=None if is_default and scenario.has_timed_period else scenario.max_dilation,
+        by_hand=[_wish(level, field) for level in plan.levels] if plan else None,
+        colours=_colours(plan.colours, field) if plan and plan.colours is not None else None,
+    )
+
+
+def _wish(level: LevelSpec, field: Field) -> Wish:
+    def indices(nodes: list[NodeName]) -> list[int]:
+        return [field.find(node, "plan") for node in nodes]
+
+    casts = [[*indices(list(row[:2])), *row[2:]] for row in level.casts or ()]
+    return Wish(
+        level.epoch,
+        level.rounds,
+        None if level.centres is None else indices(level.centres),
+        None if level.clusters is None else list(map(indices, level.clusters)),
+        level.infers,
+        level.news,
+        None if level.casts is None else np.array(casts, dtype=np.int64).reshape(-1, 5),
+    )
+
+
+def _colours(colours: list[list[NodeName]], field: Field) -> Ints:
+    nodes = np.array([field.find(node, "plan: colours") for each in colours for node in each], int)
+    times = np.bincount(nodes, minlength=field.graph.size)
+    for node in np.flatnonzero(times != 1)[:1]:
+        raise InputError(f"plan: node {field.ids[node]} has {times[node]} colours, not one")
+    return np.repeat(np.arange(len(colours)), list(map(len, colours)))[np.argsort(nodes)]

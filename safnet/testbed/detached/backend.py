@@ -1,0 +1,43 @@
+"""Detached boards as the place where the lead runs. Its baselines are emulated, and say so."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from safgate.planning.brief import Repair
+from safgate.schedules import lead
+from safnet.running.backend import Backend, Progress
+from safnet.running.outcome import Outcome
+from safnet.running.recorder import Recording
+from safnet.running.run import Run
+from safnet.testbed.detached.accounts import Accounts
+from safnet.testbed.detached.briefing import Boards, Briefing
+from safnet.testbed.detached.deployment import Collected
+
+Gather = Callable[[Briefing, Path | None], Mapping[int, Collected]]  # the records, by node id
+_EMULATED = (
+    "Only SAF ran on the detached boards. The other schedules are emulated, with the boards' slot "
+    "and the field's delivery ratios."
+)
+
+
+class Detached(Backend):
+    def __init__(self, boards: Boards, gather: Gather, progress: Progress) -> None:
+        super().__init__(progress)
+        self.measured, self._measured_boards, self._gather = boards.measured, boards, gather
+
+    def run(self, name: str, run: Run, repair: Repair | None, folder: Path | None) -> Outcome:
+        if name != lead():
+            return replace(super().run(name, run, repair, folder), notes=[_EMULATED])
+        briefing = Briefing(run, self._measured_boards)
+        predicted = self.predicted(run)  # a faulty protocol is not sent out
+        collected = self._gather(briefing, folder)
+        with Recording(
+            run, folder and folder / name, partial(self.progress, "reading the records")
+        ) as recording:
+            accounts = Accounts(briefing, collected, run.timeline(), recording, briefing.is_live)
+            if briefing.is_live:
+                recording.run = run.with_readings(accounts.logbook.readings)
+                predicted = self.predicted(recording.run)
+            return accounts.outcome(predicted)
