@@ -11,8 +11,8 @@ from safgate.testbed.slots import Costs
 from safnode.detached.beacon import POLL_US
 from safnode.detached.idling import Idler
 from safnode.detached.node import DetachedNode
-from safnode.detached.orders import Orders
 from safnode.detached.store import Store
+from safnode.detached.sync_config import Orders
 from safnode.realtime.clock import LONGEST_WAIT_US, TICKS_MASK
 
 PICO = Costs(1280, 1910, 420, 1730, think_us=2100, chore_us=5100, sync_error_us=0)

@@ -13,7 +13,7 @@ from safgate.slots.nodes import Moment
 from safnet.runner import execute
 from safnet.scenario.files import load_scenario
 from safnet.testbed.detached.backend import Detached
-from safnet.testbed.detached.briefing import Boards
+from safnet.testbed.detached.configuration import Boards
 from safnet.testbed.detached.deployment import Collected
 from simulated_boards import PICO, Board, Crystal
 

@@ -19,7 +19,7 @@ from safgate.testbed.reports import Done, Gap, Late
 from safgate.testbed.slots import lay_out, worst
 from safnet.running.recorder import Recording
 from safnet.scenario.files import load_scenario
-from safnet.testbed.logbook import Logbook
+from safnet.testbed.record_log import Logbook
 from safnode.link import testbed_kinds
 from safnode.link.frames import MAX_PAYLOAD_BYTES
 from safnode.link.lockstep import Lockstep

@@ -13,7 +13,7 @@ from safgate.graph import Floats, Ints
 from safgate.testbed.fleet import Fleet
 from safgate.testbed.sync import BoardClock
 from safnet.running.outcome import Outcome
-from safnet.testbed.logbook import Logbook
+from safnet.testbed.record_log import Logbook
 
 _USEFUL_DRIFT_ERROR = 25e-6
 

@@ -26,7 +26,7 @@ from safnet.running.run import Run
 from safnet.scenario.testbed import TestbedSettings
 from safnet.testbed.comparison import Comparison
 from safnet.testbed.connect import open_fleet
-from safnet.testbed.logbook import Logbook
+from safnet.testbed.record_log import Logbook
 from safnet.testbed.virtual import flashed_boards, wired_somehow
 
 _LONG_RUN_S = 60

@@ -13,8 +13,8 @@ from safnode.realtime.framing import HEADER_BYTES
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from safnode.detached.clock import AirClock
-    from safnode.detached.ledger import Ledger
-    from safnode.detached.orders import Orders
+    from safnode.detached.flash_log import Ledger
+    from safnode.detached.sync_config import Orders
     from safnode.realtime.framing import Framing
     from safnode.realtime.runner import Waits
     from safnode.realtime.stopwatch import TimedRadio

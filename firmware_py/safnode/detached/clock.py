@@ -13,7 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from safnode.detached.orders import Orders
+    from safnode.detached.sync_config import Orders
 
 _BILLION = 1_000_000_000
 BASELINE_US = 3_600_000_000  # the drift is the mean of the last one or two of these

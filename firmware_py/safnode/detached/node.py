@@ -6,9 +6,9 @@ After a reset the protocol starts afresh at the next period, as after a reboot i
 import json
 
 from safnode.detached.clock import AirClock
-from safnode.detached.keeper import Keeper
-from safnode.detached.ledger import Ledger
+from safnode.detached.flash_log import Ledger
 from safnode.detached.search import FREE_TRIES
+from safnode.detached.time_sync import Keeper
 from safnode.realtime.sensors import LiveSensor
 from safnode.realtime.stopwatch import ASLEEP, TimedRadio
 from safnode.runtime.firmware import Firmware
@@ -18,8 +18,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from safnode.detached.orders import Orders
     from safnode.detached.store import Store
+    from safnode.detached.sync_config import Orders
     from safnode.protocol import Protocol
     from safnode.radios import Radio
     from safnode.realtime.runner import Waits

@@ -7,15 +7,15 @@
   take the same ones, so that this time passes down the tree at once.
 """
 
-from safnode.detached.orders import MINE
+from safnode.detached.sync_config import MINE
 from safnode.realtime.clock import LONGEST_WAIT_US
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from safnode.detached.beacon import Beacons
     from safnode.detached.clock import AirClock
-    from safnode.detached.ledger import Ledger
-    from safnode.detached.orders import Orders
+    from safnode.detached.flash_log import Ledger
+    from safnode.detached.sync_config import Orders
     from safnode.realtime.runner import Waits
     from safnode.realtime.stopwatch import TimedRadio
 

@@ -12,8 +12,8 @@ from binascii import hexlify, unhexlify
 
 from safnode.detached.idling import AWAKE_US, Idler
 from safnode.detached.node import DetachedNode
-from safnode.detached.orders import Orders
 from safnode.detached.store import Store
+from safnode.detached.sync_config import Orders
 from safnode.link import ORDERS_FILE, SETTINGS_FILE, read, testbed_kinds
 from safnode.link.console import Console
 from safnode.link.server import Server

@@ -15,8 +15,8 @@ from safgate.planning.clustering import Clustering, grow
 from safgate.planning.forecast import Candidate, Forecast, Forecaster
 from safgate.planning.partitions import bands, cells, layers_from_rim
 from safgate.planning.plan import Request, Tier
+from safgate.planning.planned_levels import layered_tier, listed_tier
 from safgate.planning.repetition import level_budget
-from safgate.planning.tiers import layered_tier, listed_tier
 from safnode.macs.saf.epochs import Level
 
 _MAX_RATIO = 64  # between neighbouring levels

@@ -15,9 +15,9 @@ from safgate.planning.clustering import Clustering, grow, with_trees
 from safgate.planning.network import Network
 from safgate.planning.partitions import inside
 from safgate.planning.plan import Plan, Tier, listed_level
+from safgate.planning.planned_levels import beep_repeats, layered_tier, news_repeats
 from safgate.planning.regions import cut_into_regions
 from safgate.planning.repetition import LinkRepeats, level_budget
-from safgate.planning.tiers import beep_repeats, layered_tier, news_repeats
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from safgate.graph import Floats, Ints
 from safgate.planning.beacons import Beacons
 from safgate.planning.time_tree import TimeTree
 from safnode.detached.clock import BASELINE_US
-from safnode.detached.ledger import SAVE_EVERY_US
+from safnode.detached.flash_log import SAVE_EVERY_US
 
 _CRYSTAL_PPM = 200  # a clock that is worse is an RC oscillator, whose past says little
 _CRYSTAL_WANDER = 5e-6  # from its mean of the last two hours, as it warms and cools

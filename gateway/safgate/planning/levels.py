@@ -10,9 +10,9 @@ from safgate.planning.activity import Activity
 from safgate.planning.brief import Brief, Repair
 from safgate.planning.by_hand import air_flaw, plan_by_hand
 from safgate.planning.certificate import Witness, certify
+from safgate.planning.node_schedules import seats_of
 from safgate.planning.plan import Plan, Request
 from safgate.planning.schedule import ALWAYS_ON, SAF, Outline, Schedule
-from safgate.planning.seats import seats_of
 from safgate.planning.trial import Trial
 from safgate.planning.tuner import tune
 from safnode.macs.saf.epochs import Level, slots_for

@@ -14,10 +14,10 @@ from safgate.planning.clustering import Clustering, grow, link_weights, with_tre
 from safgate.planning.forecast import Candidate, Forecaster
 from safgate.planning.news_forecast import NewsForecaster
 from safgate.planning.plan import Request, Tier, listed_level
+from safgate.planning.planned_levels import layered_tier, news_slots
 from safgate.planning.regions import cut_into_regions
 from safgate.planning.repetition import level_budget
 from safgate.planning.thin_trees import Relief
-from safgate.planning.tiers import layered_tier, news_slots
 
 _PAST_THE_BEST = 1.6  # cost falls and then rises with the epoch, so the search ends there
 _LEAF_SENDS = 0.25  # in a call with news; a relay passes it both ways

@@ -14,7 +14,7 @@ from safgate.planning.beacons import Beacons, BeaconTree
 from safgate.planning.clustering import grow
 from safgate.planning.network import Network
 from safgate.planning.repetition import repeat_by_link
-from safnode.detached.orders import MINE, NEIGHBOUR, PARENT
+from safnode.detached.sync_config import MINE, NEIGHBOUR, PARENT
 
 _MOST_RELAYS_TRIED = 256  # those nearest the source, whose loss makes the longest detours
 

@@ -16,9 +16,9 @@ from safgate.testbed.reports import Gap, Lost, Upto, parse
 from safnet.running.outcome import Outcome
 from safnet.running.recorder import Recording
 from safnet.testbed.comparison import notes_on_air
-from safnet.testbed.detached.briefing import Briefing
+from safnet.testbed.detached.configuration import Briefing
 from safnet.testbed.detached.deployment import Collected, Meter
-from safnet.testbed.logbook import Logbook
+from safnet.testbed.record_log import Logbook
 from safnode.actions import LISTEN, SEND, SYNC
 
 _MOST_DRIFT = 0.01  # of the clock by which a board meters

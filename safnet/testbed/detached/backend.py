@@ -12,7 +12,7 @@ from safnet.running.outcome import Outcome
 from safnet.running.recorder import Recording
 from safnet.running.run import Run
 from safnet.testbed.detached.accounts import Accounts
-from safnet.testbed.detached.briefing import Boards, Briefing
+from safnet.testbed.detached.configuration import Boards, Briefing
 from safnet.testbed.detached.deployment import Collected
 
 Gather = Callable[[Briefing, Path | None], Mapping[int, Collected]]  # the records, by node id

@@ -19,8 +19,8 @@ from safnet.running.preparation import Prepared
 from safnet.scenario.settings import Scenario
 from safnet.scenario.units import duration_us
 from safnet.testbed.detached.backend import Detached
-from safnet.testbed.detached.briefing import Boards, Briefing
 from safnet.testbed.detached.collecting import awaited, collect, identify
+from safnet.testbed.detached.configuration import Boards, Briefing
 from safnet.testbed.detached.deployment import Collected, Deployment
 from safnet.testbed.detached.following import follow, run_time_us
 from safnet.testbed.session import boards_on_air

@@ -16,7 +16,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 class Meter(BaseModel):
-    """That of `safnode.detached.ledger`."""
+    """That of `safnode.detached.flash_log`."""
 
     format: Literal[1]
     is_done: bool

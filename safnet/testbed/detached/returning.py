@@ -19,8 +19,8 @@ from safnet.running.run import Run
 from safnet.scenario.files import load_scenario
 from safnet.scenario.settings import Scenario
 from safnet.testbed.detached.backend import Detached
-from safnet.testbed.detached.briefing import Boards, Briefing
 from safnet.testbed.detached.collecting import collect, connect, identify
+from safnet.testbed.detached.configuration import Boards, Briefing
 from safnet.testbed.detached.deployment import Deployment
 from safnet.testbed.detached.following import follow
 

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 import support
 from safnode.detached.clock import AirClock
-from safnode.detached.ledger import Ledger
-from safnode.detached.orders import Orders
+from safnode.detached.flash_log import Ledger
 from safnode.detached.sleeper import Sleeper
 from safnode.detached.store import Store
+from safnode.detached.sync_config import Orders
 from safnode.realtime.clock import TICKS_MASK
 
 ORDERS = {
@@ -66,7 +66,7 @@ def test_a_beacon_that_the_bound_rules_out_is_believed_and_counted():
 def test_a_real_micropython_reckons_alike(tmp_path):
     source = f"""
 from safnode.detached.clock import AirClock
-from safnode.detached.orders import Orders
+from safnode.detached.sync_config import Orders
 now = [{TICKS_MASK - 5}]
 clock = AirClock(lambda: now[0] & {TICKS_MASK}, Orders(**{ORDERS!r}))
 for beacon in range(-2, 40):
@@ -147,8 +147,8 @@ def test_a_full_flash_stops_nothing(tmp_path):
 def test_a_micropython_that_is_killed_as_it_saves_has_whole_saves_only(tmp_path):
     source = f"""
 from safnode.detached.clock import AirClock
-from safnode.detached.ledger import Ledger
-from safnode.detached.orders import Orders
+from safnode.detached.flash_log import Ledger
+from safnode.detached.sync_config import Orders
 from safnode.detached.store import Store
 class Radio:
     take_times_us = lambda self: [1, 0, 0, 0]

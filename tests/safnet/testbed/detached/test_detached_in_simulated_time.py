@@ -7,7 +7,7 @@ import pytest
 import safnet
 from safnet.scenario.units import duration_us
 from safnode.actions import LISTEN
-from safnode.detached import ledger
+from safnode.detached import flash_log
 from safnode.detached.clock import AirClock
 from safnode.realtime.stopwatch import RX
 from simulated_boards import SleepsOnRc
@@ -183,8 +183,8 @@ def test_it_takes_no_time_from_another_run():
 def test_a_full_log_costs_records_and_no_energy(monkeypatch, tmp_path):
     keys = RING | {"duration": "1h"}
     whole = Deployed(keys)
-    monkeypatch.setattr(ledger, "DETAIL_BYTES", 1000)
-    monkeypatch.setattr(ledger, "LOG_BYTES", 1500)
+    monkeypatch.setattr(flash_log, "DETAIL_BYTES", 1000)
+    monkeypatch.setattr(flash_log, "LOG_BYTES", 1500)
     run = Deployed(keys | {"out": tmp_path})
     assert max(board.log_bytes for board in run.boards) <= 1500
     assert run.nodes["energy"] == whole.nodes["energy"]

@@ -62,7 +62,7 @@ class Briefing:
         return list(self.run.configs())
 
     def orders(self, index: int, run: int) -> dict[str, Any]:
-        """The arguments of `safnode.detached.orders.Orders`."""
+        """The arguments of `safnode.detached.sync_config.Orders`."""
         beacons, detachment = self._beacons, self._detachment
         rest = ceil(1 / (self.boards.settings.search_share or _SEARCH_SHARE)) - 1
         return {

@@ -10,8 +10,8 @@ for that half and its own bound, on either side of a frame.
 
 from safnode.actions import LISTEN, SEND, SYNC
 from safnode.detached.beacon import Beacons
-from safnode.detached.orders import MINE, PARENT
 from safnode.detached.search import Search
+from safnode.detached.sync_config import MINE, PARENT
 from safnode.realtime.framing import Framing
 from safnode.realtime.records import LATE, USED
 from safnode.realtime.runner import Runner
@@ -20,8 +20,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from safnode.actions import Frame, Heard
     from safnode.detached.clock import AirClock
-    from safnode.detached.ledger import Ledger
-    from safnode.detached.orders import Orders
+    from safnode.detached.flash_log import Ledger
+    from safnode.detached.sync_config import Orders
     from safnode.realtime.runner import Waits
     from safnode.realtime.stopwatch import TimedRadio
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from random_runs import plan_for, prepared
-from safgate.planning.seats import seats_of
+from safgate.planning.node_schedules import seats_of
 from safnode.macs.saf.news import MAX_REGIONS
 from safnode.slot.config import pack_seats
 
