@@ -63,7 +63,7 @@ def deadlines(field: dict[str, object]) -> bool:
 
 def compare(run: Deployed) -> bool:
     """False if the energy is not within 10 % of the emulator's."""
-    profile, duration_s = run.briefing.run.hardware.profile, run.result.summary.saf.duration_s
+    profile, duration_s = run.configuration.run.hardware.profile, run.result.summary.saf.duration_s
     joules, predicted = (np.array(run.nodes[key]) for key in ("joules", "predicted_joules"))
     floor = (profile.sleep_ua + profile.cpu_sleep_ua) * 1e-6 * profile.voltage_v * duration_s
     ratios = {
@@ -80,7 +80,7 @@ def mishaps(field: dict[str, object]) -> bool:
     keys, is_met = ALARMS | field | {"duration": "6h"}, True
     calm = Deployed(keys | {"duration": "1h"})
     relay, below = busiest_relay(calm)
-    deepest, source, at_s = below[-1], calm.briefing.source, 3 * HOUR_S
+    deepest, source, at_s = below[-1], calm.configuration.source, 3 * HOUR_S
     cases = {
         "A reset": (deepest, [(at_s, Deployed.reset, deepest)]),
         "A reset of the gateway's board": (source, [(at_s, Deployed.reset, source)]),
@@ -106,10 +106,10 @@ def mishaps(field: dict[str, object]) -> bool:
 
 def busiest_relay(run: Deployed) -> tuple[int, list[int]]:
     """Of those that the field can do without, and the nodes below it, nearest first."""
-    parents = run.briefing.schedule.beacons.tree.parent.tolist()
+    parents = run.configuration.schedule.beacons.tree.parent.tolist()
     tree = networkx.DiGraph((up, node) for node, up in enumerate(parents) if up != node)
-    graph = networkx.Graph(run.briefing.run.world.field.graph.edges.tolist())
-    spared = set(tree) - {run.briefing.source, *networkx.articulation_points(graph)}
+    graph = networkx.Graph(run.configuration.run.world.field.graph.edges.tolist())
+    spared = set(tree) - {run.configuration.source, *networkx.articulation_points(graph)}
     relay = max(spared, key=lambda node: len(networkx.descendants(tree, node)))
     return relay, list(networkx.bfs_tree(tree, relay))[1:]
 

@@ -125,7 +125,7 @@ class Bench:
                 self._judge("slots at the worst of 100,000 nodes", large_energy, most=ceilings[1])
 
     def planning(self) -> None:
-        """On planned air, where it has to colour the field and to list a slot for each cast."""
+        """On TDMA, where it has to colour the field and to list a slot for each cast."""
         per_link = []
         for topology in ("random:10000", "random:100000"):
             flags = ("--protocol", "bfs", "--medium", "no-cd", "--mac", "planned")

@@ -1,7 +1,7 @@
 """The model as the paper states it: every node is asked in every step, and no one sleeps.
 
 It shares no code with the firmware's scheduler or the slot loop. The medium only breaks ties,
-or on planned air the colours do.
+or on TDMA the colours do.
 """
 
 from safgate.slots.nodes import Moment

@@ -12,7 +12,7 @@ from safnode.detached.beacon import POLL_US
 from safnode.detached.idling import Idler
 from safnode.detached.node import DetachedNode
 from safnode.detached.store import Store
-from safnode.detached.sync_config import Orders
+from safnode.detached.sync_config import SyncConfig
 from safnode.realtime.clock import LONGEST_WAIT_US, TICKS_MASK
 
 PICO = Costs(1280, 1910, 420, 1730, think_us=2100, chore_us=5100, sync_error_us=0)
@@ -81,9 +81,9 @@ class Board:
         self.local_us = world.chance.getrandbits(30)
         self.inbox, self.heard, self.ends_us, self.on_since_us = [], [], [], None
         self.antenna = Antenna(lambda: self.now_us, self.post, self.fetch)
-        config = world.briefing.configs[self.index]
-        orders = Orders(**world.briefing.orders(self.index, world.run_id))
-        self.node = DetachedNode(config, orders, self, self.store, self.ticks_us)
+        config = world.configuration.configs[self.index]
+        sync_config = SyncConfig(**world.configuration.sync_config(self.index, world.run_id))
+        self.node = DetachedNode(config, sync_config, self, self.store, self.ticks_us)
         self.idler = Idler(self.node, self)
         self.waits = self.node.live(world.protocol_class, world.read)
         self.schedule(self.now_us)

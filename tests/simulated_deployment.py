@@ -40,9 +40,9 @@ class Deployed:
             Boards(prepared.scenario.testbed, PICO, is_virtual=False), self.gather, progress
         )
 
-    def gather(self, briefing, folder):
-        self.briefing, run = briefing, briefing.run
-        self.round_s, self.protocol_class = briefing.round_us / 1e6, run.job.source.load()
+    def gather(self, configuration, folder):
+        self.configuration, run = configuration, configuration.run
+        self.round_s, self.protocol_class = configuration.round_us / 1e6, run.job.source.load()
         self.medium = run.world.air.medium(run.world.medium, run.world.seed)
         self.timeline = run.timeline()
         ppm = run.hardware.profile.clock_ppm
@@ -50,8 +50,8 @@ class Deployed:
             Board(self, index, self.oscillator(self.chance, ppm), self.flash / str(index))
             for index in range(run.world.field.graph.size)
         ]
-        self.source = self.boards[briefing.source]
-        self.lead_us = 5_000_000 + 2 * briefing.round_us
+        self.source = self.boards[configuration.source]
+        self.lead_us = 5_000_000 + 2 * configuration.round_us
         for board in self.boards:
             board.power_on(0 if board is self.source else self.chance.uniform(0, 2e6))
         self.source.node.offer_time(-self.lead_us, is_first=True)
@@ -81,7 +81,7 @@ class Deployed:
         self.now_us = moment_us
 
     def reached_by(self, sender):
-        slot = sender.node.ledger.slot
+        slot = sender.node.flash_log.slot
         step, place = self.timeline.locate(slot) if slot >= 0 else (0, -1)
         moment = Moment(step, place) if place >= 0 else Moment(slot, -1)
         reached = self.medium.carry([sender.index], [None], moment) if sender.is_in_range else ()

@@ -19,7 +19,7 @@ from safgate.testbed.reports import Done, Gap, Late
 from safgate.testbed.slots import lay_out, worst
 from safnet.running.recorder import Recording
 from safnet.scenario.files import load_scenario
-from safnet.testbed.record_log import Logbook
+from safnet.testbed.record_log import RecordLog
 from safnode.link import testbed_kinds
 from safnode.link.frames import MAX_PAYLOAD_BYTES
 from safnode.link.lockstep import Lockstep
@@ -179,11 +179,11 @@ class World:
         self.origin_us, running = self.now_us + 1_000_000, dict(enumerate(self.remotes))
         timeline = run.timeline()
         with Recording(run) as recording:
-            logbook = Logbook(run.world.field.ids, timeline, recording)
+            record_log = RecordLog(run.world.field.ids, timeline, recording)
             while running:
                 for node, remote in list(running.items()):
                     for record in remote.report(self.origin_us):
-                        logbook.take(node, record)
+                        record_log.take(node, record)
                         lapses += [(node, record)] * isinstance(record, Late | Gap)
                         if isinstance(record, Done):
                             del running[node]
@@ -191,7 +191,7 @@ class World:
                 self.run_until(self.now_us + pause_us)
             results = [remote.outcome()[0] for remote in self.remotes]
             outcome = recording.outcome(timeline, results)
-        return SimpleNamespace(outcome=outcome, logbook=logbook, lapses=lapses)
+        return SimpleNamespace(outcome=outcome, record_log=record_log, lapses=lapses)
 
 
 if __name__ == "__main__":

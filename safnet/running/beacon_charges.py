@@ -29,7 +29,7 @@ class BeaconCharges:
         is_alive[list(dead)] = False
         answers = self._answered // np.maximum(tree.sends, 1)
         for is_sending in (True,) if tree.is_shared else (True, False):
-            node, offset = beacons.turns(is_sending)
+            node, offset = beacons.cells(is_sending)
             slot = offset + np.maximum(-((offset - self._until_slot) // every), 0) * every
             count = np.maximum(-((slot - end_slot) // every), 0) * is_alive[node]
             is_first = np.diff(node, prepend=-1) != 0

@@ -25,7 +25,7 @@ from safnet.running.outcome import Outcome
 from safnet.running.recorder import Recording
 from safnet.running.run import Run
 from safnode.actions import PROTOCOL
-from safnode.slot.config import Config, pack_seats
+from safnode.slot.config import Config, pack_schedules
 
 if TYPE_CHECKING:
     from safgate.boards.board import Board
@@ -182,10 +182,10 @@ class _Emulation:
         repaired = self._repair(dead, cut)
         self._timeline.replan(step, repaired.levels)
         self._slots = self._timeline.slots
-        for node, seats in enumerate(repaired.seats or [()] * len(self._ids)):
-            self._configs[node].seats = seats
+        for node, own in enumerate(repaired.node_schedules or [()] * len(self._ids)):
+            self._configs[node].schedules = own
             if node not in self._dead:
-                self._loop.tell(node, json.dumps(pack_seats(seats)).encode())
+                self._loop.tell(node, json.dumps(pack_schedules(own)).encode())
 
     def _charge_beacons(self, until_slot: int) -> None:
         if self._charges:

@@ -22,7 +22,7 @@ from safgate.schedules import lead
 from safnet.running.planning import Planning
 from safnet.scenario.settings import FORMAT
 from safnode.macs.saf.epochs import Level
-from safnode.slot.config import module, pack_seats, unpack_mac
+from safnode.slot.config import module, pack_schedules, unpack_mac
 
 FILE = "plan.json"
 _KEYS = (
@@ -123,7 +123,7 @@ def _packed(schedule: Schedule) -> dict[str, Any]:
         "beacons": beacons and vars(beacons) | {"tree": vars(beacons.tree)},
         "outline": outline and outline._replace(written=())._asdict(),
         "macs": _table(mac.pack() for mac in schedule.macs),
-        "nodes": _table(map(pack_seats, schedule.seats)),
+        "nodes": _table(map(pack_schedules, schedule.node_schedules)),
     }
 
 
@@ -137,7 +137,7 @@ def _unpacked(keys: dict[str, Any], written: list[Any], size: int) -> Schedule:
         }
         beacons = Beacons(**beacons | {"tree": BeaconTree(**tree)})
     macs = [unpack_mac(keys["access"], row) for row in keys["macs"]["rows"]]
-    seats = [program.unpack(row) for row in keys["nodes"]["rows"]]
+    told = [program.unpack(row) for row in keys["nodes"]["rows"]]
     if {len(keys[table]["by_node"]) for table in ("macs", "nodes")} - {0, size}:
         raise ValueError("a schedule is for another number of nodes")
     return Schedule(
@@ -145,7 +145,7 @@ def _unpacked(keys: dict[str, Any], written: list[Any], size: int) -> Schedule:
         pace=Pace(**keys["pace"]),
         mac=unpack_mac(keys["access"], keys["mac"]),
         macs=[macs[row] for row in keys["macs"]["by_node"]],
-        seats=[seats[row] for row in keys["nodes"]["by_node"]],
+        node_schedules=[told[row] for row in keys["nodes"]["by_node"]],
         levels=[Level(*level) for level in keys["levels"]],
         beacons=beacons,
         outline=outline and Outline(**outline | {"written": written}),

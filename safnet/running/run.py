@@ -87,10 +87,10 @@ class Run:
         schedule, beacons = self.schedule, self.schedule.beacons
         rows = beacons.rows(self.settings.slots) if beacons and sends_beacons else None
         for at, node in enumerate(self.world.field.ids):
-            seats = schedule.seats[at] if schedule.seats else ()
+            told = schedule.node_schedules[at] if schedule.node_schedules else ()
             mac = schedule.macs[at] if schedule.macs else None
             yield Config(
-                node, self.settings, seats, self.readings.get(node, ()), mac, rows and rows[at]
+                node, self.settings, told, self.readings.get(node, ()), mac, rows and rows[at]
             )
 
     def with_readings(self, readings: list[SensorEvent]) -> "Run":

@@ -13,7 +13,7 @@ from safgate.graph import Floats, Ints
 from safgate.testbed.fleet import Fleet
 from safgate.testbed.sync import BoardClock
 from safnet.running.outcome import Outcome
-from safnet.testbed.record_log import Logbook
+from safnet.testbed.record_log import RecordLog
 
 _USEFUL_DRIFT_ERROR = 25e-6
 
@@ -22,7 +22,7 @@ _USEFUL_DRIFT_ERROR = 25e-6
 class Comparison:
     name: str  # of the schedule, for the notes
     fleet: Fleet
-    logbook: Logbook
+    record_log: RecordLog
     measured: Outcome
     predicted: Outcome
 
@@ -30,7 +30,7 @@ class Comparison:
         figures = self._figures()
         return replace(
             self.measured,
-            times=self._never_asleep(self.logbook.times_us),
+            times=self._never_asleep(self.record_log.times_us),
             columns=self._columns(),
             figures=figures,
             notes=self._notes(figures),
@@ -51,27 +51,35 @@ class Comparison:
 
     def _joules_if_asleep(self) -> Floats:
         """With each processor awake only when the emulator would have it so."""
-        profile, radio_us = self.measured.run.hardware.profile, self.logbook.times_us
+        profile, radio_us = self.measured.run.hardware.profile, self.record_log.times_us
         awake_us = radio_us.sum(axis=1) + self.measured.energy * profile.action_us
         return profile.joules(StateTimes.over(self.measured.slots_us, awake_us, *radio_us.T)).total
 
     def _columns(self) -> dict[str, Sequence[Any]]:
-        logbook, remotes, times_us = self.logbook, self.fleet.remotes, self._predicted_times_us()
+        record_log, remotes, times_us = (
+            self.record_log,
+            self.fleet.remotes,
+            self._predicted_times_us(),
+        )
         predicted_j = self.measured.run.hardware.profile.joules(self._never_asleep(times_us)).total
         return {
-            "radio_on_us": logbook.times_us.sum(axis=1).tolist(),
+            "radio_on_us": record_log.times_us.sum(axis=1).tolist(),
             "predicted_radio_on_us": times_us.sum(axis=1).tolist(),
             "predicted_energy": self.predicted.energy.tolist(),
             "predicted_joules": [float(f"{each:.9g}") for each in predicted_j],
             "joules_if_asleep": [float(f"{each:.9g}") for each in self._joules_if_asleep()],
-            "late_slots": logbook.late_slots.tolist(),
-            "gap_slots": logbook.gap_slots.tolist(),
+            "late_slots": record_log.late_slots.tolist(),
+            "gap_slots": record_log.gap_slots.tolist(),
             "sync_error_us": [ceil(remote.worst_error_us) for remote in remotes],
             "drift_ppm": [_drift_ppm(remote.clock) for remote in remotes],
         }
 
     def _figures(self) -> dict[str, Any]:
-        ids, logbook, remotes = self.measured.run.world.field.ids, self.logbook, self.fleet.remotes
+        ids, record_log, remotes = (
+            self.measured.run.world.field.ids,
+            self.record_log,
+            self.fleet.remotes,
+        )
         return {
             "driver": self.fleet.wiring.driver,
             "virtual_air": self.fleet.is_virtual,
@@ -79,10 +87,10 @@ class Comparison:
             "guard_us": self.fleet.timing.guard_us,
             "sync_error_us": ceil(max(remote.worst_error_us for remote in remotes)),
             "sync_breaks": sum(remote.clock.breaks for remote in remotes),
-            "late_slots": int(logbook.late_slots.sum()),
-            "gap_slots": int(logbook.gap_slots.sum()),
-            "stray_frames": int(logbook.stray.sum()),
-            "lost_boards": [ids[index] for index in sorted(logbook.lost)],
+            "late_slots": int(record_log.late_slots.sum()),
+            "gap_slots": int(record_log.gap_slots.sum()),
+            "stray_frames": int(record_log.stray.sum()),
+            "lost_boards": [ids[index] for index in sorted(record_log.lost)],
             "joules_max_if_asleep": float(self._joules_if_asleep().max()),
             "predicted_receptions": self.predicted.receptions,
             "transcript_as_predicted": self.measured.fingerprint == self.predicted.fingerprint,

@@ -17,7 +17,7 @@ from safnode.actions import SEND, SENSED, purpose_name
 _STATES = ("tx_us", "rx_us", "standby_us", "waking_us")
 
 
-class Logbook:
+class RecordLog:
     """Arrays are by node index. With `is_live`, the readings become the run's events.csv."""
 
     def __init__(
@@ -36,7 +36,7 @@ class Logbook:
         self._files: list[TextIO] = []
         folder = recording.folder
         self._write_times = self._open(folder, "radio_on.csv", "node", "slot", "slots", *_STATES)
-        self._write_lapse = self._open(
+        self._write_missed = self._open(
             folder, "lapses.csv", "node", "slot", "slots", "kind", "op", "purpose"
         )
         self._write_reading = self._open(
@@ -51,11 +51,11 @@ class Logbook:
             case Late(start, end, purpose, op):
                 self.late_slots[index] += end - start
                 action = ("tx" if op == SEND else "rx", purpose_name(purpose))
-                self._write_lapse((node_id, start, end - start, "late", *action))
+                self._write_missed((node_id, start, end - start, "late", *action))
             case Gap(start, end):
                 self._gap(index, start, end)
             case Adrift(start, end):
-                self._write_lapse((node_id, start, end - start, "adrift", "", ""))
+                self._write_missed((node_id, start, end - start, "adrift", "", ""))
             case Note(step, kind, data):
                 self._recording.journal.note((step, node_id, kind, data))
                 if kind == SENSED:
@@ -73,7 +73,7 @@ class Logbook:
     def mark_summed(self, index: int, start: int, end: int) -> None:
         """Those slots have no rows in radio.csv, though their energy is known."""
         if start < end:
-            self._write_lapse((self._ids[index], start, end - start, "gap", "", "summed"))
+            self._write_missed((self._ids[index], start, end - start, "gap", "", "summed"))
 
     def flush(self) -> None:
         slot = min(self._told)
@@ -97,7 +97,7 @@ class Logbook:
         if start < end:
             self._gap_ends[index] = end
             self.gap_slots[index] += end - start
-            self._write_lapse((self._ids[index], start, end - start, "gap", "", ""))
+            self._write_missed((self._ids[index], start, end - start, "gap", "", ""))
 
     def _open(
         self, folder: Path | None, name: str, *header: str

@@ -26,7 +26,7 @@ from safnet.running.run import Run
 from safnet.scenario.testbed import TestbedSettings
 from safnet.testbed.comparison import Comparison
 from safnet.testbed.connect import open_fleet
-from safnet.testbed.record_log import Logbook
+from safnet.testbed.record_log import RecordLog
 from safnet.testbed.virtual import flashed_boards, wired_somehow
 
 _LONG_RUN_S = 60
@@ -69,10 +69,10 @@ class Testbed(Backend):
         self._announce(timeline.slots)
 
         def take(index: int, record: Record) -> None:
-            logbook.take(index, record)
+            record_log.take(index, record)
             if isinstance(record, Lost):
                 self._log(record.cause)
-            if len(logbook.lost) == len(fleet.remotes):
+            if len(record_log.lost) == len(fleet.remotes):
                 raise RunError("every board is gone")
 
         for remote in fleet.remotes:
@@ -80,23 +80,23 @@ class Testbed(Backend):
         with Recording(
             run, folder and folder / name, partial(self.progress, f"{name}, on air")
         ) as recording:
-            logbook = Logbook(run.world.field.ids, timeline, recording, is_live=bool(sensor))
+            record_log = RecordLog(run.world.field.ids, timeline, recording, is_live=bool(sensor))
             configs = list(run.configs(sends_beacons=True))
             fleet.arm(configs, run.job.source, sensor, run.world.medium == "cd")
-            fleet.run(take, logbook.flush)
+            fleet.run(take, record_log.flush)
             outcomes = [
-                (None, None) if index in logbook.lost else remote.outcome()
+                (None, None) if index in record_log.lost else remote.outcome()
                 for index, remote in enumerate(fleet.remotes)
             ]
             results, built = map(list, zip(*outcomes, strict=True))
             measured = recording.outcome(timeline, results, built=built)
         if sensor:
-            measured.run = run.with_readings(logbook.readings)
+            measured.run = run.with_readings(record_log.readings)
             predicted = self.predicted(measured.run)
-        outcome = Comparison(title_of(name), fleet, logbook, measured, predicted).outcome()
+        outcome = Comparison(title_of(name), fleet, record_log, measured, predicted).outcome()
         pace = {
             "think_us": fleet.timing.think_us,
-            "longest_thought_us": logbook.longest_thought_us,
+            "longest_thought_us": record_log.longest_thought_us,
             "board_times": fleet.costs._asdict(),
         }
         return replace(outcome, figures=outcome.figures | pace)

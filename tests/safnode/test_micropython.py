@@ -18,14 +18,15 @@ from safnode.slot.config import Config, Settings
 from safnode.runtime.firmware import Firmware
 from safnode.slot.backoff import Mac
 from safnode.macs.saf.epochs import Level
-from safnode.macs.saf.notify import Seat
+from safnode.macs.saf.notify import NotifySchedule
 from safnode.protocols import built_in
 
 def drive(name, message, mac):
     settings = Settings(n=9, max_degree=4, diameter=8, min_id=0, max_id=8, steps=256, seed=5,
                         period_steps=64, mac=mac, program="safnode.macs.saf")
-    seats = [Seat(Level(4, 1, 3), 1, 3), Seat(Level(64, 0, 5, 2), 2, 1, 2, 2)]
-    config = Config.unpack(Config(3, settings, seats, [[64, 150], [128, 20]]).pack())
+    levels = [NotifySchedule(Level(4, 1, 3), 1, 3)]
+    levels += [NotifySchedule(Level(64, 0, 5, 2), 2, 1, 2, 2)]
+    config = Config.unpack(Config(3, settings, levels, [[64, 150], [128, 20]]).pack())
     firmware = Firmware(config, built_in(name), print)
     actions, heard, count = firmware.actions(), None, 0
     while True:
@@ -87,7 +88,7 @@ def test_same_actions_journal_and_result(name, message, mac, tmp_path):
         (4, "cd", "news", {"channel": {"delivery": 0.6}, "miss_budget": 0.9}),
     ],
 )
-def test_same_actions_on_planned_air(seed, medium, shape, more, tmp_path, monkeypatch):
+def test_same_actions_on_tdma(seed, medium, shape, more, tmp_path, monkeypatch):
     setup = prepared(random_keys(seed, medium, shape, size=16 if seed else 140), **more)
     nodes, printed = [], []
 

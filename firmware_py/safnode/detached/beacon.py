@@ -13,8 +13,8 @@ from safnode.realtime.framing import HEADER_BYTES
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from safnode.detached.clock import AirClock
-    from safnode.detached.flash_log import Ledger
-    from safnode.detached.sync_config import Orders
+    from safnode.detached.flash_log import FlashLog
+    from safnode.detached.sync_config import SyncConfig
     from safnode.realtime.framing import Framing
     from safnode.realtime.runner import Waits
     from safnode.realtime.stopwatch import TimedRadio
@@ -31,23 +31,25 @@ class Beacons:
         self,
         radio: "TimedRadio",
         clock: "AirClock",
-        ledger: "Ledger",
+        flash_log: "FlashLog",
         framing: "Framing",
-        orders: "Orders",
+        sync_config: "SyncConfig",
     ) -> None:
         self._radio = radio
         self._clock = clock
-        self._ledger = ledger
+        self._flash_log = flash_log
         self._framing = framing
-        self._orders = orders
+        self._sync_config = sync_config
 
     def stamp(self, slot: int, is_direct: bool) -> "tuple[bytes, int]":
         """The slow part of a send, which is done ahead. `send` takes what it gives."""
         ticks = self._clock.ticks_us()
         time_us, error_us = self._clock.reckon(self._clock.local_us(ticks))
         # It leaves within a slot, by when the bound and the delay's own error have grown.
-        error_us += self._orders.timing.slot_us * self._orders.tolerance_ppb // 1_000_000_000
-        body = struct.pack(_BODY, self._orders.run, time_us, error_us, is_direct)
+        error_us += (
+            self._sync_config.timing.slot_us * self._sync_config.tolerance_ppb // 1_000_000_000
+        )
+        body = struct.pack(_BODY, self._sync_config.run, time_us, error_us, is_direct)
         return self._framing.wrap(slot, BEACON_FRAME, body), ticks
 
     def send(self, frame: bytes, ticks: int) -> bool:
@@ -67,7 +69,7 @@ class Beacons:
             elif heard := self._take(frame, silent_at, ticks_us()):
                 return heard
             else:
-                self._ledger.stray += 1
+                self._flash_log.stray += 1
             left_us = until_local_us - clock.local_us()
             if left_us <= 0:
                 break
@@ -77,19 +79,19 @@ class Beacons:
 
     def _take(self, frame: bytes, silent_at: int, taken_at: int) -> "tuple[int, bool] | None":
         """The frame ended between those two readings of the ticks."""
-        orders, clock = self._orders, self._clock
+        sync_config, clock = self._sync_config, self._clock
         if len(frame) != FRAME_BYTES:
             return None
         run, time_us, error_us, is_direct, delay_us = struct.unpack(
             _BODY + _DELAY[1:], frame[HEADER_BYTES:]
         )
-        slot = (time_us + delay_us) // orders.timing.slot_us
+        slot = (time_us + delay_us) // sync_config.timing.slot_us
         content = self._framing.unwrap(slot, frame)
-        if run != orders.run or not content or content[2] != BEACON_FRAME:
+        if run != sync_config.run or not content or content[2] != BEACON_FRAME:
             return None
-        doubt_us = (ticks_between(silent_at, taken_at) + orders.latency_us + 1) // 2
-        time_us += delay_us + self._radio.airtime_us(FRAME_BYTES) + doubt_us
+        uncertainty_us = (ticks_between(silent_at, taken_at) + sync_config.latency_us + 1) // 2
+        time_us += delay_us + self._radio.airtime_us(FRAME_BYTES) + uncertainty_us
         local_us = clock.local_us(taken_at)
-        self._ledger.before_setting(local_us, time_us)
-        clock.observe(local_us, time_us, error_us + doubt_us)
+        self._flash_log.before_setting(local_us, time_us)
+        clock.observe(local_us, time_us, error_us + uncertainty_us)
         return slot, bool(is_direct)

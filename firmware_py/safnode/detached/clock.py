@@ -13,7 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from safnode.detached.sync_config import Orders
+    from safnode.detached.sync_config import SyncConfig
 
 _BILLION = 1_000_000_000
 BASELINE_US = 3_600_000_000  # the drift is the mean of the last one or two of these
@@ -22,14 +22,14 @@ _NEVER = 1 << 60
 
 
 class AirClock(SlotClock):
-    def __init__(self, ticks_us: "Callable[[], int]", orders: "Orders") -> None:
+    def __init__(self, ticks_us: "Callable[[], int]", sync_config: "SyncConfig") -> None:
         super().__init__(ticks_us)
         self.has_time = self.is_source = False
         self.expiry_slot = -_NEVER
         self.breaks = 0  # beacons that the bound had ruled out
-        self.slot_us = orders.timing.slot_us
-        self.allowed_us = orders.timing.guard_us // 2
-        self._orders = orders
+        self.slot_us = sync_config.timing.slot_us
+        self.allowed_us = sync_config.timing.guard_us // 2
+        self._sync_config = sync_config
         self._local_us = ticks_us() & TICKS_MASK
         self._forget_drift()
 
@@ -48,13 +48,13 @@ class AirClock(SlotClock):
         elapsed_us = local_us - then_us
         return (
             time_us + elapsed_us * _BILLION // (_BILLION + self.drift_ppb),
-            error_us + abs(elapsed_us) * self._doubt_ppb // _BILLION,
+            error_us + abs(elapsed_us) * self._uncertainty_ppb // _BILLION,
         )
 
     def spare_us(self, slot: int) -> int:
         """Of the half guard that this clock is allowed, what it will not need in that slot."""
         _, time_us, error_us = self._fix
-        error_us += ((slot + 1) * self.slot_us - time_us) * self._doubt_ppb // _BILLION
+        error_us += ((slot + 1) * self.slot_us - time_us) * self._uncertainty_ppb // _BILLION
         return max(self.allowed_us - error_us - _ROUNDING_US, 0)
 
     def observe(self, local_us: int, time_us: int, error_us: int) -> None:
@@ -75,15 +75,15 @@ class AirClock(SlotClock):
     def become_source(self, time_us: int) -> None:
         """From now, which is that time, its own ticks are right by definition."""
         self._fix, self.is_source = (self.local_us(), time_us, 0), True
-        self.drift_ppb = self._doubt_ppb = 0
+        self.drift_ppb = self._uncertainty_ppb = 0
         self._start_slots()
 
     @property
     def knows_drift(self) -> bool:
-        return self._doubt_ppb < self._orders.tolerance_ppb
+        return self._uncertainty_ppb < self._sync_config.tolerance_ppb
 
     def _forget_drift(self) -> None:
-        self.drift_ppb, self._doubt_ppb = 0, self._orders.tolerance_ppb
+        self.drift_ppb, self._uncertainty_ppb = 0, self._sync_config.tolerance_ppb
         self._baselines: "list[tuple[int, int, int]]" = []
 
     def _learn_drift(self) -> None:
@@ -93,10 +93,12 @@ class AirClock(SlotClock):
         then_local_us, then_us, then_error_us = self._baselines[0]
         span_us = time_us - then_us
         if span_us > 0:
-            doubt_ppb = (error_us + then_error_us) * _BILLION // span_us + self._orders.wander_ppb
-            if doubt_ppb < self._orders.tolerance_ppb:
+            uncertainty_ppb = (
+                error_us + then_error_us
+            ) * _BILLION // span_us + self._sync_config.wander_ppb
+            if uncertainty_ppb < self._sync_config.tolerance_ppb:
                 self.drift_ppb = (local_us - then_local_us - span_us) * _BILLION // span_us
-                self._doubt_ppb = doubt_ppb
+                self._uncertainty_ppb = uncertainty_ppb
 
     def _start_slots(self) -> None:
         local_us, time_us, error_us = self._fix
@@ -104,8 +106,8 @@ class AirClock(SlotClock):
         slot, into_us = divmod(time_us, slot_us)
         length, fraction = divmod((slot_us * rate << FRACTION_BITS) // _BILLION, 1 << FRACTION_BITS)
         lease_us = _NEVER
-        if self._doubt_ppb:
-            lease_us = max(self.allowed_us - error_us, 0) * _BILLION // self._doubt_ppb
+        if self._uncertainty_ppb:
+            lease_us = max(self.allowed_us - error_us, 0) * _BILLION // self._uncertainty_ppb
         ticks = local_us - into_us * rate // _BILLION & TICKS_MASK
         self.set(slot, ticks, length, fraction, (time_us + lease_us) // slot_us)
         self.has_time = True

@@ -27,7 +27,7 @@ _MARKS = ("slot", "log_bytes", "adrift_slots", "boots", "breaks", "error_us", "c
 _UNKNOWN = ("summed_from", "full_from", "drift_ppb", "outcome", "failure")
 
 
-class Ledger(Records):
+class FlashLog(Records):
     def __init__(self, store: "Store", clock: "AirClock", radio: "TimedRadio", slots: int) -> None:
         super().__init__()
         self.asleep_us = 0  # of the processor, since the last save

@@ -37,9 +37,9 @@ class Idler:
     def __init__(self, node: "DetachedNode", port: "Port") -> None:
         self._node = node
         self._port = port
-        self._chore_us = node.orders.timing.chore_us
+        self._chore_us = node.sync_config.timing.chore_us
         self._sleeper = None
-        if port.lightsleep and not node.orders.is_source:
+        if port.lightsleep and not node.sync_config.is_source:
             self._sleeper = Sleeper(port.lightsleep, node.clock.ticks_us)
         self._collected_at_us = 0
         self.stay_awake(AWAKE_US)
@@ -62,10 +62,10 @@ class Idler:
                 self._sleep(max(wait_us - ticks_between(began, node.clock.ticks_us()), 0))
 
     def _do_chore(self, wait_us: int) -> bool:
-        ledger, port, now_us = self._node.ledger, self._port, self._node.clock.local_us()
-        is_due = ledger.is_due() if wait_us > _SAVING_US else ledger.is_overdue()
-        if is_due and not ledger.meter["is_done"]:
-            ledger.save()
+        flash_log, port, now_us = self._node.flash_log, self._port, self._node.clock.local_us()
+        is_due = flash_log.is_due() if wait_us > _SAVING_US else flash_log.is_overdue()
+        if is_due and not flash_log.meter["is_done"]:
+            flash_log.save()
         elif now_us - self._collected_at_us > _COLLECT_EVERY_US:
             port.collect()  # or a full heap would choose the moment
             self._collected_at_us = now_us
@@ -83,7 +83,7 @@ class Idler:
         node = self._node
         if self._sleeper and node.is_radio_off:
             slept_us = self._sleeper.sleep(wait_us)
-            node.ledger.asleep_us += slept_us
+            node.flash_log.asleep_us += slept_us
             if slept_us:
                 return
         self._port.sleep_us(wait_us)

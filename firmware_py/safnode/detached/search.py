@@ -14,8 +14,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from safnode.detached.beacon import Beacons
     from safnode.detached.clock import AirClock
-    from safnode.detached.flash_log import Ledger
-    from safnode.detached.sync_config import Orders
+    from safnode.detached.flash_log import FlashLog
+    from safnode.detached.sync_config import SyncConfig
     from safnode.realtime.runner import Waits
     from safnode.realtime.stopwatch import TimedRadio
 
@@ -28,30 +28,30 @@ class Search:
         self,
         radio: "TimedRadio",
         clock: "AirClock",
-        ledger: "Ledger",
+        flash_log: "FlashLog",
         beacons: "Beacons",
-        orders: "Orders",
+        sync_config: "SyncConfig",
     ) -> None:
         self.tries = 0  # since the node last held the time for a whole round
         self._radio = radio
         self._clock = clock
-        self._ledger = ledger
+        self._flash_log = flash_log
         self._beacons = beacons
-        self._orders = orders
+        self._sync_config = sync_config
         self._rested_at_us = self._spent_us = 0
-        self._round_us = orders.round_slots * orders.timing.slot_us
-        self._cycle = 1 + orders.rest_per_search  # in tries
-        self._offsets = [offset for offset, whose in orders.turns if whose != MINE] or [0]
+        self._round_us = sync_config.round_slots * sync_config.timing.slot_us
+        self._cycle = 1 + sync_config.rest_per_search  # in tries
+        self._offsets = [offset for offset, whose in sync_config.cells if whose != MINE] or [0]
 
     def next_try(self) -> "tuple[int, int]":
         """Its start and its end, in local time."""
-        clock, timing, offsets = self._clock, self._orders.timing, self._offsets
+        clock, timing, offsets = self._clock, self._sync_config.timing, self._offsets
         now_us, round_us = clock.local_us(), self._round_us
         start_us = max(now_us, self._rested_at_us)
         whole_us = round_us + timing.wake_us + 2 * timing.slot_us
         if not clock.has_time:
             return start_us, start_us + whole_us
-        whole_us += self._orders.passing_slots * timing.slot_us
+        whole_us += self._sync_config.passing_slots * timing.slot_us
         whole_at_us = now_us + -clock.reckon(now_us)[0] % (2 * self._cycle * whole_us)
         time_us, error_us = clock.reckon(start_us)[0], clock.reckon(start_us + round_us)[1]
         early_us = error_us + timing.wake_us + timing.slack_us
@@ -73,7 +73,7 @@ class Search:
         while heard and clock.expiry_slot <= heard[0] + 1:
             heard = yield from self._beacons.hear(end_us)
         spent_us = clock.local_us() - began_us
-        self._ledger.count_search(spent_us)
+        self._flash_log.count_search(spent_us)
         self._spent_us = spent_us + (self._spent_us if self.tries else 0)
         self.tries += 1
         if self.tries >= FREE_TRIES and self._spent_us > _FREE_US:

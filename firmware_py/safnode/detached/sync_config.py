@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 MINE, PARENT, NEIGHBOUR = range(3)
 
 
-class Orders:
+class SyncConfig:
     def __init__(
         self,
         *,
@@ -20,7 +20,7 @@ class Orders:
         is_source: bool,
         round_slots: int,
         passing_slots: int,
-        turns: "Sequence[Sequence[int]]",
+        cells: "Sequence[Sequence[int]]",
         tolerance_ppb: int,
         wander_ppb: int,
         latency_us: int,
@@ -32,7 +32,7 @@ class Orders:
         self.is_source = is_source  # its clock is the run's
         self.round_slots = round_slots  # from one beacon to the next
         self.passing_slots = passing_slots  # from the first beacon of a round to its last
-        self.turns = turns  # (offset in a round, whose beacon), in order
+        self.cells = cells  # (offset in a round, whose beacon), in order
         self.tolerance_ppb = tolerance_ppb  # the most that its clock may drift from the source's
         self.wander_ppb = wander_ppb  # and the most that this may stray from its recent mean
         self.latency_us = latency_us  # the most from a beacon's stamp to its first bit

@@ -1,4 +1,4 @@
-"""The runner of a detached board. Before each action it takes the beacons' turns that are due.
+"""The runner of a detached board. Before each action it takes the beacons' cells that are due.
 
 Every node sends a beacon in each round, in slots that are clear at all its neighbours. It listens
 for its parent's. Only if that is missed, or is not direct, does it listen to the others too, so
@@ -20,30 +20,32 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from safnode.actions import Frame, Heard
     from safnode.detached.clock import AirClock
-    from safnode.detached.flash_log import Ledger
-    from safnode.detached.sync_config import Orders
+    from safnode.detached.flash_log import FlashLog
+    from safnode.detached.sync_config import SyncConfig
     from safnode.realtime.runner import Waits
     from safnode.realtime.stopwatch import TimedRadio
 
 
-class Keeper(Runner):
+class TimeSync(Runner):
     _clock: "AirClock"
-    _records: "Ledger"
+    _records: "FlashLog"
 
     def __init__(
         self,
         radio: "TimedRadio",
         clock: "AirClock",
-        ledger: "Ledger",
-        orders: "Orders",
+        flash_log: "FlashLog",
+        sync_config: "SyncConfig",
         node_id: int,
     ) -> None:
-        framing = Framing(orders.run, node_id)
-        super().__init__(radio, clock, orders.timing, ledger, framing, orders.senses_carrier)
-        self._orders = orders
-        self._beacons = Beacons(radio, clock, ledger, framing, orders)
-        self.search = Search(radio, clock, ledger, self._beacons, orders)
-        self._round = self._turn = 0  # the next turn: its round's first slot, and its place
+        framing = Framing(sync_config.run, node_id)
+        super().__init__(
+            radio, clock, sync_config.timing, flash_log, framing, sync_config.senses_carrier
+        )
+        self._sync_config = sync_config
+        self._beacons = Beacons(radio, clock, flash_log, framing, sync_config)
+        self.search = Search(radio, clock, flash_log, self._beacons, sync_config)
+        self._round = self._cell = 0  # the next cell: its round's first slot, and its place
         self._is_direct = self._was_direct = False  # in this round, and in the last
         self._last_heard = MINE  # whose beacon, in this round
         self._is_before_start = False
@@ -53,7 +55,7 @@ class Keeper(Runner):
         heard = None
         while not self._clock.has_time:
             heard = yield from self.search.listen(*self.search.next_try())
-        if self._orders.is_source and not self._clock.is_source:
+        if self._sync_config.is_source and not self._clock.is_source:
             self._clock.become_source(self._clock.reckon(self._clock.local_us())[0])
         self._fall_in(heard)
         self._is_before_start = self._clock.slot() < 0
@@ -68,7 +70,7 @@ class Keeper(Runner):
 
     def _spare_us(self, slot: int) -> int:
         """The source has no battery, and after a reset its neighbours may hold an older time."""
-        return 0 if self._orders.is_source else self._clock.spare_us(slot)
+        return 0 if self._sync_config.is_source else self._clock.spare_us(slot)
 
     def rest(self, slot: int) -> "Waits[None]":
         yield from self._keep_time(slot)
@@ -84,14 +86,14 @@ class Keeper(Runner):
         if self._is_before_start and slot >= 0:
             self._is_before_start = False
             yield from self.rest(-1)
-            yield from self._take_turns(0)
+            yield from self._use_cells(0)
             self._records.start_meter()
-        yield from self._take_turns(slot)
+        yield from self._use_cells(slot)
 
-    def _take_turns(self, before_slot: int) -> "Waits[None]":
-        clock, turns = self._clock, self._orders.turns
+    def _use_cells(self, before_slot: int) -> "Waits[None]":
+        clock, cells = self._clock, self._sync_config.cells
         while True:
-            offset, whose = turns[self._turn]
+            offset, whose = cells[self._cell]
             slot = self._round + offset
             if slot >= clock.expiry_slot:
                 start_us, end_us = self.search.next_try()
@@ -106,8 +108,8 @@ class Keeper(Runner):
                 yield from self._send_beacon(slot)
             elif self._is_wanted(whose):
                 yield from self._hear_beacon(slot, whose)
-            self._turn += 1
-            if self._turn == len(turns):
+            self._cell += 1
+            if self._cell == len(cells):
                 self._next_round()
 
     def _is_wanted(self, whose: int) -> bool:
@@ -118,20 +120,26 @@ class Keeper(Runner):
         return not self._was_direct
 
     def _next_round(self) -> None:
-        self._round, self._turn = self._round + self._orders.round_slots, 0
+        self._round, self._cell = self._round + self._sync_config.round_slots, 0
         self._was_direct, self._is_direct = self._is_direct, self._clock.is_source
         self._last_heard = MINE
-        if self._round + self._orders.turns[-1][0] < self._clock.expiry_slot or self._was_direct:
+        if (
+            self._round + self._sync_config.cells[-1][0] < self._clock.expiry_slot
+            or self._was_direct
+        ):
             self.search.tries = 0
 
     def _fall_in(self, heard: "tuple[int, bool] | None") -> None:
         """Go on from the present, after a search that ended on that beacon or on none."""
-        orders, slot = self._orders, heard[0] if heard else self._clock.slot()
-        offset = slot % orders.round_slots
-        self._round, self._turn = slot - offset, sum(turn[0] <= offset for turn in orders.turns)
-        self._is_direct = orders.is_source or bool(heard and heard[1])
+        sync_config, slot = self._sync_config, heard[0] if heard else self._clock.slot()
+        offset = slot % sync_config.round_slots
+        self._round, self._cell = (
+            slot - offset,
+            sum(cell[0] <= offset for cell in sync_config.cells),
+        )
+        self._is_direct = sync_config.is_source or bool(heard and heard[1])
         self._was_direct, self._last_heard = False, MINE
-        if self._turn == len(orders.turns):
+        if self._cell == len(sync_config.cells):
             self._next_round()
 
     def _send_beacon(self, slot: int) -> "Waits[None]":

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 VERSION = "0.2.0"  # of the firmware: the release of safnet that it belongs to
 SETTINGS_FILE = "safnode.json"
-ORDERS_FILE = "deployed/orders.json"
+SYNC_CONFIG_FILE = "deployed/orders.json"
 BUILD_FILE = "build.txt"  # in this folder
 
 

@@ -2,7 +2,7 @@
 
 import json
 
-from safnode.link import ORDERS_FILE, SETTINGS_FILE, packed, read
+from safnode.link import SETTINGS_FILE, SYNC_CONFIG_FILE, packed, read
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ def serve() -> None:
     if settings and settings.get("format") != SETTINGS_FORMAT:
         raise ValueError("%s is not in format %d" % (SETTINGS_FILE, SETTINGS_FORMAT))
     server = packed(_server, settings)
-    if read(ORDERS_FILE):  # it has been deployed, and stays so until it is collected
+    if read(SYNC_CONFIG_FILE):  # it has been deployed, and stays so until it is collected
         from safnode.link import testbed_detached
 
         testbed_detached.run()

@@ -12,11 +12,11 @@ if TYPE_CHECKING:
 _NEWS_BYTES = 22
 
 
-def upgrade(settings: "dict[str, Any]", seats: "list[Any]") -> None:
+def upgrade(settings: "dict[str, Any]", schedules: "list[Any]") -> None:
     """Add to those of its CONFIG what they leave to be guessed."""
     stays_on = settings.pop("stays_on", False)
     name = "slow_clock" if settings.get("period_slots") and not stays_on else "always_on"
-    if seats or settings.get("build") or settings.get("replans"):
+    if schedules or settings.get("build") or settings.get("replans"):
         name = "saf"
     settings["program"] = "safnode.macs." + name
     settings["access"] = "tdma" if len(settings["mac"]) > 3 else "backoff"

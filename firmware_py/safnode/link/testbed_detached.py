@@ -13,8 +13,8 @@ from binascii import hexlify, unhexlify
 from safnode.detached.idling import AWAKE_US, Idler
 from safnode.detached.node import DetachedNode
 from safnode.detached.store import Store
-from safnode.detached.sync_config import Orders
-from safnode.link import ORDERS_FILE, SETTINGS_FILE, read, testbed_kinds
+from safnode.detached.sync_config import SyncConfig
+from safnode.link import SETTINGS_FILE, SYNC_CONFIG_FILE, read, testbed_kinds
 from safnode.link.console import Console
 from safnode.link.server import Server
 from safnode.link.testbed import poll_within
@@ -43,7 +43,7 @@ def handle(server: "Any", kind: int, payload: bytes) -> bytes:
         _forget()
         os.mkdir(_FOLDER)
     elif kind == testbed_kinds.DETACH:
-        with open(ORDERS_FILE, "wb") as file:
+        with open(SYNC_CONFIG_FILE, "wb") as file:
             file.write(payload)
 
         def detach() -> None:
@@ -68,7 +68,7 @@ def run(is_first: bool = False) -> None:
 
 def _forget() -> None:
     if _FOLDER in os.listdir():
-        for name in sorted(os.listdir(_FOLDER), key=lambda name: name not in ORDERS_FILE):
+        for name in sorted(os.listdir(_FOLDER), key=lambda name: name not in SYNC_CONFIG_FILE):
             os.remove(_FOLDER + "/" + name)
         os.rmdir(_FOLDER)
 
@@ -80,7 +80,7 @@ class _Deployed(Server):
         self._is_loaded = self._is_released = self._was_asked = False
         super().__init__(Console())
         self._is_loaded, self._is_first = True, is_first
-        self._orders = Orders(**json.loads(read(ORDERS_FILE)))
+        self._sync_config = SyncConfig(**json.loads(read(SYNC_CONFIG_FILE)))
         self._store = Store(_FOLDER)
         self._radio: "Any" = _NoRadio()
         self.sleep_us, self.collect = time.sleep_us, gc.collect  # type: ignore[attr-defined]
@@ -106,7 +106,7 @@ class _Deployed(Server):
             fault = error
         ticks_us = time.ticks_us  # type: ignore[attr-defined]
         self._detached = node = DetachedNode(
-            self.node.config, self._orders, self._radio, self._store, ticks_us
+            self.node.config, self._sync_config, self._radio, self._store, ticks_us
         )
         idler = Idler(node, self)
         try:
@@ -149,18 +149,18 @@ class _Deployed(Server):
 
     def _handle(self, kind: int, payload: bytes) -> bytes:
         node, self._was_asked = self._detached, True
-        ledger = node.ledger
+        flash_log = node.flash_log
         if kind == testbed_kinds.FOLLOW:
             if payload:
                 node.offer_time(int(payload), self._is_first)
-            notes, ledger.live = ledger.live, b""
-            state = node.clock.has_time, ledger.meter["is_done"], ledger.meter["failure"]
-            who = node.orders.run, node.config.node_id
+            notes, flash_log.live = flash_log.live, b""
+            state = node.clock.has_time, flash_log.meter["is_done"], flash_log.meter["failure"]
+            who = node.sync_config.run, node.config.node_id
             return json.dumps(who + state + (notes.decode(),)).encode()
         if kind == testbed_kinds.METER:
-            if not ledger.meter["is_done"]:
-                ledger.save()
-            return json.dumps(ledger.meter).encode()
+            if not flash_log.meter["is_done"]:
+                flash_log.save()
+            return json.dumps(flash_log.meter).encode()
         if kind == testbed_kinds.LOG:
             return self._store.read_log(*json.loads(payload))
         if kind != testbed_kinds.RELEASE:

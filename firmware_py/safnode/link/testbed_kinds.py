@@ -10,7 +10,7 @@ ARM = TIME + 4  # get the session's firmware ready; it starts once its clock is 
 REPORT = TIME + 5  # set the clock, if a setting comes with it; the reply is the next records
 HALT = TIME + 6  # stop, and power the radio down
 STORE = TIME + 7  # keep a request in flash, for a detached life; with none, forget all
-DETACH = TIME + 8  # keep these orders too, and begin that life
+DETACH = TIME + 8  # keep this sync configuration too, and begin that life
 
 # A detached board takes only these.
 FOLLOW = TIME + 9  # offer the gateway's time; the reply is who it is, and its latest notes

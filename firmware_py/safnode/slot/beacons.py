@@ -27,8 +27,8 @@ def with_beacons(
     is_shared: bool,
 ) -> "Actions[None]":
     """`listens` and `sends` are offsets. With `is_shared`, the listens are among `actions`."""
-    turns = [] if is_shared else [(offset, LISTEN) for offset in listens]
-    coming = _beacon_slots(start, every_slots, end, turns + [(offset, SEND) for offset in sends])
+    cells = [] if is_shared else [(offset, LISTEN) for offset in listens]
+    coming = _beacon_slots(start, every_slots, end, cells + [(offset, SEND) for offset in sends])
     beacon_slot, beacon_op = next(coming)
     heard: "Heard" = None
     while True:
@@ -70,10 +70,10 @@ def with_beacons(
 
 
 def _beacon_slots(
-    start: int, every_slots: int, end: int, turns: "list[tuple[int, int]]"
+    start: int, every_slots: int, end: int, cells: "list[tuple[int, int]]"
 ) -> "Iterator[tuple[int, int]]":
-    while turns and start < end:
-        for offset, op in turns:
+    while cells and start < end:
+        for offset, op in cells:
             yield start + offset, op
         start += every_slots
     yield end, REST

@@ -75,41 +75,43 @@ class Settings:
 class Config:
     """The shared settings and this node's own part: its id, its row of the plan, its readings."""
 
-    __slots__ = ("beacons", "mac", "node_id", "readings", "seats", "settings")
+    __slots__ = ("beacons", "mac", "node_id", "readings", "schedules", "settings")
 
     def __init__(
         self,
         node_id: int,
         settings: Settings,
-        seats: "Sequence[Any]" = (),
+        schedules: "Sequence[Any]" = (),
         readings: "Sequence[Sequence[int]]" = (),
         mac: "AnyMac | None" = None,
         beacons: "Sequence[Any] | None" = None,
     ) -> None:
         self.node_id = node_id
         self.settings = settings
-        self.seats = seats  # what its program is told: under SAF, one for each level, lowest first
+        self.schedules = (
+            schedules  # what its program is told: under SAF, one for each level, lowest first
+        )
         self.readings = readings  # (sampling step, value), in order of step
-        self.mac = mac or settings.mac  # on planned air, with this node's colours
+        self.mac = mac or settings.mac  # on TDMA, with this node's colours
         self.beacons = beacons  # the arguments of `with_beacons`, if it is to send them itself
 
     def pack(self) -> "list[Any]":
         settings = dict(self.settings.__dict__)
         settings["access"], settings["mac"] = self.mac.name, self.mac.pack()
-        packed = [self.node_id, settings, pack_seats(self.seats), self.readings]
+        packed = [self.node_id, settings, pack_schedules(self.schedules), self.readings]
         return packed + [self.beacons] if self.beacons else packed
 
     @classmethod
     def unpack(cls, packed: "list[Any]") -> "Config":
-        node_id, fields, seats, readings = packed[:4]
+        node_id, fields, schedules, readings = packed[:4]
         fields = dict(fields)
         fields["mac"] = unpack_mac(fields.pop("access"), fields["mac"])
-        seats = seats and module(fields["program"]).unpack(seats)
-        return cls(node_id, Settings(**fields), seats, readings, None, *packed[4:])
+        schedules = schedules and module(fields["program"]).unpack(schedules)
+        return cls(node_id, Settings(**fields), schedules, readings, None, *packed[4:])
 
 
-def pack_seats(seats: "Sequence[Any]") -> "list[Any]":
-    return [seat.pack() for seat in seats]
+def pack_schedules(schedules: "Sequence[Any]") -> "list[Any]":
+    return [schedule.pack() for schedule in schedules]
 
 
 def module(name: str) -> "Any":

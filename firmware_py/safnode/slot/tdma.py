@@ -1,4 +1,4 @@
-"""The OR model on planned air: a step has one slot for each colour, and no frame ever collides.
+"""The OR model on TDMA: a step has one slot for each colour, and no frame ever collides.
 
 - No two neighbours of a listener share a colour. A sender sends once, in its own colour's slot.
 - A listener wakes only in its neighbours' slots, and takes the first message.

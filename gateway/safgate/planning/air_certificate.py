@@ -1,4 +1,4 @@
-"""The certificate's second half: on planned air, no frame that a node listens for can collide.
+"""The certificate's second half: on TDMA, no frame that a node listens for can collide.
 
 It shares no code with the colouring or the list schedule, and checks a user's as it does theirs.
 """
@@ -77,7 +77,7 @@ def cast_collision(network: Network, clustering: Clustering, casts: CastSlots) -
     return None
 
 
-def out_of_turn(clustering: Clustering, casts: CastSlots) -> tuple[int, int] | None:
+def out_of_order(clustering: Clustering, casts: CastSlots) -> tuple[int, int] | None:
     """A node that passes a cast on before it could have heard the other, or that has no slot."""
     child = np.flatnonzero(clustering.depth)
     parent, counts = clustering.parent[child], casts.repeats

@@ -9,7 +9,7 @@ from safgate.graph import Ints
 from safgate.planning.cast_slots import beacon_slots
 from safgate.planning.clustering import grow
 from safgate.planning.network import Network
-from safgate.planning.plan import Tier
+from safgate.planning.plan import PlannedLevel
 from safgate.planning.repetition import repeat_by_link
 
 
@@ -28,12 +28,14 @@ class BeaconTree:
     ready_at: Ints  # the slot after the last in which it listened, before it sends
 
     @classmethod
-    def of_news(cls, tier: Tier) -> "BeaconTree":
-        casts, parent = tier.casts, tier.clustering.parent
+    def of_news(cls, planned: PlannedLevel) -> "BeaconTree":
+        casts, parent = planned.casts, planned.clustering.parent
         assert casts is not None
         ready = np.zeros_like(parent)
         np.maximum.at(ready, parent, casts.up + casts.repeats.up)
-        ready = np.where(tier.clustering.depth > 0, casts.down[parent] + casts.repeats.down, ready)
+        ready = np.where(
+            planned.clustering.depth > 0, casts.down[parent] + casts.repeats.down, ready
+        )
         return cls(parent, casts.down, casts.repeats.down_sends, casts.repeats.down, True, ready)
 
     @classmethod
@@ -71,7 +73,7 @@ class Beacons:
         periods, place = np.divmod(listed, max(self.room_slots, 1))
         return np.asarray((periods + 1) * self.period_slots - self.room_slots + place)
 
-    def turns(self, is_sending: bool) -> tuple[Ints, Ints]:
+    def cells(self, is_sending: bool) -> tuple[Ints, Ints]:
         """(node, offset) of each slot in which a node sends, or listens; by node."""
         tree = self.tree
         first, count = (
@@ -85,7 +87,7 @@ class Beacons:
         size = len(self.tree.parent)
         listens, sends = (
             np.split(offsets, np.bincount(node, minlength=size).cumsum()[:-1])
-            for node, offsets in map(self.turns, (False, True))
+            for node, offsets in map(self.cells, (False, True))
         )
         return [
             [0, self.every_slots, end_slot, heard.tolist(), sent.tolist(), self.tree.is_shared]

@@ -14,8 +14,8 @@ from safgate.planning.certificate import Surroundings, split_diameter
 from safgate.planning.clustering import Clustering, grow
 from safgate.planning.forecast import Candidate, Forecast, Forecaster
 from safgate.planning.partitions import bands, cells, layers_from_rim
-from safgate.planning.plan import Request, Tier
-from safgate.planning.planned_levels import layered_tier, listed_tier
+from safgate.planning.plan import PlannedLevel, Request
+from safgate.planning.planned_levels import plan_layered, plan_listed
 from safgate.planning.repetition import level_budget
 from safnode.macs.saf.epochs import Level
 
@@ -33,11 +33,11 @@ class Stack:
     margin_hops: int  # that the next level inherits
 
     @property
-    def tiers(self) -> tuple[Tier, ...]:
+    def planned_levels(self) -> tuple[PlannedLevel, ...]:
         return tuple(
-            replace(part.tier, level=Level(*[*part.level.pack()[:4], True]))
+            replace(part.planned, level=Level(*[*part.level.pack()[:4], True]))
             if infers
-            else part.tier
+            else part.planned
             for part, infers in zip(self.levels, (*self.infers, False), strict=True)
         )
 
@@ -183,13 +183,13 @@ class BeepSearch:
         ]
 
     def _complete(self, stack: Stack) -> Candidate | None:
-        top, tiers = stack.levels[-1], stack.tiers
-        calls = self._forecaster.top_calls([tier.level for tier in tiers])
+        top, planned_levels = stack.levels[-1], stack.planned_levels
+        calls = self._forecaster.top_calls([planned.level for planned in planned_levels])
         if calls is None:
             return None
         noise = self._forecaster.noise_energy(stack.levels)
         energy = stack.energy + calls * top.call_energy + noise
-        return Candidate(tiers, energy, stack.dilation, stack.levels[0].awake_steps, noise)
+        return Candidate(planned_levels, energy, stack.dilation, stack.levels[0].awake_steps, noise)
 
     def _split(self, lower: Clustering, upper: Clustering) -> int:
         if (lower, upper) not in self._splits:
@@ -198,9 +198,9 @@ class BeepSearch:
 
     def _forecast(self, length: int, clustering: Clustering, rounds: int) -> Forecast:
         if (length, clustering, rounds) not in self._forecasts:
-            build = listed_tier if self._request.lists_beeps else layered_tier
-            tier = build(self._request.network, clustering, length, rounds, self._budget)
-            self._forecasts[length, clustering, rounds] = self._forecaster.forecast(tier)
+            build = plan_listed if self._request.lists_beeps else plan_layered
+            planned = build(self._request.network, clustering, length, rounds, self._budget)
+            self._forecasts[length, clustering, rounds] = self._forecaster.forecast(planned)
         return self._forecasts[length, clustering, rounds]
 
 

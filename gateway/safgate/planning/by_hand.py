@@ -8,14 +8,14 @@ import numpy as np
 
 from safgate.errors import InputError
 from safgate.graph import Graph, Ints
-from safgate.planning.air_certificate import cast_collision, out_of_turn
+from safgate.planning.air_certificate import cast_collision, out_of_order
 from safgate.planning.cast_slots import CastSlots, list_slots
 from safgate.planning.certificate import certify, lead_needed, needs, short_lead
 from safgate.planning.clustering import Clustering, grow, with_trees
 from safgate.planning.network import Network
 from safgate.planning.partitions import inside
-from safgate.planning.plan import Plan, Tier, listed_level
-from safgate.planning.planned_levels import beep_repeats, layered_tier, news_repeats
+from safgate.planning.plan import Plan, PlannedLevel, listed_level
+from safgate.planning.planned_levels import beep_repeats, news_repeats, plan_layered
 from safgate.planning.regions import cut_into_regions
 from safgate.planning.repetition import LinkRepeats, level_budget
 
@@ -53,7 +53,7 @@ def plan_by_hand(
         for number, wish in enumerate(wishes, 1)
     ]
     _check_kinds(graph, wishes, clusterings)
-    budget, tiers = level_budget(miss_budget, max(len(wishes), 1)), []
+    budget, planned_levels = level_budget(miss_budget, max(len(wishes), 1)), []
     for index, (_, need) in enumerate(needs(graph, epochs, clusterings)):
         wish, clustering = wishes[index], clusterings[index]
         rounds = (need.rounds or 0) if wish.rounds is None else wish.rounds
@@ -62,25 +62,27 @@ def plan_by_hand(
             lead = lead_needed(graph, epochs[:index], clusterings[:index])
             can_lose = has_faults or network.delivery is not None
             level = listed_level(wish.epoch_steps, 0, clustering, casts, lead, can_lose)
-            tiers.append(
-                Tier(level, clustering, casts=casts, near=cut_into_regions(graph).near(level))
+            planned_levels.append(
+                PlannedLevel(
+                    level, clustering, casts=casts, near=cut_into_regions(graph).near(level)
+                )
             )
         elif lists_beeps:
             casts = _casts(
                 network, wish, clustering, beep_repeats(network, clustering, rounds, budget)
             )
-            tiers.append(
-                Tier(
+            planned_levels.append(
+                PlannedLevel(
                     listed_level(wish.epoch_steps, rounds, clustering, casts),
                     clustering,
                     casts=casts,
                 )
             )
         else:
-            tiers.append(
-                layered_tier(network, clustering, wish.epoch_steps, rounds, budget, wish.infers)
+            planned_levels.append(
+                plan_layered(network, clustering, wish.epoch_steps, rounds, budget, wish.infers)
             )
-    plan = Plan(tuple(tiers))
+    plan = Plan(tuple(planned_levels))
     if flaw := flaw_of(network, plan, ids):
         if network.delivery is not None and any(wish.casts is not None for wish in wishes):
             flaw += ". On these links a cast is repeated: leave out casts to have them listed anew"
@@ -96,12 +98,12 @@ def flaw_of(network: Network, plan: Plan, ids: Sequence[int]) -> str | None:
 
 
 def air_flaw(network: Network, plan: Plan, ids: Sequence[int]) -> str | None:
-    for number, tier in enumerate(plan.tiers, 1):
-        if tier.casts is None:
+    for number, planned in enumerate(plan.planned_levels, 1):
+        if planned.casts is None:
             continue
-        if pair := out_of_turn(tier.clustering, tier.casts):
-            return f"at level {number}, node {ids[pair[0]]} has no turn after node {ids[pair[1]]}'s"
-        if collision := cast_collision(network, tier.clustering, tier.casts):
+        if pair := out_of_order(planned.clustering, planned.casts):
+            return f"at level {number}, node {ids[pair[0]]} has no cell after node {ids[pair[1]]}'s"
+        if collision := cast_collision(network, planned.clustering, planned.casts):
             return f"at level {number}, {collision.explain(ids)}"
     return None
 

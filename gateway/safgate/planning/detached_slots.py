@@ -98,7 +98,9 @@ class DetachedLayout(SlotLayout):
         errors_us = depth * (boards.hop_error_us + slot_us * boards.drift)
         baseline_us = min(1.5 * BASELINE_US, duration_slots * slot_us / 2)
         baseline_us += (self.beacons.every_slots if self.beacons else 1) * slot_us
-        doubt = np.minimum(2 * errors_us / baseline_us + boards.wander, boards.drift)
+        uncertainty = np.minimum(2 * errors_us / baseline_us + boards.wander, boards.drift)
         allowed_us = (slot_us - boards.unguarded_us) / 4
-        spare_us = np.maximum(allowed_us - errors_us - doubt * age_slots * slot_us, 0) * (depth > 0)
+        spare_us = np.maximum(allowed_us - errors_us - uncertainty * age_slots * slot_us, 0) * (
+            depth > 0
+        )
         return np.asarray(slot_us - boards.pause_us - 2 * spare_us)

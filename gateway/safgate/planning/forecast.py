@@ -12,7 +12,7 @@ from scipy import sparse
 
 from safgate.graph import Floats, Graph, Ints, unique
 from safgate.planning.clustering import Clustering, sum_to_centre
-from safgate.planning.plan import Request, Tier
+from safgate.planning.plan import PlannedLevel, Request
 from safgate.planning.repetition import Repetition, once
 from safnode.macs.saf.epochs import Level
 from safnode.macs.saf.notify import BORDER, OUTER, RELAY, REMOTE
@@ -27,7 +27,7 @@ _DEAREST_NODES = 64  # those whose listening and relaying may cost most are alwa
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    tier: Tier
+    planned: PlannedLevel
     call_energy: Floats  # of one idle Notify
     wake_energy: Floats  # of the beeps in a busy one
     beep_energy: Floats  # of all the beeps that it sends
@@ -39,18 +39,18 @@ class Forecast:
 
     @property
     def level(self) -> Level:
-        return self.tier.level
+        return self.planned.level
 
     @property
     def clustering(self) -> Clustering:
-        return self.tier.clustering
+        return self.planned.clustering
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
     """A whole plan, and what it would cost."""
 
-    tiers: tuple[Tier, ...]
+    planned_levels: tuple[PlannedLevel, ...]
     energy: Floats
     dilation: float
     awake_steps: Floats
@@ -59,13 +59,13 @@ class Candidate:
     frames: Floats | float = 0  # with news: the slots of its calls that are not silent
 
 
-def call_slots(tier: Tier, mac: "AnyMac", sample: Ints | slice) -> tuple[Floats, Floats]:
+def call_slots(planned: PlannedLevel, mac: "AnyMac", sample: Ints | slice) -> tuple[Floats, Floats]:
     """For those nodes: the slots of one idle call, and of the beeps that a busy one adds."""
-    level, clustering = tier.level, tier.clustering
-    role = (clustering.role if tier.repetition else clustering.thrifty_role)[sample]
+    level, clustering = planned.level, planned.clustering
+    role = (clustering.role if planned.repetition else clustering.thrifty_role)[sample]
     relays, borders = role & RELAY > 0, (role & BORDER > 0) & (level.rounds > 0)
-    if tier.casts:
-        repeats, size = tier.casts.repeats, len(clustering.depth)
+    if planned.casts:
+        repeats, size = planned.casts.repeats, len(clustering.depth)
         up, down = (
             np.bincount(clustering.parent, repeats.up, size)[sample],
             repeats.down[sample],
@@ -73,7 +73,7 @@ def call_slots(tier: Tier, mac: "AnyMac", sample: Ints | slice) -> tuple[Floats,
         across = (Graph(size, clustering.bridges).matrix @ repeats.across)[sample]
         beep = np.maximum(repeats.down_sends, repeats.across)[sample]
     else:
-        beeps = tier.repetition or once(len(clustering.depth))
+        beeps = planned.repetition or once(len(clustering.depth))
         up, down, across = (
             beeps.up_beeps[sample],
             beeps.down_beeps[sample],
@@ -106,22 +106,22 @@ class Forecaster:
         self.counted = ~np.isin(self.sample, request.mains)
         self._starters: dict[int, tuple[Ints, Ints, Ints]] = {}
 
-    def forecast(self, tier: Tier) -> Forecast:
-        settings, level, clustering = self._request.settings, tier.level, tier.clustering
+    def forecast(self, planned: PlannedLevel) -> Forecast:
+        settings, level, clustering = self._request.settings, planned.level, planned.clustering
         busy = self._busy_epochs(level, clustering)
-        call_energy, wake_energy = call_slots(tier, settings.mac, self.sample)
+        call_energy, wake_energy = call_slots(planned, settings.mac, self.sample)
         awake = self._awake_steps(busy, level.epoch_steps, clustering, settings.steps) * self._scale
         awake = np.minimum(awake, settings.steps)
         steps_on = self._request.activity.last_step_on[self.sample] + 1
         listening = self._awake_steps(busy, level.epoch_steps, clustering, steps_on)
         return Forecast(
-            tier,
+            planned,
             call_energy=call_energy,
             wake_energy=wake_energy,
             beep_energy=wake_energy * awake / level.epoch_steps,
-            awake_steps=np.where(tier.sleepless[self.sample], settings.steps, awake),
-            false_share=self._false_share(level, clustering, tier.repetition),
-            protocol_energy=self.protocol_energy(tier, listening),
+            awake_steps=np.where(planned.sleepless[self.sample], settings.steps, awake),
+            false_share=self._false_share(level, clustering, planned.repetition),
+            protocol_energy=self.protocol_energy(planned, listening),
             dilation=self.dilation(level),
             busy=busy,
         )
@@ -153,7 +153,7 @@ class Forecaster:
         )
         return slots / (settings.steps * settings.mac.step_slots)
 
-    def protocol_energy(self, tier: Tier, listening_steps: Floats) -> Floats:
+    def protocol_energy(self, planned: PlannedLevel, listening_steps: Floats) -> Floats:
         """Sends cost the same in every schedule; listening goes with the share of steps awake.
 
         `listening_steps` count only the pilot's start, and only until a node is done.
@@ -162,7 +162,7 @@ class Forecaster:
         steps_on = activity.last_step_on[self.sample] + 1
         scale = np.where(steps_on > activity.steps, self._scale, 1)
         share = np.where(
-            tier.sleepless[self.sample], 1, np.minimum(listening_steps * scale / steps_on, 1)
+            planned.sleepless[self.sample], 1, np.minimum(listening_steps * scale / steps_on, 1)
         )
         idle = np.minimum(self.always_on, steps_on * self.idle_slots[self.sample])
         return np.asarray(self.always_on - idle * (1 - share))

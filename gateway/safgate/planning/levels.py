@@ -10,7 +10,7 @@ from safgate.planning.activity import Activity
 from safgate.planning.brief import Brief, Repair
 from safgate.planning.by_hand import air_flaw, plan_by_hand
 from safgate.planning.certificate import Witness, certify
-from safgate.planning.node_schedules import seats_of
+from safgate.planning.node_schedules import node_schedules_of
 from safgate.planning.plan import Plan, Request
 from safgate.planning.schedule import ALWAYS_ON, SAF, Outline, Schedule
 from safgate.planning.trial import Trial
@@ -88,12 +88,12 @@ def hand_plan(brief: Brief) -> Plan | None:
 def frozen(brief: Brief, plan: Plan) -> Schedule:
     """With its steps back to back. No gateway can repair detached boards."""
     ids, graph = brief.survey.ids, brief.access.network.graph
-    is_by_chance = plan.tiers and not brief.goals.is_tuned
+    is_by_chance = plan.planned_levels and not brief.goals.is_tuned
     witness = certify(graph, plan.levels, plan.clusterings) if is_by_chance else None
     return replace(
         brief.back_to_back,
         program=SAF if plan.levels else ALWAYS_ON,
-        seats=seats_of(plan, graph.size),
+        node_schedules=node_schedules_of(plan, graph.size),
         levels=plan.levels,
         build=plan.build,
         build_slots=plan.build_slots,
@@ -105,12 +105,12 @@ def frozen(brief: Brief, plan: Plan) -> Schedule:
 
 def outline_of(plan: Plan, ids: Sequence[int], witness: Witness | None) -> Outline:
     return Outline(
-        [tier.clustering.count for tier in plan.tiers],
-        [tier.most_repeats for tier in plan.tiers],
+        [planned.clustering.count for planned in plan.planned_levels],
+        [planned.most_repeats for planned in plan.planned_levels],
         [ids[node] for node in plan.sleepless()],
         plan.predicted_energy,
         witness.explain(ids) if witness else None,
-        [tier.written(ids) for tier in plan.tiers],
+        [planned.written(ids) for planned in plan.planned_levels],
     )
 
 
@@ -131,7 +131,11 @@ def repair_of(brief: Brief, schedule: Schedule) -> Repair | None:
             plan = plan_for(brief, request)
         except InputError:  # the user's number of levels no longer fits
             plan = plan_for(brief, replace(request, level_count=None))
-        return replace(schedule, levels=plan.levels, seats=seats_of(plan, len(brief.survey.ids)))
+        return replace(
+            schedule,
+            levels=plan.levels,
+            node_schedules=node_schedules_of(plan, len(brief.survey.ids)),
+        )
 
     return repair if schedule.repairs else None
 

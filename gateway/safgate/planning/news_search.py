@@ -13,8 +13,8 @@ from safgate.planning.certificate import lead_hops
 from safgate.planning.clustering import Clustering, grow, link_weights, with_trees
 from safgate.planning.forecast import Candidate, Forecaster
 from safgate.planning.news_forecast import NewsForecaster
-from safgate.planning.plan import Request, Tier, listed_level
-from safgate.planning.planned_levels import layered_tier, news_slots
+from safgate.planning.plan import PlannedLevel, Request, listed_level
+from safgate.planning.planned_levels import news_slots, plan_layered
 from safgate.planning.regions import cut_into_regions
 from safgate.planning.repetition import level_budget
 from safgate.planning.thin_trees import Relief
@@ -53,10 +53,12 @@ class NewsSearch:
         self._tree = self._listed(grow(network, network.graph.pieces, is_thin=True))
         self.sleepless = self._tree.casts.repeats.sleepless
 
-    def completed(self, tier: Tier) -> Tier:
+    def completed(self, planned: PlannedLevel) -> PlannedLevel:
         """With each node's regions, which only the chosen plan needs."""
         return (
-            replace(tier, near=self._regions.near(tier.level)) if tier.level.carries_news else tier
+            replace(planned, near=self._regions.near(planned.level))
+            if planned.level.carries_news
+            else planned
         )
 
     def alone(self) -> list[Candidate]:
@@ -74,11 +76,11 @@ class NewsSearch:
         if request.period_steps is None:
             return
         whole = grow(request.network, request.network.graph.pieces)
-        tier = layered_tier(request.network, whole, request.period_steps, 0, self._budget)
-        top = forecaster.forecast(tier)
+        planned = plan_layered(request.network, whole, request.period_steps, 0, self._budget)
+        top = forecaster.forecast(planned)
         for news in alone:
-            lower, dilation = news.tiers[0], news.dilation + top.dilation
-            calls = forecaster.top_calls([lower.level, tier.level])
+            lower, dilation = news.planned_levels[0], news.dilation + top.dilation
+            calls = forecaster.top_calls([lower.level, planned.level])
             if calls is None or lower.level.epoch_steps == request.period_steps:
                 continue
             assert lower.casts is not None
@@ -88,7 +90,7 @@ class NewsSearch:
             energy = news.energy + calls * top.call_energy + top.beep_energy
             energy -= spared * _Tree(lower.clustering, lower.casts).listens[forecaster.sample]
             if dilation <= request.max_dilation:
-                yield Candidate((lower, tier), energy, dilation, news.awake_steps)
+                yield Candidate((lower, planned), energy, dilation, news.awake_steps)
 
     def over(self, stacks: list[Stack]) -> Iterator[Candidate]:
         """On a long field an epoch must be long, and levels of many clusters can pay within it."""
@@ -127,12 +129,12 @@ class NewsSearch:
         request, forecaster, sample = self._request, self._forecaster, self._forecaster.sample
         can_lose = request.has_faults or request.network.delivery is not None
         level = listed_level(length, 0, tree.clustering, tree.casts, lead, can_lose)
-        tier = Tier(level, tree.clustering, casts=tree.casts)
+        planned = PlannedLevel(level, tree.clustering, casts=tree.casts)
         dilation = forecaster.dilation(level) + (below.dilation if below else 1)
         if dilation > request.max_dilation:
             return None
-        tiers = (*(below.tiers if below else ()), tier)
-        sure_calls = forecaster.top_calls([each.level for each in tiers])
+        planned_levels = (*(below.planned_levels if below else ()), planned)
+        sure_calls = forecaster.top_calls([each.level for each in planned_levels])
         if sure_calls is None:
             return None
         answers, more_calls = self._news.calls(length)
@@ -143,14 +145,14 @@ class NewsSearch:
             calls = np.ceil(awake / lower_steps)
             energy += below.energy + calls * below.levels[-1].call_energy
         else:
-            energy += forecaster.protocol_energy(tier, listening)
+            energy += forecaster.protocol_energy(planned, listening)
         frames = answers * (tree.sends + tree.listens)[sample]
         listening_steps = listening.max() * request.activity.scale
-        return Candidate(tiers, energy, dilation, awake, None, listening_steps, frames)
+        return Candidate(planned_levels, energy, dilation, awake, None, listening_steps, frames)
 
     def _relieved(self, best: Candidate) -> _Tree | None:
         network, forecaster, tree = self._request.network, self._forecaster, self._tree
-        level, sample = best.tiers[0].level, forecaster.sample
+        level, sample = best.planned_levels[0].level, forecaster.sample
         answers, more_calls = self._news.calls(level.epoch_steps)
         calls = (forecaster.top_calls([level]) or 0) + more_calls
         own = best.energy - calls * tree.listens[sample] - answers * tree.sends[sample]

@@ -27,7 +27,7 @@ class Request:
     level_count: int | None = None  # if the user forces it
     noise: float = 0  # the chance in a slot that it passes for a beep
     notify: str = "beeps"  # or "news", or "auto" for the cheaper
-    idle_slots: Ints | None = None  # what a silent step costs each node, on planned air
+    idle_slots: Ints | None = None  # what a silent step costs each node, on TDMA
     has_faults: bool = False
     mains: tuple[int, ...] = ()  # nodes whose energy is free
     # In a run in seconds: how many periods it has with these levels, or None if they are too slow.
@@ -41,7 +41,7 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
-class Tier:
+class PlannedLevel:
     """One level with all that nodes need for it. Its casts are listed, or go layer by layer."""
 
     level: Level
@@ -81,7 +81,7 @@ class Tier:
 class Plan:
     """Levels run from the lowest up. With none, the radio is on in every step."""
 
-    tiers: tuple[Tier, ...] = ()
+    planned_levels: tuple[PlannedLevel, ...] = ()
     to_build: tuple[Level, ...] = ()  # in place of tiers, while the nodes are still to build them
     build: Any = None  # Settings.build
     build_slots: int = 0
@@ -90,15 +90,15 @@ class Plan:
 
     @property
     def levels(self) -> tuple[Level, ...]:
-        return self.to_build or tuple(tier.level for tier in self.tiers)
+        return self.to_build or tuple(planned.level for planned in self.planned_levels)
 
     @property
     def clusterings(self) -> tuple[Clustering, ...]:
-        return tuple(tier.clustering for tier in self.tiers)
+        return tuple(planned.clustering for planned in self.planned_levels)
 
     def sleepless(self) -> list[int]:
         """The nodes that stay awake at every level."""
-        flags = [tier.sleepless for tier in self.tiers]
+        flags = [planned.sleepless for planned in self.planned_levels]
         return np.flatnonzero(np.all(flags, axis=0)).tolist() if flags else []
 
 

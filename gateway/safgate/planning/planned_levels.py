@@ -1,35 +1,37 @@
-"""From clusters to a level that nodes can run: its repeats and, on planned air, its slots."""
+"""From clusters to a level that nodes can run: its repeats and, on TDMA, its slots."""
 
 from safgate.planning.cast_slots import CastSlots, list_slots
 from safgate.planning.clustering import Clustering
 from safgate.planning.network import Network
-from safgate.planning.plan import Tier, listed_level
+from safgate.planning.plan import PlannedLevel, listed_level
 from safgate.planning.repetition import LinkRepeats, repeat_by_link, repeat_for
 from safnode.macs.saf.epochs import Level
 
 _RETRIES_MISSED = 32  # a node that sleeps through a period also misses the retries that this causes
 
 
-def layered_tier(
+def plan_layered(
     network: Network,
     clustering: Clustering,
     epoch_steps: int,
     rounds: int,
     budget: float,
     infers: bool = False,
-) -> Tier:
+) -> PlannedLevel:
     beeps = repeat_for(network, clustering, rounds, budget)
     level = Level(epoch_steps, rounds, clustering.max_depth, beeps.repeats, infers)
-    return Tier(level, clustering, None if network.delivery is None else beeps)
+    return PlannedLevel(level, clustering, None if network.delivery is None else beeps)
 
 
-def listed_tier(
+def plan_listed(
     network: Network, clustering: Clustering, epoch_steps: int, rounds: int, budget: float
-) -> Tier:
+) -> PlannedLevel:
     casts = list_slots(
         network.disturbs, clustering, beep_repeats(network, clustering, rounds, budget)
     )
-    return Tier(listed_level(epoch_steps, rounds, clustering, casts), clustering, casts=casts)
+    return PlannedLevel(
+        listed_level(epoch_steps, rounds, clustering, casts), clustering, casts=casts
+    )
 
 
 def beep_repeats(

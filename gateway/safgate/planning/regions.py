@@ -21,7 +21,7 @@ class Regions:
     hops: np.ndarray  # by region and node: at least how far; the type's largest is no way
 
     def near(self, level: Level) -> list[bytes]:
-        """Each node's `NewsSeat.near`."""
+        """Each node's `NewsSchedule.near`."""
         reach, unit = level.epoch_steps + level.lead_hops, hop_unit(level)
         rows: list[bytes] = []
         far = np.iinfo(self.hops.dtype).max

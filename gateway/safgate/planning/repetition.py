@@ -24,7 +24,7 @@ class Repetition:
 
 @dataclass(frozen=True, eq=False)
 class LinkRepeats:
-    """Repetition on planned air, where each link has slots of its own. All is by node."""
+    """Repetition on TDMA, where each link has slots of its own. All is by node."""
 
     up: Ints  # sent to its parent
     down: Ints  # listened for, of its parent's

@@ -21,7 +21,7 @@ from safgate.planning.mpx_bounds import Mpx, level_for, plan_to_build
 from safgate.planning.mpx_tuner import tune_mpx
 from safgate.planning.network import GOOD_DELIVERY, WEAK_SHARE_OF_BUDGET, Network
 from safgate.planning.partitions import renumber
-from safgate.planning.plan import Plan, Request, Tier
+from safgate.planning.plan import Plan, PlannedLevel, Request
 from safgate.planning.repetition import repeat_for
 from safnode.macs.saf.epochs import Level, slots_for
 
@@ -54,7 +54,7 @@ def formed(
     for places in zip(*built, strict=True):
         centre, depth = np.array([(index_of[centre], depth) for centre, depth in places]).T
         clusterings.append(_as_built(good, centre, depth))
-    plan = Plan(tuple(map(Tier, levels, clusterings)))
+    plan = Plan(tuple(map(PlannedLevel, levels, clusterings)))
     return plan, _cut_off(plan) or certify(network.graph, plan.levels, clusterings)
 
 
@@ -115,7 +115,7 @@ def _planned(request: Request, levels: tuple[Level, ...]) -> Plan:
         centre = _voronoi_centres(network.graph, np.minimum(head_starts, level.depth))
         clusterings.append(grow(network, renumber(centre), np.unique(centre)))
     if network.delivery is None:
-        return Plan(tuple(map(Tier, levels, clusterings)))
+        return Plan(tuple(map(PlannedLevel, levels, clusterings)))
     budget = request.miss_budget * (1 - WEAK_SHARE_OF_BUDGET) / len(levels)
     repetitions = tuple(
         repeat_for(network, clustering, level.rounds, budget)
@@ -125,7 +125,7 @@ def _planned(request: Request, levels: tuple[Level, ...]) -> Plan:
         Level(level.epoch_steps, level.rounds, level.depth, repetition.repeats)
         for level, repetition in zip(levels, repetitions, strict=True)
     )
-    return Plan(tuple(map(Tier, levels, clusterings, repetitions)))
+    return Plan(tuple(map(PlannedLevel, levels, clusterings, repetitions)))
 
 
 def _voronoi_centres(graph: Graph, weights: np.ndarray) -> Ints:

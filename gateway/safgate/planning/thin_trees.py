@@ -1,4 +1,4 @@
-"""Trees for casts on planned air, where a node listens once to each of its neighbours in the tree.
+"""Trees for casts on TDMA, where a node listens once to each of its neighbours in the tree.
 
 So the trees are thin first, and then shallow. On lossy links a link weighs what its repeats cost.
 """

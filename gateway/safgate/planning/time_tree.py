@@ -44,8 +44,8 @@ class TimeTree:
         delivery[has_parent] = network.delivery_of(tree.parent[has_parent], has_parent.nonzero()[0])
         return cls(graph, source, beacons, tree.depth, delivery, max(tree.max_depth, *detours, 1))
 
-    def turns(self, paced: Beacons, node: int) -> list[tuple[int, int]]:
-        """A node's `Orders.turns`."""
+    def cells(self, paced: Beacons, node: int) -> list[tuple[int, int]]:
+        """A node's `SyncConfig.cells`."""
         tree = self.beacons
         whose = {other: NEIGHBOUR + at for at, other in enumerate(self.graph.neighbours[node])}
         whose[int(tree.parent[node])] = PARENT

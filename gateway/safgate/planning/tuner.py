@@ -38,14 +38,18 @@ def tune(request: Request) -> Plan:
         return forecaster.rank(energy, candidate.dilation, weight)
 
     allowed = (
-        it for it in _candidates(request, forecaster, search) if forced in (None, len(it.tiers))
+        it
+        for it in _candidates(request, forecaster, search)
+        if forced in (None, len(it.planned_levels))
     )
     best, always_on = min(allowed, key=rank, default=None), forecaster.worst(forecaster.always_on)
     if best is not None and (
         forced or request.count_periods or forecaster.worst(best.energy) < _WORTH_IT * always_on
     ):
-        tiers = tuple(map(search.completed, best.tiers)) if search else best.tiers
-        plan = Plan(tiers, predicted_energy=forecaster.worst(best.energy))
+        planned_levels = (
+            tuple(map(search.completed, best.planned_levels)) if search else best.planned_levels
+        )
+        plan = Plan(planned_levels, predicted_energy=forecaster.worst(best.energy))
         return replace(plan, notes=_cost_of_repetition(request, plan))
     if forced and not request.count_periods:
         raise InputError(
@@ -68,7 +72,10 @@ def _candidates(
     longest = None
     # Without carrier sense a beep costs what news does, so beeps can pay only below it.
     if best and request.lists_beeps and not request.level_count:
-        longest = min(best.tiers[0].level.epoch_steps, int(best.listening_steps)) // _LOWER_EPOCHS
+        longest = (
+            min(best.planned_levels[0].level.epoch_steps, int(best.listening_steps))
+            // _LOWER_EPOCHS
+        )
         if longest < SHORTEST_CLUSTER_EPOCH or not is_certain:
             return
     options, stacks = cluster_options(request, longest), list[Stack]()
@@ -107,7 +114,7 @@ def _why_not(request: Request, forecaster: Forecaster, best: Candidate | None) -
 
 
 def _cost_of_repetition(request: Request, plan: Plan) -> tuple[str, ...]:
-    repeats = max(tier.most_repeats for tier in plan.tiers)
+    repeats = max(planned.most_repeats for planned in plan.planned_levels)
     if repeats == 1:
         return ()
     perfect = tune(replace(request, network=Network(request.network.graph), level_count=None))

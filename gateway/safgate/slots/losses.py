@@ -51,7 +51,7 @@ class Losses:
         contended = self._contended
         done = self._done_in(moment.step) if moment.place >= 0 else set()
         done.update(senders)
-        if not contended and all(frames):  # as ever on planned air
+        if not contended and all(frames):  # as ever on TDMA
             done.update(hearers)
             return
         for node, frame in zip(hearers, frames, strict=True):

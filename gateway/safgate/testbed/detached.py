@@ -53,13 +53,13 @@ def store(
         storing.request(testbed_kinds.SENSOR, json.dumps(sensor).encode())
 
 
-def detach(link: Link, orders: dict[str, Any]) -> None:
+def detach(link: Link, sync_config: dict[str, Any]) -> None:
     with suppress(BoardResetError):  # the reply was lost, and the new life knows no such session
-        link.request(testbed_kinds.DETACH, json.dumps(orders, separators=(",", ":")).encode())
+        link.request(testbed_kinds.DETACH, json.dumps(sync_config, separators=(",", ":")).encode())
     link.greet()
     state = follow(link)
     if state is None or state.failure:
-        raise RunError(f"{link.name} did not start: {state.failure if state else 'no orders'}")
+        raise RunError(f"{link.name} did not start: {state.failure if state else 'no sync_config'}")
 
 
 def follow(link: Link, time_us: int | None = None) -> State | None:

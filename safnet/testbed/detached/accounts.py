@@ -16,9 +16,9 @@ from safgate.testbed.reports import Gap, Lost, Upto, parse
 from safnet.running.outcome import Outcome
 from safnet.running.recorder import Recording
 from safnet.testbed.comparison import notes_on_air
-from safnet.testbed.detached.configuration import Briefing
+from safnet.testbed.detached.configuration import Configuration
 from safnet.testbed.detached.deployment import Collected, Meter
-from safnet.testbed.record_log import Logbook
+from safnet.testbed.record_log import RecordLog
 from safnode.actions import LISTEN, SEND, SYNC
 
 _MOST_DRIFT = 0.01  # of the clock by which a board meters
@@ -39,21 +39,21 @@ class Accounts:
 
     def __init__(
         self,
-        briefing: Briefing,
+        configuration: Configuration,
         collected: Mapping[int, Collected],
         timeline: Timeline,
         recording: Recording,
         is_live: bool,
     ) -> None:
-        ids = briefing.run.world.field.ids
-        self._briefing, self._timeline, self._recording = briefing, timeline, recording
+        ids = configuration.run.world.field.ids
+        self._configuration, self._timeline, self._recording = configuration, timeline, recording
         self._meters = [collected[node].meter if node in collected else None for node in ids]
-        self.logbook = Logbook(ids, timeline, recording, is_live)
+        self.record_log = RecordLog(ids, timeline, recording, is_live)
         for index, node in enumerate(ids):
             if node in collected:
                 self._enter(index, collected[node])
             else:
-                self.logbook.take(index, Lost("it was not collected"))
+                self.record_log.take(index, Lost("it was not collected"))
 
     def outcome(self, predicted: Outcome) -> Outcome:
         results, built = zip(*map(self._result, range(len(self._meters))), strict=True)
@@ -75,19 +75,19 @@ class Accounts:
         )
 
     def _enter(self, index: int, collected: Collected) -> None:
-        logbook, meter, end = self.logbook, collected.meter, self._timeline.slots
+        record_log, meter, end = self.record_log, collected.meter, self._timeline.slots
         for line in collected.log.encode().splitlines():
             try:
                 record = parse(line)
             except (ValueError, LookupError, TypeError):
-                node = self._briefing.run.world.field.ids[index]
+                node = self._configuration.run.world.field.ids[index]
                 raise InputError(f"the log of node {node} is damaged: {line[:60]!r}") from None
-            logbook.take(index, record)
-        rest_us = tuple((meter.times_us - logbook.times_us[index]).tolist())
-        logbook.take(index, Upto(meter.slot, 0, 0, 0, rest_us))
+            record_log.take(index, record)
+        rest_us = tuple((meter.times_us - record_log.times_us[index]).tolist())
+        record_log.take(index, Upto(meter.slot, 0, 0, 0, rest_us))
         if meter.summed_from is not None:
-            logbook.mark_summed(index, meter.summed_from, meter.slot)
-        logbook.take(index, Gap(meter.slot if meter.full_from is None else meter.full_from, end))
+            record_log.mark_summed(index, meter.summed_from, meter.slot)
+        record_log.take(index, Gap(meter.slot if meter.full_from is None else meter.full_from, end))
 
     def _result(self, index: int) -> tuple[Any, Any]:
         meter = self._meters[index]
@@ -116,17 +116,17 @@ class Accounts:
     def _predicted_times(self, predicted: Outcome) -> StateTimes:
         """The source of time never sleeps."""
         times = StateTimes(*np.array(predicted.times))
-        times.cpu_awake[self._briefing.source] = predicted.slots_us
-        times.cpu_asleep[self._briefing.source] = 0
+        times.cpu_awake[self._configuration.source] = predicted.slots_us
+        times.cpu_asleep[self._configuration.source] = 0
         return times
 
     def _columns(self, predicted: Outcome) -> dict[str, Sequence[Any]]:
         joules = predicted.run.hardware.profile.joules(self._predicted_times(predicted)).total
         columns: dict[str, Sequence[Any]] = {
-            "radio_on_us": self.logbook.times_us.sum(axis=1).tolist(),
+            "radio_on_us": self.record_log.times_us.sum(axis=1).tolist(),
             "predicted_energy": predicted.energy.tolist(),
             "predicted_joules": [float(f"{each:.9g}") for each in joules],
-            "gap_slots": self.logbook.gap_slots.tolist(),
+            "gap_slots": self.record_log.gap_slots.tolist(),
         }
         for key in ("late_slots", "adrift_slots", "awake_us", "search_us"):
             columns[key] = [meter and getattr(meter, key) for meter in self._meters]
@@ -140,34 +140,34 @@ class Accounts:
         }
 
     def _figures(self, logged: Outcome, predicted: Outcome) -> dict[str, Any]:
-        briefing, ids = self._briefing, self._briefing.run.world.field.ids
+        configuration, ids = self._configuration, self._configuration.run.world.field.ids
         return {
-            "driver": briefing.boards.settings.driver,
-            "virtual_air": briefing.boards.is_virtual,
+            "driver": configuration.boards.settings.driver,
+            "virtual_air": configuration.boards.is_virtual,
             "detached": True,
-            "gateway": ids[briefing.source],
-            "slot_us": briefing.timing.slot_us,
-            "guard_us": briefing.timing.guard_us,
+            "gateway": ids[configuration.source],
+            "slot_us": configuration.timing.slot_us,
+            "guard_us": configuration.timing.guard_us,
             "sync_error_us": int(self._each("error_us").max()),
             "largest_correction_us": int(self._each("correction_us").max()),
             "sync_breaks": int(self._each("breaks").sum()),
             "late_slots": int(self._each("late_slots").sum()),
             "adrift_slots": int(self._each("adrift_slots").sum()),
-            "gap_slots": int(self.logbook.gap_slots.sum()),
+            "gap_slots": int(self.record_log.gap_slots.sum()),
             "resets": int(np.maximum(self._each("boots") - 1, 0).sum()),
             "stray_frames": int(self._each("stray").sum()),
-            "lost_boards": [ids[index] for index in sorted(self.logbook.lost)],
+            "lost_boards": [ids[index] for index in sorted(self.record_log.lost)],
             "estimated_boards": sum(not self._is_whole(meter) for meter in self._meters),
             "summed_boards": sum(bool(it and it.summed_from is not None) for it in self._meters),
             "predicted_receptions": predicted.receptions,
             "transcript_as_predicted": logged.fingerprint == predicted.fingerprint,
-            "think_us": briefing.timing.think_us,
+            "think_us": configuration.timing.think_us,
             "longest_thought_us": int(self._each("thought_us").max()),
-            "board_times": briefing.boards.costs._asdict(),
+            "board_times": configuration.boards.costs._asdict(),
         }
 
     def _notes(self, figures: dict[str, Any]) -> list[str]:
-        ids = self._briefing.run.world.field.ids
+        ids = self._configuration.run.world.field.ids
         return [text.format(figures[key]) for key, text in _NOTES.items() if figures[key]] + [
             f"Node {node} stopped its protocol: {meter.failure}"
             for node, meter in zip(ids, self._meters, strict=True)
@@ -178,5 +178,5 @@ class Accounts:
         """A board that was turned on late, or found the time late, has metered another span."""
         if meter is None or not meter.is_done or meter.boots > 1:
             return False
-        slots = meter.metered_us / self._briefing.timing.slot_us
+        slots = meter.metered_us / self._configuration.timing.slot_us
         return isclose(slots, self._timeline.slots, rel_tol=_MOST_DRIFT, abs_tol=_EDGE_SLOTS)

@@ -12,10 +12,10 @@ from safnet.running.outcome import Outcome
 from safnet.running.recorder import Recording
 from safnet.running.run import Run
 from safnet.testbed.detached.accounts import Accounts
-from safnet.testbed.detached.configuration import Boards, Briefing
+from safnet.testbed.detached.configuration import Boards, Configuration
 from safnet.testbed.detached.deployment import Collected
 
-Gather = Callable[[Briefing, Path | None], Mapping[int, Collected]]  # the records, by node id
+Gather = Callable[[Configuration, Path | None], Mapping[int, Collected]]  # the records, by node id
 _EMULATED = (
     "Only SAF ran on the detached boards. The other schedules are emulated, with the boards' slot "
     "and the field's delivery ratios."
@@ -30,14 +30,16 @@ class Detached(Backend):
     def run(self, name: str, run: Run, repair: Repair | None, folder: Path | None) -> Outcome:
         if name != lead():
             return replace(super().run(name, run, repair, folder), notes=[_EMULATED])
-        briefing = Briefing(run, self._measured_boards)
+        configuration = Configuration(run, self._measured_boards)
         predicted = self.predicted(run)  # a faulty protocol is not sent out
-        collected = self._gather(briefing, folder)
+        collected = self._gather(configuration, folder)
         with Recording(
             run, folder and folder / name, partial(self.progress, "reading the records")
         ) as recording:
-            accounts = Accounts(briefing, collected, run.timeline(), recording, briefing.is_live)
-            if briefing.is_live:
-                recording.run = run.with_readings(accounts.logbook.readings)
+            accounts = Accounts(
+                configuration, collected, run.timeline(), recording, configuration.is_live
+            )
+            if configuration.is_live:
+                recording.run = run.with_readings(accounts.record_log.readings)
                 predicted = self.predicted(recording.run)
             return accounts.outcome(predicted)

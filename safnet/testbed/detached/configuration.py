@@ -43,7 +43,7 @@ class Boards:
         return Measured(self.costs.airtime_us, bare, beacon_errors(self.costs, self.is_virtual))
 
 
-class Briefing:
+class Configuration:
     """Boards with real sensors get no readings."""
 
     def __init__(self, run: Run, boards: Boards) -> None:
@@ -61,8 +61,8 @@ class Briefing:
     def configs(self) -> list[Config]:
         return list(self.run.configs())
 
-    def orders(self, index: int, run: int) -> dict[str, Any]:
-        """The arguments of `safnode.detached.sync_config.Orders`."""
+    def sync_config(self, index: int, run: int) -> dict[str, Any]:
+        """The arguments of `safnode.detached.sync_config.SyncConfig`."""
         beacons, detachment = self._beacons, self._detachment
         rest = ceil(1 / (self.boards.settings.search_share or _SEARCH_SHARE)) - 1
         return {
@@ -71,8 +71,8 @@ class Briefing:
             "senses_carrier": self.run.world.medium == "cd",
             "is_source": index == self.source,
             "round_slots": beacons.every_slots,
-            "passing_slots": int(np.ptp(beacons.turns(is_sending=True)[1])),
-            "turns": detachment.tree.turns(beacons, index),
+            "passing_slots": int(np.ptp(beacons.cells(is_sending=True)[1])),
+            "cells": detachment.tree.cells(beacons, index),
             "tolerance_ppb": max(ceil(detachment.drift * 1e9), 1),
             "wander_ppb": ceil(detachment.wander * 1e9),
             "latency_us": self.boards.measured.errors.latency_us,

@@ -20,7 +20,7 @@ from safnet.scenario.settings import Scenario
 from safnet.scenario.units import duration_us
 from safnet.testbed.detached.backend import Detached
 from safnet.testbed.detached.collecting import awaited, collect, identify
-from safnet.testbed.detached.configuration import Boards, Briefing
+from safnet.testbed.detached.configuration import Boards, Configuration
 from safnet.testbed.detached.deployment import Collected, Deployment
 from safnet.testbed.detached.following import follow, run_time_us
 from safnet.testbed.session import boards_on_air
@@ -51,31 +51,31 @@ def _send_out(
     scratch: Path,
     log: Log,
     progress: Progress,
-    briefing: Briefing,
+    configuration: Configuration,
     folder: Path | None,
 ) -> dict[int, Collected]:
-    run, links = briefing.run, [remote.link for remote in fleet.remotes]
-    source, folder = briefing.source, folder or scratch
+    run, links = configuration.run, [remote.link for remote in fleet.remotes]
+    source, folder = configuration.source, folder or scratch
     progress("loading the boards", 0)
 
     def store(index: int) -> None:
         try:
             detached.store(
-                links[index], briefing.configs[index], run.job.source, fleet.wiring, sensor
+                links[index], configuration.configs[index], run.job.source, fleet.wiring, sensor
             )
         except BoardError as error:
             raise error.of_node(run.world.field.ids[index], 0) from None
 
     def detach(index: int) -> None:
         if index != source:
-            detached.detach(links[index], briefing.orders(index, deployment.run))
+            detached.detach(links[index], configuration.sync_config(index, deployment.run))
 
     fleet.on_each(store)
-    deployment = _deployment(briefing)
+    deployment = _deployment(configuration)
     deployment.write(folder)
     back = f"safnet collect {folder}"
     try:
-        detached.detach(links[source], briefing.orders(source, deployment.run))
+        detached.detach(links[source], configuration.sync_config(source, deployment.run))
         detached.follow(links[source], run_time_us(deployment))
         fleet.on_each(detach)
         if not fleet.is_virtual or folder != scratch:
@@ -98,9 +98,9 @@ def _send_out(
     return deployment.collected(folder)
 
 
-def _deployment(briefing: Briefing) -> Deployment:
-    run, settings = briefing.run, briefing.boards.settings
-    lead_us = _STARTING_US + _ROUNDS_TO_JOIN * briefing.round_us
+def _deployment(configuration: Configuration) -> Deployment:
+    run, settings = configuration.run, configuration.boards.settings
+    lead_us = _STARTING_US + _ROUNDS_TO_JOIN * configuration.round_us
     lead_us = max(lead_us, duration_us(settings.start_after or "0s"))
     starts_at = datetime.fromtimestamp(time.time() + lead_us / 1e6, UTC)
     return Deployment(
@@ -108,10 +108,10 @@ def _deployment(briefing: Briefing) -> Deployment:
         starts_at=starts_at,
         ends_at=starts_at + timedelta(microseconds=run.settings.slots * run.layout.slot_us),
         nodes=run.world.field.ids,
-        source=run.world.field.ids[briefing.source],
-        costs=briefing.boards.costs,
-        is_virtual=briefing.boards.is_virtual,
-        digest=briefing.digest(),
+        source=run.world.field.ids[configuration.source],
+        costs=configuration.boards.costs,
+        is_virtual=configuration.boards.is_virtual,
+        digest=configuration.digest(),
     )
 
 

@@ -20,7 +20,7 @@ from safnet.scenario.files import load_scenario
 from safnet.scenario.settings import Scenario
 from safnet.testbed.detached.backend import Detached
 from safnet.testbed.detached.collecting import collect, connect, identify
-from safnet.testbed.detached.configuration import Boards, Briefing
+from safnet.testbed.detached.configuration import Boards, Configuration
 from safnet.testbed.detached.deployment import Deployment
 from safnet.testbed.detached.following import follow
 
@@ -94,7 +94,10 @@ class Returns:
         length = timedelta(microseconds=run.settings.slots * run.layout.slot_us)
         if deployment.starts_at + length != deployment.ends_at:
             return False
-        briefing = Briefing(run, self._boards)
+        configuration = Configuration(run, self._boards)
         if deployment.format == 1:
-            return digest_of_format_1(briefing.configs, briefing.orders) == deployment.digest
-        return briefing.digest() == deployment.digest
+            return (
+                digest_of_format_1(configuration.configs, configuration.sync_config)
+                == deployment.digest
+            )
+        return configuration.digest() == deployment.digest

@@ -1,4 +1,4 @@
-"""The largest program that a board runs: a built-in protocol, planned air and news together.
+"""The largest program that a board runs: a built-in protocol, TDMA and news together.
 
 One board serves all, and it never forgets a name that it has loaded, so the last have least room.
 """

@@ -96,11 +96,11 @@ def but(node, column, value):
 @pytest.mark.parametrize(
     ("level", "told"),
     [
-        (but(2, 2, 0), "node 2 has no turn after node 3's"),
-        (but(2, 3, 2), "node 2 has no turn after node 0's"),
-        (but(2, 3, -1), "node 2 has no turn after node 0's"),
-        (but(0, 3, 1), "node 0 has no turn after node 2's"),
-        (but(1, 2, -1), "node 0 has no turn after node 1's"),
+        (but(2, 2, 0), "node 2 has no cell after node 3's"),
+        (but(2, 3, 2), "node 2 has no cell after node 0's"),
+        (but(2, 3, -1), "node 2 has no cell after node 0's"),
+        (but(0, 3, 1), "node 0 has no cell after node 2's"),
+        (but(1, 2, -1), "node 0 has no cell after node 1's"),
         (but(1, 2, 1), "in slot 1 of a call, node 0 is to hear node 1, but node 2"),
         (but(2, 1, 3), "the parents of node 2 go round in a circle"),
         (but(3, 1, 0), "node 3 has no link to its parent, 0"),
@@ -170,7 +170,7 @@ def test_a_stored_plan_gives_the_same_energy(seed, shape, delivery, medium):
 
 
 @pytest.mark.parametrize("medium", ["cd", "no-cd"])
-def test_a_run_s_plan_file_and_one_of_format_1_run_on_planned_air(medium, tmp_path):
+def test_a_run_s_plan_file_and_one_of_format_1_run_on_tdma(medium, tmp_path):
     keys = {"topology": "grid:6x2", "steps": 512, "event_rate": 0.004, "medium": medium}
     levels = [{"epoch": 2, "rounds": 2, "centres": [0, 5]}, {"epoch": 16}]
     first = safnet.run(keys, plan={"format": 1, "levels": levels}, out=tmp_path)

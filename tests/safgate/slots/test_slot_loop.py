@@ -138,7 +138,7 @@ def test_deadlines_that_are_put_off_do_not_pile_up():
     assert sum(meter.usage()[:2]).tolist() == [count, 10**9 + count]
 
 
-def test_silent_steps_cost_no_action_on_planned_air_either(monkeypatch):
+def test_silent_steps_cost_no_action_on_tdma_either(monkeypatch):
     resumptions, resume = [], loop._resume
     monkeypatch.setattr(loop, "_resume", lambda *it: resumptions.append(1) or resume(*it))
     keys = {"topology": "grid:5x5", "event_rate": 0, "schedule": "always-on", "steps": 10**6}

@@ -36,7 +36,7 @@ def test_a_day_misses_no_slot_and_gives_the_always_on_transcript():
             <= remote.clock.drift_error * 1e6 + WARMING_PPM
         )
     true_on_us = [board.on_us for board in world.boards]
-    assert ran.logbook.times_us.sum(axis=1) == pytest.approx(true_on_us, rel=2e-4)
+    assert ran.record_log.times_us.sum(axis=1) == pytest.approx(true_on_us, rel=2e-4)
     assert true_on_us == pytest.approx(ran.outcome.energy * world.timing.slot_us, rel=0.15)
 
 
@@ -50,7 +50,7 @@ def test_boards_that_always_listen_still_answer_the_gateway_in_the_shortest_slot
 
 
 @pytest.mark.parametrize("notify", ["beeps", "news"])
-def test_planned_air_keeps_the_shortest_slot_and_costs_what_the_emulator_says(notify):
+def test_tdma_keeps_the_shortest_slot_and_costs_what_the_emulator_says(notify):
     world = World({**BUSY, "mac": "planned", "notify": notify, "levels": 1})
     ran = world.run()
     assert ran.lapses == []
@@ -80,9 +80,9 @@ def test_records_that_find_no_room_are_shown_as_a_gap_and_no_microsecond_is_lost
     assert all(isinstance(lapse, Gap) for _, lapse in ran.lapses)
     missing = world.always_on.energy - ran.outcome.energy
     assert missing.any()
-    assert (missing <= ran.logbook.gap_slots).all()
+    assert (missing <= ran.record_log.gap_slots).all()
     true_on_us = [board.on_us for board in world.boards]
-    assert ran.logbook.times_us.sum(axis=1) == pytest.approx(true_on_us, rel=2e-4)
+    assert ran.record_log.times_us.sum(axis=1) == pytest.approx(true_on_us, rel=2e-4)
 
 
 @pytest.mark.parametrize("drift", [-200e-6, 0, 200e-6])

@@ -1,4 +1,4 @@
-"""News and planned air where links lose frames, noise wakes nodes, and nodes die."""
+"""News and TDMA where links lose frames, noise wakes nodes, and nodes die."""
 
 import random
 
@@ -129,7 +129,7 @@ def test_the_field_recovers_within_a_period(victim, medium, tmp_path):
     events = events_file(tmp_path, *((PERIOD * period, 0) for period in (1, 2, 3, 5)))
     keys = NEWS | {"topology": "grid:5x5", "events": events, "steps": 7 * PERIOD}
     keys |= {"medium": medium, "mac": "auto"}
-    tree = plan_for(prepared(keys)).tiers[0].clustering
+    tree = plan_for(prepared(keys)).planned_levels[0].clustering
     node = int(tree.centre[0] if victim == "root" else tree.parent[tree.parent[0]])
     fault = {"kind": "die", "node": node, "step": 2 * PERIOD + 1}
     summary = safnet.run(keys, faults=[fault], out=tmp_path / "run").summary

@@ -108,7 +108,10 @@ def test_one_round_too_few_is_refused_and_does_lose_messages():
         if not lowest.rounds:
             continue
         short = Level(lowest.epoch_steps, lowest.rounds - 1, lowest.depth)
-        plan = replace(plan, tiers=(replace(plan.tiers[0], level=short), *plan.tiers[1:]))
+        plan = replace(
+            plan,
+            planned_levels=(replace(plan.planned_levels[0], level=short), *plan.planned_levels[1:]),
+        )
         assert certify(setup.field.graph, plan.levels, plan.clusterings) is not None
         failed += bool(ran(setup, plan).missed)
         tried += 1

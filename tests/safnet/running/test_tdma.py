@@ -1,4 +1,4 @@
-"""On perfect links planned air is the OR model, and neither news nor beeps change a transcript."""
+"""On perfect links TDMA is the OR model, and neither news nor beeps change a transcript."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from plain_simulator import simulate
 from random_runs import SHAPES, gossip, plan_for, prepared, ran, random_keys
 from safgate.planning.air_certificate import colour_collision
 from safgate.planning.by_hand import flaw_of
-from safnode.macs.saf.news import NewsSeat
+from safnode.macs.saf.news import NewsSchedule
 from support import rows
 
 MEDIA = ("or", "cd", "no-cd")
@@ -34,7 +34,7 @@ def check(keys, folder, piloted=None):
     assert max(max(slots, default=0) for slots in on.values() or [()]) < saf.timeline.slots
     if medium != "or":
         met, unexplained = collisions(folder, graph, medium == "cd")
-        beeps = [f"notify-{at}" for at, it in enumerate(plan.tiers, 1) if it.casts is None]
+        beeps = [f"notify-{at}" for at, it in enumerate(plan.planned_levels, 1) if it.casts is None]
         assert ([each for each in met if each[2] not in beeps], unexplained) == ([], [])
         other = ran(setup, plan, seed=2**40)
         assert (other.fingerprint, other.energy.tolist()) == (saf.fingerprint, saf.energy.tolist())
@@ -54,7 +54,7 @@ def test_a_run_is_one_of_the_or_model_and_needs_no_luck(seed, medium, shape, tmp
 )
 def test_regions_of_several_nodes(seed, medium, shape, tmp_path):
     plan = check(random_keys(seed, medium, shape, size=270), tmp_path)
-    assert np.bincount([row[0] for row in plan.tiers[-1].near]).max() > 2
+    assert np.bincount([row[0] for row in plan.planned_levels[-1].near]).max() > 2
 
 
 @pytest.mark.parametrize("medium", MEDIA)
@@ -98,14 +98,14 @@ def test_the_radio_log_does_not_explain_a_run_of_the_or_medium(tmp_path):
 @pytest.mark.parametrize("medium", MEDIA)
 def test_a_wake_up_one_step_late_is_caught(medium, monkeypatch):
     setup = floods(nx.path_graph(30), medium, {"epoch": 12, "news": True})
-    plan, hops_to = plan_for(setup), NewsSeat.hops_to
+    plan, hops_to = plan_for(setup), NewsSchedule.hops_to
     in_time = ran(setup, plan)
 
-    def one_more(seat, regions):
-        hops = hops_to(seat, regions)
+    def one_more(schedule, regions):
+        hops = hops_to(schedule, regions)
         return hops and hops + 1
 
-    monkeypatch.setattr(NewsSeat, "hops_to", one_more)
+    monkeypatch.setattr(NewsSchedule, "hops_to", one_more)
     late = ran(setup, plan)
     assert late.missed
     assert not in_time.missed

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 import support
 from safnode.detached.clock import AirClock
-from safnode.detached.flash_log import Ledger
+from safnode.detached.flash_log import FlashLog
 from safnode.detached.sleeper import Sleeper
 from safnode.detached.store import Store
-from safnode.detached.sync_config import Orders
+from safnode.detached.sync_config import SyncConfig
 from safnode.realtime.clock import TICKS_MASK
 
 ORDERS = {
@@ -25,7 +25,7 @@ ORDERS = {
     "is_source": False,
     "round_slots": 1000,
     "passing_slots": 10,
-    "turns": [],
+    "cells": [],
     "tolerance_ppb": 80_000,
     "wander_ppb": 5000,
     "latency_us": 500,
@@ -37,7 +37,9 @@ SLOT_US = 44_500
 @given(st.integers(-80, 80), st.integers(-(10**9), 10**13), st.integers(0, 2**32))
 def test_the_true_time_is_within_the_bound_and_the_slot_with_it(drift_ppm, start_us, seed):
     chance, now_us = random.Random(seed), start_us
-    clock = AirClock(lambda: now_us + now_us * drift_ppm // 10**6 & TICKS_MASK, Orders(**ORDERS))
+    clock = AirClock(
+        lambda: now_us + now_us * drift_ppm // 10**6 & TICKS_MASK, SyncConfig(**ORDERS)
+    )
     for _ in range(40):
         error_us = chance.randint(5, 3000)
         clock.observe(
@@ -55,7 +57,7 @@ def test_the_true_time_is_within_the_bound_and_the_slot_with_it(drift_ppm, start
 
 
 def test_a_beacon_that_the_bound_rules_out_is_believed_and_counted():
-    clock = AirClock(lambda: 0, Orders(**ORDERS))
+    clock = AirClock(lambda: 0, SyncConfig(**ORDERS))
     clock.observe(0, 1_000_000, 100)
     clock.observe(0, 1_000_000, 5000)
     assert clock.reckon(0)[1] < 120
@@ -66,9 +68,9 @@ def test_a_beacon_that_the_bound_rules_out_is_believed_and_counted():
 def test_a_real_micropython_reckons_alike(tmp_path):
     source = f"""
 from safnode.detached.clock import AirClock
-from safnode.detached.sync_config import Orders
+from safnode.detached.sync_config import SyncConfig
 now = [{TICKS_MASK - 5}]
-clock = AirClock(lambda: now[0] & {TICKS_MASK}, Orders(**{ORDERS!r}))
+clock = AirClock(lambda: now[0] & {TICKS_MASK}, SyncConfig(**{ORDERS!r}))
 for beacon in range(-2, 40):
     now[0] += 300_009_000
     clock.observe(clock.local_us(), beacon * 300_000_000, 900)
@@ -99,8 +101,8 @@ def test_sleep_ends_early_by_what_it_has_ended_late():
 
 
 def power_on(store):
-    clock = AirClock(lambda: 0, Orders(**ORDERS))
-    return Ledger(store, clock, SimpleNamespace(take_times_us=lambda: [1, 2, 3, 4]), 1000)
+    clock = AirClock(lambda: 0, SyncConfig(**ORDERS))
+    return FlashLog(store, clock, SimpleNamespace(take_times_us=lambda: [1, 2, 3, 4]), 1000)
 
 
 @pytest.mark.parametrize("cut_in", ["append", "write_meter"])
@@ -113,17 +115,17 @@ def test_a_power_cut_in_a_save_leaves_the_save_before(cut_in, tmp_path):
         raise KeyboardInterrupt
 
     store = Store(str(tmp_path))
-    ledger = power_on(store)
-    ledger.note((1, 0, 2, 11))
-    ledger.save()
-    ledger.note((2, 0, 2, 222_222))
+    flash_log = power_on(store)
+    flash_log.note((1, 0, 2, 11))
+    flash_log.save()
+    flash_log.note((2, 0, 2, 222_222))
     setattr(store, cut_in, cut)
     with pytest.raises(KeyboardInterrupt):
-        ledger.save()
+        flash_log.save()
     store = Store(str(tmp_path))
-    ledger = power_on(store)
-    ledger.note((3, 0, 2, 33))
-    ledger.save()
+    flash_log = power_on(store)
+    flash_log.note((3, 0, 2, 33))
+    flash_log.save()
     meter = store.read_meter()
     assert store.read_log(0, meter["log_bytes"]) == b"note 1 2 11\nnote 3 2 33\n"
     assert (meter["times_us"], meter["boots"]) == ([2, 4, 6, 8], 2)
@@ -138,21 +140,21 @@ def test_a_rename_that_removed_the_old_meter_first_loses_nothing(tmp_path):
 
 
 def test_a_full_flash_stops_nothing(tmp_path):
-    ledger = power_on(Store(str(tmp_path / "nowhere")))
-    ledger.note((1, 0, 2, 11))
-    ledger.save()
-    assert (ledger.meter["times_us"], ledger.meter["full_from"]) == ([1, 2, 3, 4], 0)
+    flash_log = power_on(Store(str(tmp_path / "nowhere")))
+    flash_log.note((1, 0, 2, 11))
+    flash_log.save()
+    assert (flash_log.meter["times_us"], flash_log.meter["full_from"]) == ([1, 2, 3, 4], 0)
 
 
 def test_a_micropython_that_is_killed_as_it_saves_has_whole_saves_only(tmp_path):
     source = f"""
 from safnode.detached.clock import AirClock
-from safnode.detached.flash_log import Ledger
-from safnode.detached.sync_config import Orders
+from safnode.detached.flash_log import FlashLog
+from safnode.detached.sync_config import SyncConfig
 from safnode.detached.store import Store
 class Radio:
     take_times_us = lambda self: [1, 0, 0, 0]
-ledger = Ledger(Store("."), AirClock(lambda: 0, Orders(**{ORDERS!r})), Radio(), 1000)
+ledger = FlashLog(Store("."), AirClock(lambda: 0, SyncConfig(**{ORDERS!r})), Radio(), 1000)
 while True:
     ledger.note((ledger.meter["times_us"][0], 0, 2, 7))
     ledger.save()
@@ -174,7 +176,7 @@ while True:
 
 
 def test_what_a_listener_can_spare_shrinks_with_its_bound():
-    clock = AirClock(lambda: 0, Orders(**ORDERS))
+    clock = AirClock(lambda: 0, SyncConfig(**ORDERS))
     clock.observe(0, 0, 1000)
     for slot in (0, 1000, clock.expiry_slot - 2):
         bound_us = 1000 + (slot + 1) * SLOT_US * 80e-6

@@ -13,7 +13,7 @@ __all__ = ["program", "unpack"]
 def program(firmware: "Firmware") -> "Actions[None]":
     config = firmware.config
     if not config.settings.build:
-        return sleeping(firmware.run, config.seats, config.settings, config.settings.start_slot)
+        return sleeping(firmware.run, config.schedules, config.settings, config.settings.start_slot)
     from safnode.macs.saf.mpx import built_first
 
     return built_first(firmware)

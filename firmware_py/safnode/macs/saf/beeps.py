@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def saf(
     run: "Execution",
-    seats: "Sequence[Any]",
+    schedules: "Sequence[Any]",
     step: int,
     end: int,
     slot: int,
@@ -29,28 +29,28 @@ def saf(
 
     `below` runs the levels under `lowest`.
     """
-    if not seats:
+    if not schedules:
         yield run.execute(step, end, slot)
         return
-    mac, top = run.mac, len(seats) - 1
-    epoch_slots = slots_per_epoch([seat.level for seat in seats], mac)
+    mac, top = run.mac, len(schedules) - 1
+    epoch_slots = slots_per_epoch([schedule.level for schedule in schedules], mac)
     idle_so_far = 0  # bit j: every level-j epoch of the current higher epoch was idle
     j = top
     while step < end:
-        seat = seats[j]
-        level = seat.level
+        schedule = schedules[j]
+        level = schedule.level
         stop = min(step + level.epoch_steps, end)
         if step >= run.call_step:
             yield run.attend(step, slot)
         if (
             level.infers
             and idle_so_far >> j & 1
-            and (stop == end or stop % seats[j + 1].level.epoch_steps == 0)
+            and (stop == end or stop % schedules[j + 1].level.epoch_steps == 0)
         ):
             awake = True
         else:
             purpose = NOTIFY + 1 + j if run.purpose == PROTOCOL else run.purpose
-            awake = yield notify(seat, run.due < stop, slot, purpose, mac, run.seed, run.id)
+            awake = yield notify(schedule, run.due < stop, slot, purpose, mac, run.seed, run.id)
         if awake:
             idle_so_far &= ~(1 << j)
             if j > lowest:
@@ -60,9 +60,9 @@ def saf(
                 continue
             first_slot = slot + level.notify_beeps * mac.beep_slots
             if below and lowest:
-                yield from below(run, seats[:lowest], step, stop, first_slot)
+                yield from below(run, schedules[:lowest], step, stop, first_slot)
             else:
                 yield run.execute(step, stop, first_slot)
         step, slot = stop, slot + epoch_slots[j]
-        while j < top and step % seats[j + 1].level.epoch_steps == 0:
+        while j < top and step % schedules[j + 1].level.epoch_steps == 0:
             j += 1

@@ -11,7 +11,7 @@ import struct
 from safnode.actions import BUILD
 from safnode.macs.saf.beeps import saf
 from safnode.macs.saf.epochs import Level, slots_for
-from safnode.macs.saf.notify import BORDER, RELAY, Seat
+from safnode.macs.saf.notify import BORDER, RELAY, NotifySchedule
 from safnode.macs.saf.periods import in_turn, sleeping
 from safnode.protocol import Node, Protocol
 from safnode.random import BUILD_STREAM, Random
@@ -57,33 +57,35 @@ class NaivelyBuildMpx(Protocol):
 
 def built_first(firmware: "Firmware") -> "Actions[None]":
     config = firmware.config
-    seats, firmware.built, slot = yield from build_msc(config.node_id, config.settings)
-    yield from sleeping(firmware.run, seats, config.settings, slot)
+    schedules, firmware.built, slot = yield from build_msc(config.node_id, config.settings)
+    yield from sleeping(firmware.run, schedules, config.settings, slot)
 
 
 def build_msc(
     node_id: int, settings: "Settings"
-) -> "Actions[tuple[list[Seat], list[list[int]], int]]":
-    """Build each level under SAF on those below. Returns seats, places and the first free slot.
+) -> "Actions[tuple[list[NotifySchedule], list[list[int]], int]]":
+    """Build each level under SAF on those below. It gives schedules, places and the next slot.
 
     `settings.build` holds [radius, steps, packed level] for each level, lowest first. A level
     with no steps keeps the clusters of the one below.
     """
-    seats: "list[Seat]" = []
+    schedules: "list[NotifySchedule]" = []
     places: "list[list[int]]" = []
     slot = settings.start_slot
     for radius, steps, packed in settings.build:
         level = Level(*packed)
         if steps:
             node = Node(node_id, settings, lambda entry: None)
-            node.random = Random(settings.seed, BUILD_STREAM, node_id, len(seats))
+            node.random = Random(settings.seed, BUILD_STREAM, node_id, len(schedules))
             mpx = NaivelyBuildMpx(node, radius, steps, level.depth)
             run = Execution(mpx, node, settings.but(steps=steps), purpose=BUILD)
-            yield from in_turn(saf(run, seats, 0, steps, slot))
-            slot += slots_for(steps, [seat.level for seat in seats], settings.mac)
-        seats.append(Seat(level, mpx.depth, RELAY | BORDER, level.repeats, level.repeats))
+            yield from in_turn(saf(run, schedules, 0, steps, slot))
+            slot += slots_for(steps, [schedule.level for schedule in schedules], settings.mac)
+        schedules.append(
+            NotifySchedule(level, mpx.depth, RELAY | BORDER, level.repeats, level.repeats)
+        )
         places.append(mpx.result())
-    return seats, places, slot
+    return schedules, places, slot
 
 
 def exponential(random: Random, mean: int) -> int:

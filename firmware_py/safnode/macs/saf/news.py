@@ -31,26 +31,26 @@ _NOTHING = b"\xff" * _STEP_BYTES + bytes(MAX_REGIONS // 8)  # said only where an
 _EVERYWHERE = bytes(_STEP_BYTES) + b"\xff" * (MAX_REGIONS // 8)
 
 
-class NewsSeat:
+class NewsSchedule:
     """A node's place in the call, and its distances.
 
-    `turns` has a first slot and a number of slots for each child's Upcast, then for my Upcast, my
+    `cells` has a first slot and a number of slots for each child's Upcast, then for my Upcast, my
     parent's Downcast and my Downcast. `near` has a region and its distance, in `hop_unit`s and
     rounded down, for each region within reach: my own first, and then by distance.
     """
 
-    __slots__ = ("is_sleepless", "level", "near", "turns")
+    __slots__ = ("cells", "is_sleepless", "level", "near")
 
     def __init__(
-        self, level: "Level", turns: "Sequence[int]", near: "bytes | str", is_sleepless: bool
+        self, level: "Level", cells: "Sequence[int]", near: "bytes | str", is_sleepless: bool
     ) -> None:
         self.level = level
-        self.turns = turns
+        self.cells = cells
         self.near = unhexlify(near) if isinstance(near, str) else near
         self.is_sleepless = is_sleepless
 
     def pack(self) -> "list[Any]":
-        return [self.level.pack(), [self.turns, hexlify(self.near).decode(), self.is_sleepless]]
+        return [self.level.pack(), [self.cells, hexlify(self.near).decode(), self.is_sleepless]]
 
     def hops_to(self, news: bytes) -> "int | None":
         """At least how far its nearest region is, or None if all are out of reach."""
@@ -66,52 +66,52 @@ def hop_unit(level: "Level") -> int:
 
 
 def follow_news(
-    run: "Any", seats: "Sequence[Any]", step: int, end: int, slot: int, below: "Simulate"
+    run: "Any", schedules: "Sequence[Any]", step: int, end: int, slot: int, below: "Simulate"
 ) -> "Parts":
-    """Simulate steps `step` to `end` under the last seat. Only the first may be a sampling step."""
-    seat: NewsSeat = seats[-1]
-    level, purpose = seat.level, NOTIFY + len(seats)
+    """Simulate steps `step` to `end` under the last level. Only the first may be for sampling."""
+    schedule: NewsSchedule = schedules[-1]
+    level, purpose = schedule.level, NOTIFY + len(schedules)
     length = level.epoch_steps
     lower_slots, epoch_slots = (
-        (run.mac.step_slots,) + slots_per_epoch([it.level for it in seats], run.mac)
+        (run.mac.step_slots,) + slots_per_epoch([it.level for it in schedules], run.mac)
     )[-2:]
-    lower_steps = seats[-2].level.epoch_steps if len(seats) > 1 else 1
+    lower_steps = schedules[-2].level.epoch_steps if len(schedules) > 1 else 1
     is_owed = False
     while step < end:
         if step >= run.call_step:
             yield run.attend(step, slot)
-        own = _frame(run.due - step, 1 << seat.near[0]) if run.due < end else None
-        news = yield call(seat, own, slot, purpose, is_owed)
-        if seat.is_sleepless:
+        own = _frame(run.due - step, 1 << schedule.near[0]) if run.due < end else None
+        news = yield call(schedule, own, slot, purpose, is_owed)
+        if schedule.is_sleepless:
             news = _EVERYWHERE
         if news is None or news == _NOTHING:
             return
         skipped, first = divmod(_steps_ahead(news), length)
         step, slot = step + skipped * length, slot + skipped * epoch_slots
-        stop, hops = min(step + length, end), seat.hops_to(news)
+        stop, hops = min(step + length, end), schedule.hops_to(news)
         if hops is not None:
             asleep = (first + max(hops - level.lead_hops, 0)) // lower_steps
             wake_step = step + asleep * lower_steps
             wake_slot = slot + level.notify_beeps + asleep * lower_slots
-            if wake_step < stop and len(seats) > 1:
-                yield from below(run, seats[:-1], wake_step, stop, wake_slot)
+            if wake_step < stop and len(schedules) > 1:
+                yield from below(run, schedules[:-1], wake_step, stop, wake_slot)
             elif wake_step < stop:
                 yield run.execute(wake_step, stop, wake_slot)
         step, slot = stop, slot + epoch_slots
-        is_owed = level.always_answers and not seat.is_sleepless
+        is_owed = level.always_answers and not schedule.is_sleepless
 
 
 def call(
-    seat: NewsSeat, news: "bytes | None", slot: int, purpose: int, is_owed: bool
+    schedule: NewsSchedule, news: "bytes | None", slot: int, purpose: int, is_owed: bool
 ) -> "Actions[bytes | None]":
     """One Upcast and Downcast. With `is_owed` the root answers even if it has nothing to tell."""
-    turns = seat.turns
-    up, down = len(turns) - 6, len(turns) - 2
-    for turn in range(0, len(turns), 2):
-        start = slot + turns[turn]
-        end = start + turns[turn + 1]
-        if turn == up or turn == down:  # noqa: SIM109, as a tuple would be allocated
-            while start < end and (news or (is_owed and turn == down)):
+    cells = schedule.cells
+    up, down = len(cells) - 6, len(cells) - 2
+    for cell in range(0, len(cells), 2):
+        start = slot + cells[cell]
+        end = start + cells[cell + 1]
+        if cell == up or cell == down:  # noqa: SIM109, as a tuple would be allocated
+            while start < end and (news or (is_owed and cell == down)):
                 yield SEND, start, start + 1, purpose, (NEWS_FRAME, news or _NOTHING), 0
                 start += 1
             continue
@@ -119,9 +119,9 @@ def call(
             heard = yield LISTEN, start, end, purpose, 1, 0
             start = end if heard is None else heard[0] + 1
             if heard is not None and heard[4] == NEWS_FRAME:
-                news = merged(news, heard[1], seat.level.epoch_steps) if news else heard[1]
+                news = merged(news, heard[1], schedule.level.epoch_steps) if news else heard[1]
                 break
-            if start == end and turn > up and (news or is_owed):
+            if start == end and cell > up and (news or is_owed):
                 news = _EVERYWHERE
     return news
 

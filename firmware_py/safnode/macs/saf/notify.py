@@ -4,7 +4,7 @@
   wakes more nodes. (The casts that carry real messages are in `casts`.)
 - A node that holds the bit stops listening, and sends at most once up, once down and once across.
 - Rounds before the last only serve the Intercast, so nodes off the way to a border sit them out.
-- Without carrier sense, beeps that meet are lost. Each is then a backoff, or on planned air has a
+- Without carrier sense, beeps that meet are lost. Each is then a backoff, or on TDMA has a
   slot of its own.
 - Every call takes a fixed number of slots, so a sleeping node can compute when to wake.
 """
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from safnode.macs.saf.epochs import Level
 
     # A cast; when in a round I listen, and for how many beeps; when I send, and how many.
-    Turn: TypeAlias = Sequence[int]
+    Cell: TypeAlias = Sequence[int]
 
 UP = 1
 DOWN = 2
@@ -34,10 +34,10 @@ OUTER = 8  # it is on no path from the centre to a border node
 REMOTE = 16  # nor is its parent, which therefore passes the beep down only in the last round
 
 
-class Seat:
+class NotifySchedule:
     """A node's place at one level. It listens for `up_beeps` and `down_beeps` of the repeats.
 
-    On planned air, `listed` gives its turns in the Upcast, the Downcast and the Intercast.
+    On TDMA, `listed` gives its cells in the Upcast, the Downcast and the Intercast.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class Seat:
         role: int,
         up_beeps: int = 1,
         down_beeps: int = 1,
-        listed: "Sequence[Sequence[Turn]] | None" = None,
+        listed: "Sequence[Sequence[Cell]] | None" = None,
     ) -> None:
         self.level = level
         self.depth = depth
@@ -56,8 +56,8 @@ class Seat:
         self.down_beeps = down_beeps
         self.listed = listed
         casts = listed or ([upcast(self)], [downcast(self)], [intercast(self)])
-        up, down, across = [tuple(turns) for turns in casts]
-        self.last_round: "tuple[Turn, ...]" = up + down
+        up, down, across = [tuple(cells) for cells in casts]
+        self.last_round: "tuple[Cell, ...]" = up + down
         self.first_round = self.middle_round = up + down + across
         if role & OUTER and level.rounds:
             self.middle_round = () if role & REMOTE else (tuple(down[0][:3]) + (0, 0),)
@@ -68,42 +68,48 @@ class Seat:
         return [self.level.pack(), packed + [self.listed] if self.listed else packed]
 
 
-def upcast(seat: Seat) -> "Turn":
+def upcast(schedule: NotifySchedule) -> "Cell":
     """The deepest layer sends first. A leaf need not listen, and the centre need not send."""
-    repeats = seat.level.repeats
-    send_at = (seat.level.depth - seat.depth) * repeats
-    listens = seat.role & RELAY and seat.depth < seat.level.depth
-    beeps = seat.up_beeps if listens else 0
-    return UP, send_at - repeats, beeps, send_at, repeats if seat.depth else 0
+    repeats = schedule.level.repeats
+    send_at = (schedule.level.depth - schedule.depth) * repeats
+    listens = schedule.role & RELAY and schedule.depth < schedule.level.depth
+    beeps = schedule.up_beeps if listens else 0
+    return UP, send_at - repeats, beeps, send_at, repeats if schedule.depth else 0
 
 
-def downcast(seat: Seat) -> "Turn":
+def downcast(schedule: NotifySchedule) -> "Cell":
     """The centre sends first. It need not listen, and a leaf need not send."""
-    repeats = seat.level.repeats
-    send_at = (seat.level.depth + seat.depth) * repeats
-    sends = seat.role & RELAY and seat.depth < seat.level.depth
-    beeps = seat.down_beeps if seat.depth else 0
+    repeats = schedule.level.repeats
+    send_at = (schedule.level.depth + schedule.depth) * repeats
+    sends = schedule.role & RELAY and schedule.depth < schedule.level.depth
+    beeps = schedule.down_beeps if schedule.depth else 0
     return DOWN, send_at - repeats, beeps, send_at, repeats if sends else 0
 
 
-def intercast(seat: Seat) -> "Turn":
+def intercast(schedule: NotifySchedule) -> "Cell":
     """Border nodes that hold the bit send, while the others listen."""
-    repeats = seat.level.repeats
-    at = 2 * seat.level.depth * repeats
-    beeps = repeats if seat.role & BORDER else 0
+    repeats = schedule.level.repeats
+    at = 2 * schedule.level.depth * repeats
+    beeps = repeats if schedule.role & BORDER else 0
     return ACROSS, at, beeps, at, beeps
 
 
 def notify(
-    seat: Seat, holds: bool, slot: int, purpose: int, mac: "Any", seed: int, node_id: int
+    schedule: NotifySchedule,
+    holds: bool,
+    slot: int,
+    purpose: int,
+    mac: "Any",
+    seed: int,
+    node_id: int,
 ) -> "Actions[bool]":
     """One call of Notify, from `slot` on. Returns True for "stay awake"."""
-    level, width = seat.level, mac.beep_slots
+    level, width = schedule.level, mac.beep_slots
     sent = 0  # the casts in which I have passed the beep on
     rounds_left = level.rounds
-    turns = seat.first_round if rounds_left else seat.last_round
+    cells = schedule.first_round if rounds_left else schedule.last_round
     while True:
-        for cast, listen_at, listen_beeps, send_at, send_beeps in turns:
+        for cast, listen_at, listen_beeps, send_at, send_beeps in cells:
             if listen_beeps and not holds:
                 start = slot + listen_at * width
                 end = start + listen_beeps * width
@@ -121,7 +127,7 @@ def notify(
                             start, purpose, (BEEP_FRAME, BEEP), seed, node_id, start
                         )
         if not rounds_left:
-            return holds or seat.role & SLEEPLESS != 0
+            return holds or schedule.role & SLEEPLESS != 0
         rounds_left -= 1
-        turns = seat.middle_round if rounds_left else seat.last_round
+        cells = schedule.middle_round if rounds_left else schedule.last_round
         slot += level.round_beeps * width

@@ -24,42 +24,44 @@ _MOST_OFFSETS = 128
 
 
 def unpack(packed: "list[Any]") -> "list[Any]":
-    seats: "list[Any]" = []
+    schedules: "list[Any]" = []
     for level, place in packed:
         level = Level(*level)
         if level.carries_news:
-            from safnode.macs.saf.news import NewsSeat
+            from safnode.macs.saf.news import NewsSchedule
 
-            seats.append(NewsSeat(level, *place))
+            schedules.append(NewsSchedule(level, *place))
         else:
-            from safnode.macs.saf.notify import Seat
+            from safnode.macs.saf.notify import NotifySchedule
 
-            seats.append(Seat(level, *place))
-    return seats
+            schedules.append(NotifySchedule(level, *place))
+    return schedules
 
 
 def sleeping(
-    run: "Execution", seats: "Sequence[Any]", settings: "Settings", slot: int
+    run: "Execution", schedules: "Sequence[Any]", settings: "Settings", slot: int
 ) -> "Actions[None]":
     samples = run.has_timers or overrides(type(run.protocol), "sense")
-    if samples or settings.replans or settings.period_slots or not seats[-1].level.carries_news:
-        return periods(run, seats, settings, slot)
+    if samples or settings.replans or settings.period_slots or not schedules[-1].level.carries_news:
+        return periods(run, schedules, settings, slot)
     # No send comes unforeseen.
-    return in_turn(simulate(run, seats, settings.start_step, settings.steps, slot))
+    return in_turn(simulate(run, schedules, settings.start_step, settings.steps, slot))
 
 
-def simulate(run: "Execution", seats: "Sequence[Any]", step: int, end: int, slot: int) -> "Parts":
+def simulate(
+    run: "Execution", schedules: "Sequence[Any]", step: int, end: int, slot: int
+) -> "Parts":
     """The levels, each on those below it. A board loads only the kinds that it needs."""
-    lowest = len(seats)
-    while lowest and not seats[lowest - 1].level.carries_news:
+    lowest = len(schedules)
+    while lowest and not schedules[lowest - 1].level.carries_news:
         lowest -= 1
-    if seats and lowest == len(seats):
+    if schedules and lowest == len(schedules):
         from safnode.macs.saf.news import follow_news
 
-        return follow_news(run, seats, step, end, slot, simulate)
+        return follow_news(run, schedules, step, end, slot, simulate)
     from safnode.macs.saf.beeps import saf
 
-    return saf(run, seats, step, end, slot, lowest, simulate)
+    return saf(run, schedules, step, end, slot, lowest, simulate)
 
 
 def in_turn(parts: "Parts") -> "Actions[None]":
@@ -75,28 +77,28 @@ def in_turn(parts: "Parts") -> "Actions[None]":
 
 def periods(
     run: "Execution",
-    seats: "Sequence[Any]",
+    schedules: "Sequence[Any]",
     settings: "Settings",
     slot: int,
 ) -> "Actions[None]":
     """The whole run. With `settings.replans`, each period opens with a slot for a new plan."""
     step, steps, opening = settings.start_step, settings.steps, int(settings.replans)
-    length = _period_steps(seats, settings)
-    period_slots, pattern = _slots(length, seats, settings), None
+    length = _period_steps(schedules, settings)
+    period_slots, pattern = _slots(length, schedules, settings), None
     while step < steps:
         heard: "Heard" = None
         idle = (min(run.due, run.call_step, steps) - step) // length
         if idle > 1 and settings.skips_idle:
             if pattern is None:
                 pattern = _idle_pattern(
-                    simulate(run, seats, step, step + length, opening), period_slots, opening
+                    simulate(run, schedules, step, step + length, opening), period_slots, opening
                 )
             if pattern and not pattern[1]:  # a node with no neighbour
                 step, slot = step + idle * length, slot + idle * period_slots
                 continue
             if pattern:
                 end_slot = slot + (idle - 1) * period_slots + pattern[1][-1] + 1
-                heard = yield LISTEN, slot, end_slot, NOTIFY + len(seats), pattern, 0
+                heard = yield LISTEN, slot, end_slot, NOTIFY + len(schedules), pattern, 0
                 idle = idle if heard is None else (heard[0] - slot) // period_slots
                 step, slot = step + idle * length, slot + idle * period_slots
                 if heard is None:
@@ -105,11 +107,11 @@ def periods(
             heard = yield LISTEN, slot, slot + 1, REPLAN, 1, 0
         if opening and heard is not None and heard[0] == slot:
             if heard[4] == PLAN_FRAME:
-                seats = unpack(json.loads(heard[1]))
-                period_slots, pattern = _slots(length, seats, settings), None
+                schedules = unpack(json.loads(heard[1]))
+                period_slots, pattern = _slots(length, schedules, settings), None
             heard = None
         parts, returned = (
-            simulate(run, seats, step, min(step + length, steps), slot + opening),
+            simulate(run, schedules, step, min(step + length, steps), slot + opening),
             None,
         )
         while True:
@@ -125,15 +127,15 @@ def periods(
     run.call_timers(steps)
 
 
-def _period_steps(seats: "Sequence[Any]", settings: "Settings") -> int:
-    if settings.replans or settings.period_slots or seats[-1].level.carries_news:
+def _period_steps(schedules: "Sequence[Any]", settings: "Settings") -> int:
+    if settings.replans or settings.period_slots or schedules[-1].level.carries_news:
         return settings.period_steps
-    length: int = seats[-1].level.epoch_steps
+    length: int = schedules[-1].level.epoch_steps
     return length
 
 
-def _slots(length: int, seats: "Sequence[Any]", settings: "Settings") -> int:
-    levels = [seat.level for seat in seats]
+def _slots(length: int, schedules: "Sequence[Any]", settings: "Settings") -> int:
+    levels = [schedule.level for schedule in schedules]
     return settings.period_slots or settings.replans + slots_for(length, levels, settings.mac)
 
 

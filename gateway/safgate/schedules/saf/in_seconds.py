@@ -129,9 +129,9 @@ def _designs_from(
         return pilot.duration_us / _likely_period_us(brief, slots * pilot.slot_us)
 
     def design(plan: Plan) -> list[_Design]:
-        if not plan.tiers:
+        if not plan.planned_levels:
             return []
-        top, steps = plan.tiers[-1], pilot.settings.period_steps
+        top, steps = plan.planned_levels[-1], pilot.settings.period_steps
         shares = top.level.carries_news and not (request.has_faults or brief.hardware.detachment)
         tree = BeaconTree.of_news(top) if shares else brief.beacon_tree
         calls = 1 if top.level.carries_news else steps / top.level.epoch_steps

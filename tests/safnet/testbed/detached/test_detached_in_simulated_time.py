@@ -77,13 +77,13 @@ def test_a_listener_is_on_for_its_own_bound_and_half_a_guard():
 @pytest.mark.parametrize("sign", [-1, 1], ids=["early", "late"])
 def test_a_neighbour_that_errs_by_all_of_its_half_guard_is_heard(sign, monkeypatch):
     def held_off(clock, slot, offset_us=0):
-        is_wrong = clock._orders.turns == wrong_turns
+        is_wrong = clock._sync_config.cells == wrong_cells
         return until_us(clock, slot, offset_us) + is_wrong * sign * (clock.allowed_us - 1500)
 
     def put_off(run):  # its beacons stay true, and so do its neighbours' clocks
-        wrong_turns.extend(run.boards[2].node.orders.turns)
+        wrong_cells.extend(run.boards[2].node.sync_config.cells)
 
-    wrong_turns, until_us = [], AirClock.until_us
+    wrong_cells, until_us = [], AirClock.until_us
     monkeypatch.setattr(AirClock, "until_us", held_off)
     run = Deployed(RING | {"duration": "1h", "event_rate": "6/h"}, [(-1e9, put_off)])
     assert run.figures["transcript_as_predicted"]
@@ -177,7 +177,7 @@ def test_it_takes_no_time_from_another_run():
     run = Deployed(RING | {"duration": "1h"}, [(600, enlist_elsewhere)])
     assert run.sends_s[4] == []
     assert not run.boards[4].node.clock.has_time
-    assert run.boards[4].node.ledger.meter["stray"] > 0
+    assert run.boards[4].node.flash_log.meter["stray"] > 0
 
 
 def test_a_full_log_costs_records_and_no_energy(monkeypatch, tmp_path):
