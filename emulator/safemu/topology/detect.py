@@ -1,7 +1,9 @@
 """From a file to its reader: that of a known format, of a table, or of plain nodes."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from safemu.field import Field
@@ -26,10 +28,11 @@ _WRAPPERS = ("items", "nodes", "motes", "sensors", "positions", "graph", "elemen
 
 
 def read_file(path: str, rules: Rules) -> Draft | Field:
-    unread.refuse_binary(path)
+    unread.refuse_binary(path, start := _first_bytes(path))
     notices: list[str] = []
-    text, encoding = unzipped(path, notices), None
-    if text is None:
+    if start.startswith(b"PK\x03\x04"):
+        text, encoding = unzipped(path, notices), None
+    else:
         text, encoding = read_text_and_encoding(path, MAX_FILE_BYTES)
     source = _parsed(Source(path, rules, without_wrapping(text)), notices)
     found = _read(source)
@@ -42,6 +45,14 @@ def read_file(path: str, rules: Rules) -> Draft | Field:
             )
         found.notices += notices + _cut_short(text)
     return found
+
+
+def _first_bytes(path: str) -> bytes:
+    with suppress(OSError, ValueError):  # reading it as text names the cause
+        if Path(path).is_file():  # a pipe can be read only once
+            with Path(path).open("rb") as file:
+                return file.read(128)
+    return b""
 
 
 def _parsed(source: Source, notices: list[str]) -> Source:

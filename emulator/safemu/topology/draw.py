@@ -8,6 +8,7 @@ import numpy as np
 from safemu.field import Field
 from safemu.topology.placement import layout
 from safgate.errors import InputError, import_extra
+from safgate.files.whole_files import writing
 
 ENDINGS = (".svg", ".png", ".pdf")
 _MAX_LABELS = 80
@@ -49,12 +50,9 @@ def draw(field: Field, path: Path, title: str) -> None:
         axes.set_axis_off()
     else:
         axes.set(xlabel="x (m)", ylabel="y (m)")
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-            figure.savefig(path, dpi=150)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    with writing(path), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(path, dpi=150)
 
 
 def _printable(text: str) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 from safemu.topology.draft import MAX_FILE_BYTES, some
 from safgate.errors import InputError
 from safgate.files.archives import open_member, open_zip
-from safgate.files.text import MAX_GZIP_RATIO, MIB, decoded
+from safgate.files.text import MAX_GZIP_RATIO, MIB, ByteStream, decoded
 
 MAX_MEMBERS = 65_535  # a plain zip's own limit
 _OTHER_ARCHIVES = {
@@ -19,10 +19,9 @@ _OTHER_ARCHIVES = {
 }
 
 
-def unzipped(path: str, notices: list[str]) -> str | None:
-    """The text of its KML, or None if the file is no zip archive."""
-    if not _is_zip(path):
-        return None
+def unzipped(path: str, notices: list[str]) -> str:
+    """The text of its KML."""
+    _check_member_count(path)
     with open_zip(path) as archive:
         main, *others = _kml_members(path, archive)
         data = _unpacked(path, archive, main)
@@ -33,20 +32,12 @@ def unzipped(path: str, notices: list[str]) -> str | None:
     return decoded(path, data)
 
 
-def _is_zip(path: str) -> bool:
-    """Also refuses one whose list of members alone would fill the memory."""
-    try:
-        if not Path(path).is_file():
-            return False
-        with Path(path).open("rb") as file:
-            if file.read(4) != b"PK\x03\x04":
-                return False
-            members = sum(chunk.count(b"PK\x01\x02") for chunk in iter(lambda: file.read(MIB), b""))
-    except (OSError, ValueError):
-        return False  # reading it as text names the cause
+def _check_member_count(path: str) -> None:
+    """Refuse an archive whose list of members alone would fill the memory."""
+    with ByteStream(path) as file:
+        members = sum(chunk.count(b"PK\x01\x02") for chunk in iter(lambda: file.read(MIB), b""))
     if members > MAX_MEMBERS:
         raise InputError(f"{path}: a zip archive over the limit of {MAX_MEMBERS:,} files")
-    return True
 
 
 def _kml_members(path: str, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:

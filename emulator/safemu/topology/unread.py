@@ -1,7 +1,6 @@
 """Formats that are known but not read. Each is refused by its name, with a way out."""
 
 import re
-from pathlib import Path
 
 from safgate.errors import InputError
 
@@ -62,17 +61,10 @@ _TEXT = (
 )
 
 
-def refuse_binary(path: str) -> None:
-    try:
-        if not Path(path).is_file():  # a pipe can be read only once
-            return
-        with Path(path).open("rb") as file:
-            start = file.read(128)
-    except (OSError, ValueError):
-        return  # reading it as text names the cause
+def refuse_binary(where: str, start: bytes) -> None:
     for magic, name, remedy in _BINARY:
         if re.match(magic, start):
-            raise _refusal(path, name, remedy)
+            raise _refusal(where, name, remedy)
 
 
 def refuse_text(where: str, head: str) -> None:

@@ -15,6 +15,7 @@ from safemu.topology.draft import reverse_delivery
 from safemu.topology.stored import stored_text
 from safgate.errors import InputError
 from safgate.files.tables import guard_cell, is_comment
+from safgate.files.whole_files import writing
 from safgate.graph import Graph
 
 if TYPE_CHECKING:
@@ -25,10 +26,8 @@ def write_field(field: Field, path: str | Path) -> list[str]:
     """Write, or overwrite, a file. Returns what its format could not keep; .json keeps all."""
     ending = ending_of(path)
     text = _WRITERS[ending](field)
-    try:
+    with writing(path):
         Path(path).write_text(text, encoding="utf-8", errors="replace", newline="")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     return [f"{path}: {loss}" for loss in _losses(field, ending)]
 
 

@@ -8,6 +8,7 @@ in mid-read, is an InputError that names the file. Nothing seeks, so a pipe work
 import codecs
 import gzip
 import io
+import os
 import re
 import sys
 import zlib
@@ -38,14 +39,14 @@ def open_text(
     path: str | Path, *, max_bytes: int | None = None, max_line_bytes: int = MAX_LINE_BYTES
 ) -> TextIO:
     """Open a file for reading as a stream. The limits count unpacked bytes."""
-    return _decode(_Source(path, max_bytes, max_line_bytes))
+    return ByteStream(path, max_bytes).as_text(max_line_bytes)
 
 
 class ByteStream(io.BufferedReader):
     """A file that may be binary or text: `peek` tells which, and it is still read only once."""
 
-    def __init__(self, path: str | Path) -> None:
-        self._source = _Source(path, None, sys.maxsize)
+    def __init__(self, path: str | Path, max_bytes: int | None = None) -> None:
+        self._source = _Source(path, max_bytes)
         super().__init__(self._source, _CHUNK_BYTES)
 
     def as_text(self, max_line_bytes: int = MAX_LINE_BYTES) -> TextIO:
@@ -60,15 +61,12 @@ def read_text(path: str | Path, max_bytes: int = 16 * MIB) -> str:
 
 def read_text_and_encoding(path: str | Path, max_bytes: int) -> tuple[str, str]:
     """The whole text of a file, and the encoding that its start was taken to have."""
-    with _Source(path, max_bytes, max_bytes) as source:
-        if Path(path).is_file():  # a dry run finds a file too large without holding it
-            while source.read(MIB):
+    if os.path.isfile(path):  # noqa: PTH113 (Path raises on too long a name)
+        with _Source(path, max_bytes) as source:
+            while source.read(MIB):  # a dry run finds a file too large without holding it
                 pass
-            stream = open_text(path, max_bytes=max_bytes, max_line_bytes=max_bytes)
-        else:
-            stream = _decode(source)
-        with stream:
-            return stream.read(), stream.encoding
+    with open_text(path, max_bytes=max_bytes, max_line_bytes=max_bytes) as stream:
+        return stream.read(), stream.encoding
 
 
 def decoded(path: str | Path, data: bytes) -> str:
@@ -94,8 +92,8 @@ def shown(text: object, limit: int = 40) -> str:
 class _Source(io.RawIOBase):
     """A file's unpacked bytes, within limits."""
 
-    def __init__(self, path: str | Path, max_bytes: int | None, max_line_bytes: int) -> None:
-        self.path, self._max_bytes, self.max_line_bytes = path, max_bytes, max_line_bytes
+    def __init__(self, path: str | Path, max_bytes: int | None) -> None:
+        self.path, self._max_bytes, self.max_line_bytes = path, max_bytes, sys.maxsize
         self._bytes = self._line_bytes = 0
         self._file: io.BufferedReader | None = None
         try:
@@ -142,10 +140,6 @@ class _Source(io.RawIOBase):
                 f"{self.path}: unpacks to over {MAX_GZIP_RATIO} times its size, which is the "
                 "limit; if it is real data, unpack it first"
             )
-
-
-def _decode(source: _Source) -> TextIO:
-    return _as_text(source.path, io.BufferedReader(source, _CHUNK_BYTES))
 
 
 def _as_text(path: str | Path, stream: io.BufferedReader) -> TextIO:
