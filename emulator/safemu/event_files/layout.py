@@ -64,7 +64,7 @@ def find_layout(
         node, value = left
     elif when and node is not None and value is None and len(left) == 1:
         value = left[0]
-        log(f"took column {_title(table, value)} as the value")
+        log(f"took column {table.title(value)} as the value")
     if not when or node is None or value is None:
         missing = ["time"] * (not when) + ["node"] * (node is None) + ["value"] * (value is None)
         raise _refusal(table, row, missing)
@@ -103,7 +103,7 @@ def _time_columns(table: Table, row: list[str], taken: set[int | None]) -> list[
             return [dates[0], time]
     if len(found) > 1:
         raise InputError(
-            f"{table.path}: {_title(table, found[0])} and {_title(table, found[1])} could both be "
+            f"{table.path}: {table.title(found[0])} and {table.title(found[1])} could both be "
             "the time; choose with --set event_log.time=COLUMN"
         )
     return found
@@ -125,10 +125,6 @@ def _refusal(table: Table, row: list[str], missing: list[str]) -> InputError:
             "and 5 to 8 are temperature, humidity, light and voltage"
         )
     return InputError(f"{table.path}: {cause}; {advice}")
-
-
-def _title(table: Table, column: int) -> str:
-    return shown(table.dialect.header[column]) if table.dialect.header else str(column + 1)
 
 
 def _listed(cells: list[str]) -> str:

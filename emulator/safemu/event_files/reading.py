@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from safemu.event_files.layout import Layout, find_layout
 from safemu.event_files.options import EventLog
@@ -18,7 +17,7 @@ from safgate.errors import InputError, Log
 from safgate.files.columns import Table
 from safgate.files.tables import could_be_thousands
 from safgate.files.text import shown
-from safgate.graph import Floats
+from safgate.graph import Bools, Floats
 from safgate.survey import SensorEvent
 
 MAX_VALUE = 2**30 - 1  # the largest small int of a 32-bit MicroPython
@@ -90,16 +89,13 @@ def _keep_readings(table: Table, values: Floats, chosen: EventLog, log: Log) -> 
 
 
 def _scaled(table: Table, column: int, values: Floats, scale: float | None, log: Log) -> list[int]:
-    if np.isnan(values).any():
-        cause = f"is no reading; --set event_log.value={column + 1} skips such rows"
-        raise table.error(int(np.isnan(values).argmax()), column, cause)
+    cause = f"is no reading; --set event_log.value={column + 1} skips such rows"
+    table.refuse(np.isnan(values), column, cause)
     with np.errstate(over="ignore"):
         scaled = values * (scale or 1)
     whole = np.round(scaled)
-    is_outside = (whole < -MAX_VALUE - 1) | (whole > MAX_VALUE)
-    if is_outside.any():
-        cause = f"{f'times {scale:g} ' if scale else ''}is not from {-MAX_VALUE - 1} to {MAX_VALUE}"
-        raise table.error(int(is_outside.argmax()), column, cause)
+    cause = f"{f'times {scale:g} ' if scale else ''}is not from {-MAX_VALUE - 1} to {MAX_VALUE}"
+    table.refuse((whole < -MAX_VALUE - 1) | (whole > MAX_VALUE), column, cause)
     fractions = np.flatnonzero(whole != values)
     if scale is None and all(could_be_thousands(table.columns[column][row]) for row in fractions):
         _refuse_thousands(table, column, ", or for a fraction --set event_log.scale=1000")
@@ -119,7 +115,7 @@ def _scaled(table: Table, column: int, values: Floats, scale: float | None, log:
     return list(map(int, whole))
 
 
-def _is_rounded(values: Floats) -> NDArray[np.bool_]:
+def _is_rounded(values: Floats) -> Bools:
     return np.asarray(abs(values - np.round(values)) > 1e-6)
 
 
@@ -127,9 +123,8 @@ def _steps(table: Table, column: int) -> list[int]:
     _refuse_thousands(table, column)
     steps = table.numbers(column)[:, 0]
     is_good = (steps >= 0) & (steps <= MAX_STEP) & (steps == np.round(steps))
-    if not is_good.all():
-        cause = f"is not a whole number of steps from 0 to {MAX_STEP:,}; seconds go under `time`"
-        raise table.error(int(is_good.argmin()), column, cause)
+    cause = f"is not a whole number of steps from 0 to {MAX_STEP:,}; seconds go under `time`"
+    table.refuse(~is_good, column, cause)
     return list(map(int, steps))
 
 

@@ -66,8 +66,7 @@ def _numbers_us(
     table: Table, column: int, unit_us: float | None, chosen: EventLog, log: Log
 ) -> list[int]:
     numbers = table.numbers(column)[:, 0]
-    if np.isnan(numbers).any():
-        raise table.error(int(np.isnan(numbers).argmax()), column, "is not a time")
+    table.refuse(np.isnan(numbers), column, "is not a time")
     key, middle = "".join(table.keys[column : column + 1]), float(np.median(numbers))
     sizes_us = [unit_us] if unit_us else [1e6, 1e3, 1, 0.001]
     unix_us = next((us for us in sizes_us if UNIX_FROM_US <= middle * us < _UNIX_TO_US), None)
@@ -78,9 +77,7 @@ def _numbers_us(
     if not unit_us and _SHEET_DAYS[0] <= numbers.min() and numbers.max() < _SHEET_DAYS[1]:
         log("took the times as seconds; if they are a spreadsheet's dates, save them as dates")
     size_us = unix_us or unit_us or 1e6
-    is_far = abs(numbers) >= _MAX_US / size_us
-    if is_far.any():
-        raise table.error(int(is_far.argmax()), column, "is over 136 years; see event_log.unit")
+    table.refuse(abs(numbers) >= _MAX_US / size_us, column, "is over 136 years; see event_log.unit")
     whole = np.floor(numbers)
     parts = np.round(whole * size_us) + np.round((numbers - whole) * size_us)
     times = list(map(int, parts))

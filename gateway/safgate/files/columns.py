@@ -3,7 +3,7 @@
 import re
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from unicodedata import normalize
 
 import numpy as np
@@ -25,8 +25,8 @@ from safgate.files.tables import (
     unguard_cell,
     usual_width,
 )
-from safgate.files.text import shown
-from safgate.graph import Floats
+from safgate.files.text import lines_of, shown
+from safgate.graph import Bools, Floats
 
 MAX_ROWS = 10_000_000
 MAX_ROW_LENGTH = 1_000_000
@@ -82,11 +82,17 @@ class Table:
         rows = range(len(self.lines))
         return np.array([[self._number(row, at, mark) for row in rows] for at in columns]).T
 
+    def title(self, column: int) -> str:
+        return shown(self.dialect.header[column]) if self.dialect.header else str(column + 1)
+
     def error(self, row: int, column: int, cause: str) -> InputError:
-        header = self.dialect.header
-        name = shown(header[column]) if header else column + 1
-        cell = shown(self.columns[column][row])
+        name, cell = self.title(column), shown(self.columns[column][row])
         return InputError(f"{self.path}, line {self.lines[row]}, column {name}: {cell} {cause}")
+
+    def refuse(self, is_bad: Bools, column: int, cause: str) -> None:
+        """Raise the error of the first bad row, if there is one."""
+        if is_bad.any():
+            raise self.error(int(is_bad.argmax()), column, cause)
 
     def _number(self, row: int, column: int, mark: str | None) -> float:
         cell = self.columns[column][row]
@@ -110,23 +116,20 @@ def parse_table(path: str, text: str, is_header: HeaderTest) -> Table:
     """Split the text of the file at `path`. A row may be shorter than the header, not longer."""
     if text.count("\n") > MAX_ROWS or sum(map(text.count, ",;|\t")) > MAX_CELLS:
         raise InputError(f"{path}: over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
-    head = list(islice(_lines(text), SNIFF_LINES))
+    lines = lines_of(text.rstrip("\x1a"))
+    head = list(islice(lines, SNIFF_LINES))
     dialect = sniff(head, is_header)
     first_rows = split_rows(head[dialect.skip_lines :], dialect.delimiter)
     width = len(dialect.header) if dialect.header else usual_width(first_rows)
     table = Table(path, dialect, [[] for _ in range(width)], [])
     if not _fill_at_once(table, text[sum(map(len, head[: dialect.skip_lines])) :].rstrip("\n")):
-        fill(table, islice(enumerate(_lines(text), 1), dialect.skip_lines, None))
+        fill(table, islice(enumerate(chain(head, lines), 1), dialect.skip_lines, None))
     above = split_rows(head[: dialect.skip_lines], dialect.delimiter)
     if any(
         dialect.header is None or (len(row) >= width and any(map(is_number, row))) for row in above
     ):
         table.notices.append(f"took what stands above line {dialect.skip_lines + 1} as a heading")
     return table
-
-
-def _lines(text: str) -> Iterator[str]:
-    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text.rstrip("\x1a")))
 
 
 def _fill_at_once(table: Table, body: str) -> bool:

@@ -12,6 +12,7 @@ import os
 import re
 import sys
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -72,6 +73,11 @@ def read_text_and_encoding(path: str | Path, max_bytes: int) -> tuple[str, str]:
 def decoded(path: str | Path, data: bytes) -> str:
     """The text of bytes that are at hand, such as an archive's member."""
     return _as_text(path, io.BufferedReader(io.BytesIO(data), _CHUNK_BYTES)).read()
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """Each line with its end, one at a time: a list of them all could fill the memory."""
+    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
 
 
 def without_wrapping(text: str) -> str:

@@ -8,7 +8,7 @@ from safemu.topology.graphs import Edge, graph_draft
 from safemu.topology.records import Record
 from safemu.topology.source import Source
 from safgate.errors import InputError
-from safgate.files.text import shown
+from safgate.files.text import lines_of, shown
 
 _NODES, _LINKS = ("junction", "reservoir", "tank"), ("pipe", "pump", "valve")
 _AXES = {"feet": ("x_ft", "y_ft"), "meters": ("x_m", "y_m"), "degrees": ("lon", "lat")}
@@ -45,13 +45,13 @@ def _sections(where: str, text: str) -> dict[str, _Rows]:
     check_items(where, 3 * text.count("\n"))
     sections: dict[str, _Rows] = defaultdict(list)
     name = ""
-    for line, match in enumerate(re.finditer(r"[^\n]*\n?", text), 1):
-        content = match[0].partition(";")[0].strip()
+    for number, line in enumerate(lines_of(text), 1):
+        content = line.partition(";")[0].strip()
         if heading := re.match(r"\[(\w+)\]", content):
             if (name := heading[1].lower().removesuffix("s")) == "end":
                 sections[name] = []
                 break
         elif content and name in (*_NODES, *_LINKS, "coordinate", "backdrop"):
             words = re.findall(r'"[^"]+"|\S+', content[:1024])[:3]
-            sections[name].append((line, [word.strip('"') for word in words]))
+            sections[name].append((number, [word.strip('"') for word in words]))
     return sections

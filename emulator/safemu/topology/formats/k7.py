@@ -42,8 +42,7 @@ def _read(where: str, text: str) -> Draft:
     ]
     names, start, end = number_ends(*ends)
     delivery = table.numbers(ratio)[:, 0]
-    if len(bad := np.flatnonzero((delivery < 0) | (delivery > 1))):
-        raise table.error(bad[0], ratio, "is not a delivery ratio from 0 to 1")
+    table.refuse((delivery < 0) | (delivery > 1), ratio, "is not a delivery ratio from 0 to 1")
     blank = names.index("") if "" in names else len(names)
     is_used = (start != blank) & (end != blank) & (start != end) & ~np.isnan(delivery)
     start, end = start - (start > blank), end - (end > blank)

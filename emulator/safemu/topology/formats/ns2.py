@@ -6,7 +6,7 @@ from safemu.topology.draft import Draft, check_size, count
 from safemu.topology.records import Record, add_points
 from safemu.topology.source import Source
 from safgate.errors import InputError
-from safgate.files.text import shown
+from safgate.files.text import lines_of, shown
 
 _COMMAND = re.compile(
     r"\$(?P<array>\w{1,99}+)(?:\((?P<index>[^()\n]{1,99})\))?[ \t]+"
@@ -23,8 +23,8 @@ def read(source: Source) -> Draft | None:
         return None
     starts: dict[tuple[str, str | None], Record] = {}
     moving = set()
-    for number, line in enumerate(re.finditer(r"[^\n]+\n?|\n", source.text), 1):
-        code = line[0].partition("#")[0]
+    for number, line in enumerate(lines_of(source.text), 1):
+        code = line.partition("#")[0]
         is_later = re.search(r"\sat\s", code) is not None
         for command in _COMMAND.finditer(code):
             node = command["array"], command["index"]

@@ -10,7 +10,7 @@ from safemu.topology.records import number_of
 from safemu.topology.source import Source
 from safgate.errors import InputError
 from safgate.files.tables import is_comment, is_number
-from safgate.files.text import shown
+from safgate.files.text import lines_of, shown
 from safgate.graph import Links
 
 _KINDS = {"gain": 2, "noise": 1}  # how many nodes each names
@@ -27,8 +27,8 @@ def read(source: Source) -> Draft | None:
     index: dict[str, int] = {}
     gains: dict[tuple[int, int], float] = {}
     rows, others = 0, []
-    for number, match in enumerate(re.finditer(r"[^\n]+\n?|\n", text), 1):
-        kind, *cells = [cell for cell in re.split(separators, match[0].lower()) if cell] or [""]
+    for number, line in enumerate(lines_of(text), 1):
+        kind, *cells = [cell for cell in re.split(separators, line.lower()) if cell] or [""]
         is_comment_or_blank = not kind.strip("\x1a") or is_comment(kind)
         if is_comment_or_blank or (kind not in _KINDS and sum(map(is_number, cells)) < 3):
             others += [number] * (not is_comment_or_blank)
@@ -39,7 +39,7 @@ def read(source: Source) -> Draft | None:
                 gains[ends[0], ends[1]], rows = _gain_db(cells[2:]), rows + 1
         except (ValueError, LookupError):
             raise InputError(
-                f"{where}, line {number}: {shown(match[0].strip())} is neither TOSSIM's "
+                f"{where}, line {number}: {shown(line.strip())} is neither TOSSIM's "
                 "gain SOURCE TARGET DB nor its noise NODE MEAN VARIANCE"
             ) from None
     draft = Draft(list(index))

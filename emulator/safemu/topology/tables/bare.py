@@ -6,7 +6,7 @@ import numpy as np
 
 from safemu.topology.draft import Draft, Measure
 from safemu.topology.tables.links import link_list
-from safemu.topology.tables.positions import positions
+from safemu.topology.tables.positions import positions, repeats
 from safgate.errors import InputError
 from safgate.files.columns import Table
 from safgate.files.tables import BLANKS, is_number
@@ -32,7 +32,7 @@ def without_header(table: Table, *, has_range: bool, is_dat: bool) -> Draft:
         draft = positions(table, order[0], list(range(2, width)), order[1])
     else:
         is_named = width > 2 and kinds[0] != "fractions"
-        could_be_x = width == 3 and kinds[0] == "whole" and _repeats(table)
+        could_be_x = width == 3 and kinds[0] == "whole" and repeats(table)
         if not 2 <= width <= 3 + is_named or "text" in kinds[is_named:] or could_be_x:
             raise InputError(
                 f"{table.path}: not a known kind of field file; if it is a table, add a header "
@@ -75,13 +75,13 @@ def _is_link_list(table: Table, kinds: list[str], has_range: bool) -> bool:
         is_plain = not re.search(r"[={}<>\"]|[,;:]$", "\n".join(sources + targets), re.MULTILINE)
         return is_plain and len({*sources, *targets}) < 2 * len(sources)
     if len(kinds) == 2 or kinds[2] == "text":
-        return not has_range and (len(kinds) == 2 or _repeats(table))
+        return not has_range and (len(kinds) == 2 or repeats(table))
     third, is_loop = _third(table), np.array(sources) == np.array(targets)
     meaning = _meaning(third[~is_loop])
     is_like_coordinate = (
         meaning == _DISTANCES and kinds[2] == "whole" and _is_like_coordinate(table)
     )
-    if _repeats(table):  # so the first column is not a name
+    if repeats(table):  # so the first column is not a name
         varies = len(np.unique(third[~is_loop])) > 1 or (meaning == _SIGNALS and not is_loop.any())
         fits = meaning in (_SIGNALS, _DISTANCES) and varies and not third[is_loop].any()
         are_ends = _shared(table) >= 0.5 or len(set(sources)) == 1
@@ -147,7 +147,7 @@ def _meaning(values: Floats) -> tuple[str, str] | None:
 
 def _moves(table: Table, kinds: list[str], is_dat: bool) -> tuple[int, int] | None:
     """The columns of node and time, if the first two are those. Cooja has the node first."""
-    if not _repeats(table):
+    if not repeats(table):
         is_start = is_dat and len(kinds) == 4 and not table.numbers(1).any()
         return (0, 1) if is_start and kinds[0] == "whole" else None
     if kinds[0] == "text" or kinds[:2] == ["whole", "fractions"]:
@@ -178,10 +178,6 @@ def _are_times(table: Table, node: int, time: int) -> bool:
     steps, starts = np.diff(times)[is_same], times[np.append(True, ~is_same)]
     is_rising = (steps < 0).sum() <= len(steps) / 10
     return bool(len(set(starts)) == 1 or (is_rising and len(steps) >= len(starts) / 2))
-
-
-def _repeats(table: Table) -> bool:
-    return len(set(table.columns[0])) < len(table.lines)
 
 
 def _shared(table: Table) -> float:

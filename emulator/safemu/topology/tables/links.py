@@ -10,7 +10,6 @@ from safemu.topology.draft import Draft, Measure, count, directions, number_ends
 from safemu.topology.measures import add_measure
 from safgate.files.columns import Table
 from safgate.files.tables import BLANKS
-from safgate.files.text import shown
 from safgate.graph import Bools, Floats, Links
 
 
@@ -21,7 +20,7 @@ def named_links(table: Table, ends: tuple[str, str]) -> Draft:
     for kind, (key, factor) in keys.find_measures(table.keys if ratio is None else []).items():
         column = table.keys.index(key)
         values = _without(table, column, r"(?i)\s*dBm?$").numbers(column)[:, 0] * factor
-        measures.append(Measure(kind, shown(header[column]), values))
+        measures.append(Measure(kind, table.title(column), values))
     draft = link_list(table, source, target, ratio, measures)
     unused = [name for at, name in enumerate(header) if at not in (source, target)]
     if ratio is None and draft.measure is None and unused:
@@ -40,9 +39,8 @@ def link_list(
     words = {name for name in {*sources, *targets} if not name.isdigit()}
     blanks = words if {word.casefold() for word in words} <= BLANKS else {""}
     targets = ["" if name in blanks else name for name in targets]
-    if not blanks.isdisjoint(sources):
-        row = next(row for row, name in enumerate(sources) if name in blanks)
-        raise table.error(row, source, "is no node, but each link needs a source")
+    is_blank = np.array([name in blanks for name in sources])
+    table.refuse(is_blank, source, "is no node, but each link needs a source")
     is_link = np.array([bool(name) for name in targets])
     if not is_link.all():
         line, rows = table.lines[is_link.argmin()], count((~is_link).sum(), "row")
@@ -84,9 +82,8 @@ def _ratios(table: Table, column: int) -> Floats:
         re.search("%|percent|pct", name)
     )
     values = _without(table, column, r"\s*%$").numbers(column)[:, 0] / np.where(is_percent, 100, 1)
-    if len(bad := np.flatnonzero((values < 0) | (values > 1))):
-        cause = "is not a delivery ratio from 0 to 1; for percentages, put % in the header"
-        raise table.error(bad[0], column, cause)
+    cause = "is not a delivery ratio from 0 to 1; for percentages, put % in the header"
+    table.refuse((values < 0) | (values > 1), column, cause)
     return values
 
 

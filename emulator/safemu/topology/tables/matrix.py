@@ -13,14 +13,8 @@ from safemu.topology.source import Source
 from safemu.topology.tables.squares import bare_square, named_square
 from safgate.errors import InputError
 from safgate.files.columns import Table
-from safgate.files.tables import (
-    BLANKS,
-    SNIFF_LINES,
-    Dialect,
-    is_number,
-    sniff,
-    split_rows,
-)
+from safgate.files.tables import BLANKS, SNIFF_LINES, Dialect, is_number, sniff, split_rows
+from safgate.files.text import lines_of
 from safgate.graph import Floats, Links
 
 _NO_LINK = re.compile(r"(?i)-?inf(inity)?|∞")
@@ -30,9 +24,9 @@ _MOST_POSITION_COLUMNS = 4
 def read_matrix(source: Source) -> Draft | None:
     """None unless the table is square and could be nothing else."""
     text = source.text.rstrip("\x1a")
-    head = [line[0] for line in islice(re.finditer(r"[^\n]*\n|.+", text), SNIFF_LINES)]
-    dialect = sniff([line[:1000] for line in head[:40]], is_header)
-    width = max(map(len, split_rows(head[:40], dialect.delimiter)), default=0)
+    head = list(islice(lines_of(text), 40))
+    dialect = sniff([line[:1000] for line in head], is_header)
+    width = max(map(len, split_rows(head, dialect.delimiter)), default=0)
     if width < 2 or text.count("\n") > 3 * width + SNIFF_LINES:
         return None
     check_items(source.where, text.count(dialect.delimiter))

@@ -9,7 +9,6 @@ from safemu.topology.draft import Draft
 from safemu.topology.moves import are_moves, in_order
 from safgate.errors import InputError
 from safgate.files.columns import Table
-from safgate.files.text import shown
 
 
 def named_positions(table: Table, axes: keys.Axes) -> Draft:
@@ -20,11 +19,7 @@ def named_positions(table: Table, axes: keys.Axes) -> Draft:
     mover = None if time is None else _mover(table, name, time, columns)
     if mover is not None:
         name = mover
-    elif (
-        name is None
-        and 0 not in (*columns, time)
-        and len(set(table.columns[0])) == len(table.lines)
-    ):
+    elif name is None and 0 not in (*columns, time) and not repeats(table):
         name = 0
     elif name is None and time is not None:
         _check_no_track(table, time)
@@ -52,21 +47,24 @@ def positions(table: Table, name: int | None, columns: list[int], time: int | No
     return Draft(names, points=points, times=times, notices=table.notices)
 
 
+def repeats(table: Table) -> bool:
+    """Whether a cell of the first column stands twice, so that it names no row."""
+    return len(set(table.columns[0])) < len(table.lines)
+
+
 def _mover(table: Table, name: int | None, time: int, axes: list[int]) -> int | None:
     """The column that names the nodes, if the rows are their positions over time."""
-    header, own = table.dialect.header or [], table.keys
+    own = table.keys
     if name is None or own[name] in keys.ROW_NUMBER:
         others = [at for at in range(len(own)) if at not in (name, time, *axes) and at < min(axes)]
     else:
         others = [own.index(key) for key in keys.DEVICE if key in own and own[name] == "id"]
-    for column in [name] * (name is not None) + others[:1]:
-        assert column is not None
-        if "" not in table.columns[column] and are_moves(
-            table.columns[column], table.columns[time]
-        ):
+    for column in others[:1] if name is None else [name, *others[:1]]:
+        names = table.columns[column]
+        if "" not in names and are_moves(names, table.columns[time]):
             table.notices.append(
-                f"took the rows of one {shown(header[column])} as one node; if each row is a node "
-                f"of its own, remove the column {shown(header[time])}"
+                f"took the rows of one {table.title(column)} as one node; if each row is a node "
+                f"of its own, remove the column {table.title(time)}"
             )
             return column
     return None
@@ -78,12 +76,12 @@ def _check_no_track(table: Table, time: int) -> None:
         return
     times = in_order(table.columns[time])
     steps = np.round(np.diff(times[abs(times) < 1e30]), 6)
-    _, repeats = np.unique(steps[steps != 0], return_counts=True)
+    _, counts = np.unique(steps[steps != 0], return_counts=True)
     either = (
         "has times but no names, so its rows could be one node's positions over time, or so many "
         "nodes"
     )
     advice = "add a column id that says which node each row is"
-    if 2 * repeats.max(initial=0) > repeats.sum():
+    if 2 * counts.max(initial=0) > counts.sum():
         raise InputError(f"{table.path}: {either}; {advice}")
     table.notices.append(f"{either}; took each as a node, as the times are uneven; else {advice}")
