@@ -114,10 +114,8 @@ def _counted(
     if (links.delivery == 1).all() and (back == 1).all():
         return edges, None
     pairs = np.isnan(back) | (links.source < links.target)  # one direction of each
-    weaker, stronger = (
-        np.minimum(links.delivery, np.nan_to_num(back)),
-        np.fmax(links.delivery, back),
-    )
+    weaker = np.minimum(links.delivery, np.nan_to_num(back))
+    stronger = np.fmax(links.delivery, back)
     if threshold is not None:
         is_counted = (weaker > 0) & (weaker >= threshold - 1e-9)  # a mean of decimals is not exact
         edges = np.column_stack([links.source, links.target])[is_counted]

@@ -1,5 +1,6 @@
 """Fields made from a few words, such as grid:32x32. Each is in one piece at its own range."""
 
+import math
 import re
 from collections.abc import Callable
 
@@ -21,7 +22,7 @@ FORMS = "line:N, ring:N, grid:WxH, tree:N, random:N or corridor:N"
 def is_generated(spec: str) -> bool:
     """Whether a spec names a generated field, well formed or not, and so is no path."""
     kind, colon, _ = spec.strip().lower().partition(":")
-    return bool(colon) and kind in ("grid", *_FIXED, *_SCATTERED)
+    return bool(colon) and kind in (*_FIXED, *_SCATTERED)
 
 
 def generate(spec: str, range_m: float | None, seed: int) -> Field:
@@ -29,7 +30,7 @@ def generate(spec: str, range_m: float | None, seed: int) -> Field:
     form = r"(\d{1,18}) *[x×] *(\d{1,18})" if kind == "grid" else r"(\d{1,18})"
     match = re.fullmatch(form, re.sub(r"(?<=\d)[_,](?=\d{3})", "", rest.strip()))
     sides = [int(side) for side in match.groups()] if match else [0]
-    size = sides[0] * sides[-1] if kind == "grid" else sides[0]
+    size = math.prod(sides)
     if size == 0:
         raise InputError(f"{shown(spec)} is not a field: write {FORMS}, with sizes of 1 or more")
     check_size(spec, nodes=size)
@@ -41,7 +42,7 @@ def generate(spec: str, range_m: float | None, seed: int) -> Field:
         if range_m is not None:
             notices = (f"{spec}: its links are fixed, so the range is not used",)
         range_m = None
-        points, edges = _grid(*sides) if kind == "grid" else _FIXED[kind](size)
+        points, edges = _FIXED[kind](*sides)
     ids, positions_m = list(range(size)), np.column_stack([points, np.zeros(size)])
     return Field(ids, list(map(str, ids)), Graph(size, edges), positions_m, None, range_m, notices)
 
@@ -95,8 +96,9 @@ def _corridor(
     return points, pairs_in_range(spec, points, range_m)
 
 
-_FIXED: dict[str, Callable[[int], tuple[Floats, Ints]]] = {
+_FIXED: dict[str, Callable[..., tuple[Floats, Ints]]] = {
     "line": _grid,
+    "grid": _grid,
     "ring": _ring,
     "tree": _tree,
 }

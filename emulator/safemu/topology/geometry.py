@@ -42,10 +42,8 @@ def project(degrees: Floats) -> Floats:
     """Metres east and north of the field's middle (azimuthal equidistant), and height."""
     vectors = _unit_vectors(degrees)
     middle = np.nanmean(vectors, axis=0)
-    longitude, latitude = (
-        np.arctan2(middle[1], middle[0]),
-        np.arctan2(middle[2], np.hypot(*middle[:2])),
-    )
+    longitude = np.arctan2(middle[1], middle[0])
+    latitude = np.arctan2(middle[2], np.hypot(*middle[:2]))
     up = _unit_vectors(np.degrees([[longitude, latitude]]))[0]
     east = np.array([-np.sin(longitude), np.cos(longitude), 0])
     flat = vectors @ np.column_stack([east, np.cross(up, east)])

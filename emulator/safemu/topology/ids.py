@@ -37,9 +37,9 @@ def _fitted(draft: Draft, ids: Ints) -> Ints:
         taken = set(ids.tolist())
         free = itertools.filterfalse(taken.__contains__, itertools.count())
         ids[large] = list(itertools.islice(free, len(large)))
-        for node in large.tolist() if draft.labels else ():
-            assert draft.labels is not None
-            draft.labels[node] = draft.names[node]
+        if draft.labels:
+            for node in large.tolist():
+                draft.labels[node] = draft.names[node]
         draft.notices.append(
             f"{count(len(large), 'number')} above the largest id, {MAX_NODE_ID}, such as "
             f"{some([draft.names[large[0]]])}: each is its node's name, which works in events and "

@@ -19,18 +19,10 @@ NAME = (
 )
 # Where one of these repeats over time, a plain "id" only numbers the rows.
 DEVICE = tuple(key for key in NAME if key not in ("id", "name", "label", "address", "uid"))
-CLOCK: tuple[str, ...] = (
-    "time",
-    "t",
-    "timestamp",
-    "time_stamp",
-    "ts",
-    "datetime",
-    "date_time",
-    "utc",
-    "epoch",
+CLOCK = (
+    *("time", "t", "timestamp", "time_stamp", "ts", "datetime", "date_time", "utc", "epoch"),
+    *("seconds", "step", "timestep", "tick", "frame", "snapshot"),
 )
-CLOCK += ("seconds", "step", "timestep", "tick", "frame", "snapshot")
 LABEL = ("label", "name")
 ROW_NUMBER = ("fid", "objectid", "index", "no", "nr", "")
 ENDS = (

@@ -66,11 +66,9 @@ def _field(where: str, document: dict[str, Any]) -> Field:
     _require(len(names) == len(ids) and {*map(type, names)} == {str}, "each id needs a name")
     _require(range_m is None or 0 <= range_m < np.inf, "range_m must be a length")
     graph = Graph(len(ids), np.column_stack(_ends(document["edges"], len(ids))))
-    positions = document["positions_m"] and _positions(document["positions_m"], len(ids))
-    links = document["links"] and _links(document["links"], len(ids))
-    if not isinstance(positions, np.ndarray):
-        positions = None
-    return Field(ids, names, graph, positions, links or None, range_m)
+    positions = _positions(document["positions_m"], len(ids)) if document["positions_m"] else None
+    links = _links(document["links"], len(ids)) if document["links"] else None
+    return Field(ids, names, graph, positions, links, range_m)
 
 
 def _positions(columns: Any, size: int) -> Floats:

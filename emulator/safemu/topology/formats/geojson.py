@@ -47,9 +47,8 @@ def _read(where: str, document: Record) -> Draft:
 
 def _members(parent: Record, key: str) -> list[Record]:
     members = parent.get(key)
-    return (
-        [it if isinstance(it, dict) else {} for it in members] if isinstance(members, list) else []
-    )
+    listed = members if isinstance(members, list) else []
+    return [it if isinstance(it, dict) else {} for it in listed]
 
 
 def _points(geometry: Any) -> Iterator[list[Any] | None]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from safemu.topology.draft import Draft, check_items, check_nesting
 from safemu.topology.graphs import Edge, graph_draft
-from safemu.topology.records import Record, add_labels, flatten, name_of
+from safemu.topology.records import add_labels, flatten, name_of
 from safemu.topology.source import Source
 from safgate.errors import InputError
 from safgate.files.text import shown
@@ -16,20 +16,18 @@ _Entries = dict[str, list[Any]]  # a key may repeat
 
 
 def read(source: Source) -> Draft | None:
-    is_gml = re.search(r'(?im)^(?:\w+ +"[^"\n]*" +)*[ \t]*graph\s*\[', source.head)
-    return _read(source.where, source.text) if is_gml else None
-
-
-def _read(where: str, text: str) -> Draft:
-    graphs = _lists(_parse(where, text), "graph")
+    if not re.search(r'(?im)^(?:\w+ +"[^"\n]*" +)*[ \t]*graph\s*\[', source.head):
+        return None
+    where = source.where
+    graphs = _lists(_parse(where, source.text), "graph")
     if not graphs:
         raise InputError(f"{where}: holds no graph")
     is_directed = graphs[0].get("directed") == ["1"]
-    nodes = [(_required(where, node, "id"), _record(node)) for node in _lists(graphs[0], "node")]
+    nodes = [(_required(where, it, "id"), flatten(_plain(it))) for it in _lists(graphs[0], "node")]
     edges = []
     for edge in _lists(graphs[0], "edge"):
-        source, target = _required(where, edge, "source"), _required(where, edge, "target")
-        edges.append(Edge(source, target, _record(edge), is_directed))
+        start, end = _required(where, edge, "source"), _required(where, edge, "target")
+        edges.append(Edge(start, end, flatten(_plain(edge)), is_directed))
     draft = graph_draft(where, nodes, edges)
     labels = [name_of(record.get("label")) for _, record in nodes]
     if all(map(str.isdigit, labels)) and len(set(labels)) == len(labels) == len(draft.names):
@@ -75,10 +73,6 @@ def _unescaped(text: str) -> str:
 
 def _lists(entries: _Entries, key: str) -> list[_Entries]:
     return [value for value in entries.get(key, []) if isinstance(value, dict)]
-
-
-def _record(entries: _Entries) -> Record:
-    return flatten(_plain(entries))
 
 
 def _plain(value: Any) -> Any:

@@ -10,11 +10,9 @@ from safgate.errors import InputError
 
 
 def read(source: Source) -> Draft | None:
-    root = source.xml
-    return _read(source.where, root) if root is not None and root.tag == "graphml" else None
-
-
-def _read(where: str, root: Element) -> Draft:
+    where, root = source.where, source.xml
+    if root is None or root.tag != "graphml":
+        return None
     graphs = root.findall("graph")
     if not graphs:
         raise InputError(f"{where}: holds no <graph>")
@@ -26,9 +24,9 @@ def _read(where: str, root: Element) -> Draft:
     for graph in graphs[0].iter("graph"):
         default = str(graph.get("edgedefault", "").lower() == "directed")
         for edge in graph.iterfind("edge"):
-            source, target = _required(where, edge, "source"), _required(where, edge, "target")
+            start, end = _required(where, edge, "source"), _required(where, edge, "target")
             is_directed = edge.get("directed", default).lower() in ("true", "1")
-            edges.append(Edge(source, target, attributes.of(edge), is_directed))
+            edges.append(Edge(start, end, attributes.of(edge), is_directed))
     draft = graph_draft(where, nodes, edges)
     if len(graphs) > 1:
         draft.notices.append(f"read only the first of its {len(graphs)} graphs")

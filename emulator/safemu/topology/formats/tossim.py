@@ -48,10 +48,8 @@ def read(source: Source) -> Draft | None:
     if others:
         draft.notices.append(f"skipped {count(len(others), 'line')}, the first on line {others[0]}")
     values, pairs = np.array(list(gains.values())), np.array(list(gains), np.int64).reshape(-1, 2)
-    listed, measure = (
-        Links(pairs[:, 0], pairs[:, 1], values),
-        Measure("signal", "TOSSIM gains", values),
-    )
+    listed = Links(pairs[:, 0], pairs[:, 1], values)
+    measure = Measure("signal", "TOSSIM gains", values)
     if not add_measure(draft, listed, measure, is_directed=True):
         raise InputError(f"{where}: holds no TOSSIM gains, which are 0 dB or below")
     return draft

@@ -115,6 +115,6 @@ def _draft(source: Source, names: list[str] | None, values: Floats) -> Draft:
 
 
 def _plain(cell: str) -> str:
-    return (
-        cell if cell[-1:].isdigit() else "" if _NO_LINK.fullmatch(cell) else cell.rstrip("% \xa0")
-    )
+    if cell[-1:].isdigit():
+        return cell
+    return "" if _NO_LINK.fullmatch(cell) else cell.rstrip("% \xa0")
