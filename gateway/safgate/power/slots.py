@@ -7,7 +7,7 @@ import numpy as np
 from safgate.graph import Floats
 from safgate.power.align import Alignment, Charge, align
 from safgate.power.radio_log import RadioLog, States
-from safgate.power.store import CURRENT, TIME
+from safgate.power.store import CURRENT, TIME, joined
 from safgate.power.totals import GAP_STEPS, Totals, areas
 from safgate.power.trace import Trace
 
@@ -54,7 +54,7 @@ def _running_charge(trace: Trace, totals: Totals, slot_s: float) -> Charge:
     step_s = max(totals.step_s, slot_s / 32, totals.duration_s / _MAX_GRID)
     grid_s = np.arange(int(totals.duration_s / step_s) + 1) * step_s
     sums, before = np.zeros(len(grid_s)), 0.0
-    for batch in trace.samples.joined(totals.node):
+    for batch in joined(trace.samples.ordered(totals.node)):
         since_s = batch[:, TIME] - trace.samples.span_s[totals.node][0]
         # Nothing is known of a gap, and a line across it would look like a long spell.
         steps_s = np.diff(since_s)
@@ -76,7 +76,7 @@ def _sort_into_slots(
     states = log.states[first : max(first, last) + 1]
     bordered = np.pad(states, 1, constant_values=-1)
     sums = np.zeros((5, len(states)))
-    for batch in trace.samples.joined(totals.node):
+    for batch in joined(trace.samples.ordered(totals.node)):
         since_s = batch[:, TIME] - trace.samples.span_s[totals.node][0]
         seconds = np.diff(since_s) / alignment.rate
         seconds[seconds > GAP_STEPS * totals.step_s] = totals.step_s

@@ -41,18 +41,15 @@ class Source:
         self.path, self.stream, self.findings = path, stream, Findings()
         self.magic = stream.peek()[:16]
         self.first_line = 1  # of `lines`
-        self._lines: list[str] | None = None
 
     @cached_property
     def _text(self) -> TextIO:
         return self.stream.as_text(_MAX_LINE_BYTES)
 
-    @property
+    @cached_property
     def lines(self) -> list[str]:
         """The block of lines at hand; at first, the start of the file."""
-        if self._lines is None:
-            self._lines = list(islice(self._text, SNIFF_LINES)) + self._text.readlines(_BLOCK_CHARS)
-        return self._lines
+        return list(islice(self._text, SNIFF_LINES)) + self._text.readlines(_BLOCK_CHARS)
 
     @cached_property
     def head(self) -> list[str]:
@@ -67,8 +64,8 @@ class Source:
     def advance(self) -> bool:
         """Move on to the next block of lines, if there is one."""
         self.first_line += len(self.lines)
-        self._lines = self._text.readlines(_BLOCK_CHARS)
-        return bool(self._lines)
+        self.lines = self._text.readlines(_BLOCK_CHARS)
+        return bool(self.lines)
 
 
 @dataclass(frozen=True)

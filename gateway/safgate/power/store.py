@@ -60,9 +60,6 @@ class SampleStore:
             unsorted_rows += int(rows)
         yield _by_time(np.concatenate(held))
 
-    def joined(self, node: str) -> Iterator[Floats]:
-        return joined(self.ordered(node))
-
 
 def joined(batches: Iterable[Floats]) -> Iterator[Floats]:
     """Each batch with the last sample of the one before in front."""

@@ -76,11 +76,8 @@ def _add_up(trace: Trace, node: str, batches: Iterable[Floats]) -> Totals:
     first_s, last_s = trace.samples.span_s[node]
     totals = Totals(node, duration_s=float(last_s - first_s))
     for batch in joined(batches):
-        steps_s, charge_c, energy_j = (
-            np.diff(batch[:, TIME]),
-            areas(batch, CURRENT),
-            areas(batch, POWER),
-        )
+        steps_s = np.diff(batch[:, TIME])
+        charge_c, energy_j = areas(batch, CURRENT), areas(batch, POWER)
         if not totals.step_s and steps_s.any():
             totals.step_s = float(np.quantile(steps_s[steps_s > 0], 0.5, method="lower"))
         totals.samples += len(steps_s)

@@ -67,7 +67,7 @@ def _values(header: Header, hints: Hints, taken: set[int | None]) -> dict[str, C
 
 
 def _only_value(header: Header, quantities: list[str], taken: set[int | None]) -> int:
-    named = [at for quantity in quantities for at in header.holding(quantity)]
+    named = header.holding(*quantities)
     found = named or _unnamed(header, taken)
     if len(found) == 1:
         return found[0]
@@ -95,7 +95,7 @@ def _across_shunt(header: Header, hints: Hints, taken: set[int | None]) -> dict[
     if at is None:
         volts = [each for each in header.holding("voltage") if each not in taken]
         volts = [each for each in volts if not _SUPPLY.search(header.keys[each])]
-        metered = header.holding("current") + header.holding("power")
+        metered = header.holding("current", "power")
         found = header.holding("shunt") or ([] if metered else volts or _unnamed(header, taken))
         if len(found) != 1:
             raise header.unclear("say with --column which column holds the volts across the shunt")

@@ -6,13 +6,7 @@ from collections.abc import Sequence
 from safgate.errors import InputError
 from safgate.files.tables import Dialect, column_key, is_comment, is_number, sniff, usual_width
 from safgate.files.text import shown
-from safgate.power.columns.units import (
-    UNIT_FLAGS,
-    UNITS,
-    quantity_of,
-    read_name,
-    unit_key,
-)
+from safgate.power.columns.units import UNIT_FLAGS, UNITS, quantity_of, read_name, unit_key
 from safgate.power.layout import Column
 
 
@@ -40,11 +34,11 @@ class Header:
     def cells(self, at: int) -> list[str]:
         return [row[at] for row in self.rows if at < len(row)]
 
-    def holding(self, quantity: str | None, *, with_unit: bool = False) -> list[int]:
+    def holding(self, *quantities: str | None, with_unit: bool = False) -> list[int]:
         return [
             at
             for at, name in enumerate(self.names)
-            if name.quantity == quantity and (name.unit or not with_unit) and at not in self.spare
+            if name.quantity in quantities and (name.unit or not with_unit) and at not in self.spare
         ]
 
     def chosen(self, choice: str | None) -> int | None:
@@ -61,7 +55,7 @@ class Header:
     def keep_channel(self, channels: Sequence[str | None], choice: str | None, usual: str) -> None:
         """Of a meter's several channels, keep that of the chosen column, or else the usual one."""
         at = self.chosen(choice)
-        metered = [each for quantity in ("current", "power") for each in self.holding(quantity)]
+        metered = self.holding("current", "power")
         present = {channels[each] for each in metered}
         kept = channels[at] if at is not None else usual if usual in present else None
         if kept is None:

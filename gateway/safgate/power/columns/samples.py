@@ -1,20 +1,29 @@
 """The rows of a table as a stream of samples, up to a last row that may be cut short."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from statistics import median_high
 
 import numpy as np
 
 from safgate.files.tables import is_comment, is_number
-from safgate.graph import Floats
+from safgate.graph import Floats, Ints
 from safgate.power.clocks import time_of_day
+from safgate.power.columns.choice import table_layout
 from safgate.power.columns.rows import RowReader
-from safgate.power.layout import Layout
+from safgate.power.layout import Hints, Layout, Meter
 from safgate.power.source import Batch, Recording, Source
 
 _ROWS_COMPARED = 100
 _ROWS_THAT_SHOW_A_FORM = 50
+
+
+def read_table(
+    source: Source, hints: Hints, kind: str = "CSV", meter: Meter | None = None
+) -> Recording:
+    """Any table of a time or a sample rate, and a current, a power or volts across a shunt."""
+    return recording_of(source, table_layout(source.header, hints, kind, meter))
 
 
 def recording_of(source: Source, layout: Layout) -> Recording:
@@ -52,29 +61,25 @@ def tables_of(source: Source, layout: Layout, reader: RowReader) -> Iterator[Flo
 
 
 def _batches(source: Source, layout: Layout) -> Iterator[Batch]:
-    reader, clock = RowReader(source.path, layout, source.findings), _RowClock(layout.rate_hz)
+    reader, seen = RowReader(source.path, layout, source.findings), Counter[int]()
     for table in tables_of(source, layout, reader):
         lines, nodes = table[:, :2].astype(np.int64).T
         columns = iter(table[:, 2:].T)
         with np.errstate(all="ignore"):
             parts_s = [next(columns) * each.scale for each in layout.time]
-            time_s = np.sum(parts_s, axis=0) if parts_s else clock.times_s(table)
+            time_s = np.sum(parts_s, axis=0) if parts_s else _turns(nodes, seen) / layout.rate_hz
             values = {key: next(columns) * each.scale for key, each in layout.values.items()}
         yield Batch(lines, time_s, values, nodes, reader.node_names)
 
 
-class _RowClock:
-    """The time of rows that come at a fixed rate, for each node."""
-
-    def __init__(self, rate_hz: float) -> None:
-        self._rate_hz, self._counts = rate_hz, dict[float, int]()
-
-    def times_s(self, table: Floats) -> Floats:
-        samples = np.zeros(len(table))
-        for node in np.unique(table[:, 1]):
-            own, before = np.flatnonzero(table[:, 1] == node), self._counts.get(node, 0)
-            samples[own], self._counts[node] = before + np.arange(len(own)), before + len(own)
-        return samples / self._rate_hz
+def _turns(nodes: Ints, seen: Counter[int]) -> Floats:
+    """For each row, how many of its node came before. `seen` carries that from block to block."""
+    turns = np.zeros(len(nodes))
+    for node in np.unique(nodes).tolist():
+        own = np.flatnonzero(nodes == node)
+        turns[own] = seen[node] + np.arange(len(own))
+        seen[node] += len(own)
+    return turns
 
 
 def _odd_end(lines: list[str], layout: Layout) -> str | None:

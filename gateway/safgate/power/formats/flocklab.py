@@ -1,8 +1,7 @@
 """FlockLab's power profiling, of version 1 or 2. Its other result files begin the same way."""
 
 from safgate.errors import InputError
-from safgate.power.columns.choice import table_layout
-from safgate.power.columns.samples import recording_of
+from safgate.power.columns.samples import read_table
 from safgate.power.columns.units import Name
 from safgate.power.layout import Hints
 from safgate.power.source import Recording, Source
@@ -28,4 +27,4 @@ def read(source: Source, hints: Hints) -> Recording:
         at = header.keys.index("timestamp")
         header.names[at] = Name("time", header.names[at].unit or "s")
     kind = "FlockLab 1" if "value_ma" in header.keys else "FlockLab 2"
-    return recording_of(source, table_layout(header, hints, kind))
+    return read_table(source, hints, kind)

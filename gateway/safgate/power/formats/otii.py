@@ -10,10 +10,8 @@ import numpy as np
 
 from safgate.errors import InputError
 from safgate.files.tables import column_key
-from safgate.power.columns.choice import table_layout
-from safgate.power.columns.samples import recording_of
+from safgate.power.columns.samples import read_table
 from safgate.power.columns.units import Name
-from safgate.power.formats import table
 from safgate.power.layout import Hints, Meter
 from safgate.power.source import Batch, Recording, Source
 
@@ -39,7 +37,7 @@ def read(source: Source, hints: Hints) -> Recording:
     if not _ONE_CHANNEL.issubset(header.keys):
         parts = map(_COLUMN_CHANNEL.fullmatch, header.keys)
         header.keep_channel([part and part[1] for part in parts], hints.column, "main")
-        recording = recording_of(source, table_layout(header, hints, "Otii", _METER))
+        recording = read_table(source, hints, "Otii", _METER)
         return replace(recording, batches=_with_held_voltage(source, recording.batches))
     if channel is None:
         if not hints.unit and not hints.shunt_ohm:
@@ -47,7 +45,7 @@ def read(source: Source, hints: Hints) -> Recording:
                 f"{source.path}: this looks like an Otii export that has lost its name, which "
                 "told the channel; for a current give --time-unit s --unit A, for a power --unit W"
             )
-        return table.read(source, hints)
+        return read_table(source, hints)
     quantity = channel[2] or ("voltage" if "sense" in channel[0] else "")
     if quantity not in ("current", "power") and not (quantity == "voltage" and hints.shunt_ohm):
         raise InputError(
@@ -57,7 +55,7 @@ def read(source: Source, hints: Hints) -> Recording:
     header.names[header.keys.index("timestamp")] = Name("time", "s")
     header.names[header.keys.index("value")] = Name(quantity, _UNITS[quantity])
     meter = _METER if channel[1] == "main" else None  # the ADC's range depends on the user's shunt
-    return recording_of(source, table_layout(header, hints, "Otii", meter))
+    return read_table(source, hints, "Otii", meter)
 
 
 def _with_held_voltage(source: Source, batches: Iterator[Batch]) -> Iterator[Batch]:

@@ -3,8 +3,7 @@
 import re
 from unicodedata import normalize
 
-from safgate.power.columns.choice import table_layout
-from safgate.power.columns.samples import recording_of
+from safgate.power.columns.samples import read_table
 from safgate.power.formats.ppk2 import KIND, METER
 from safgate.power.layout import Hints
 from safgate.power.source import Recording, Source
@@ -19,4 +18,4 @@ def claims(source: Source) -> bool:
 def read(source: Source, hints: Hints) -> Recording:
     header = source.header
     header.spare |= {at for at, key in enumerate(header.keys) if re.match(r"d\d", key)}
-    return recording_of(source, table_layout(header, hints, KIND, METER))
+    return read_table(source, hints, KIND, METER)

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from safgate.errors import InputError
+from safgate.power.columns.samples import read_table
 from safgate.power.formats import (
     energest,
     flocklab,
@@ -18,7 +19,6 @@ from safgate.power.formats import (
     rocketlogger_csv,
     rocketlogger_rld,
     saleae,
-    table,
     unread,
 )
 from safgate.power.layout import Hints
@@ -45,7 +45,7 @@ def read_any(source: Source, hints: Hints) -> Recording | OnTimeLog:
         if reader.claims(source):
             return reader.read(source, hints)
     try:
-        return table.read(source, hints)
+        return read_table(source, hints)
     except InputError as error:
         refusal = unread.other_log(source) or error
     # A simulation may print much before its first report.

@@ -37,7 +37,7 @@ def read(source: Source, hints: Hints) -> Recording:
     header.keys, header.titles = [key for key, _ in names], header.titles[: len(keys)]
     header.names = header.names[: len(keys)]
     header.spare |= {at for at, key in enumerate(keys) if _NO_CHANNEL.match(key)}
-    if not (hints.shunt_ohm or hints.unit or header.holding("current") or header.holding("power")):
+    if not (hints.shunt_ohm or hints.unit or header.holding("current", "power")):
         raise InputError(
             f"{source.path}: this is a Rigol oscilloscope's export "
             f"({', '.join((dialect.header or [])[:8])}), whose time is a sample number and whose "

@@ -1,13 +1,11 @@
 """RocketLogger's CSV file: settings, then a table of integers with a scale in each name."""
 
 import re
-from collections.abc import Iterator
 
 import numpy as np
 
 from safgate.errors import InputError
 from safgate.files.tables import Dialect, column_key, split_line
-from safgate.graph import Floats
 from safgate.power.columns.rows import RowReader
 from safgate.power.columns.samples import tables_of
 from safgate.power.formats.rocketlogger import KIND, Channel, choose, recording
@@ -35,7 +33,9 @@ def read(source: Source, hints: Hints) -> Recording:
     empty_first = re.compile(rf"^(?={re.escape(dialect.delimiter)}-?\d)")
     layout.mend = lambda line: empty_first.sub("nan", line)  # so that numpy can read it
     rate_hz, samples = settings.get("sample_rate", 0), settings.get("sample_count")
-    return recording(source, _tables(source, layout), chosen, rate_hz, samples, notices)
+    reader = RowReader(source.path, layout, source.findings)
+    tables = (np.delete(it, 1, axis=1) for it in tables_of(source, layout, reader))  # no nodes
+    return recording(source, tables, chosen, rate_hz, samples, notices)
 
 
 def _head(source: Source) -> tuple[Dialect, dict[str, int]]:
@@ -54,8 +54,3 @@ def _channel(title: str, number: int) -> Channel:
         exponent = _EXPONENTS[match[3].lower()] + bool(match[2])
         return Channel(match[1], number, match[4].upper(), float(f"1e{exponent}"))
     return Channel(title, number)
-
-
-def _tables(source: Source, layout: Layout) -> Iterator[Floats]:
-    for table in tables_of(source, layout, RowReader(source.path, layout, source.findings)):
-        yield np.delete(table, 1, axis=1)  # there are no nodes

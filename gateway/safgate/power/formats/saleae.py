@@ -3,9 +3,8 @@
 import re
 
 from safgate.errors import InputError
-from safgate.power.columns.choice import table_layout
 from safgate.power.columns.header import Header
-from safgate.power.columns.samples import recording_of
+from safgate.power.columns.samples import read_table
 from safgate.power.columns.units import Name
 from safgate.power.layout import Hints
 from safgate.power.source import Recording, Source
@@ -27,10 +26,10 @@ def read(source: Source, hints: Hints) -> Recording:
     if not hints.unit:  # else the user knows better, as with a current probe
         for at in channels:
             header.names[at] = Name("voltage", "v")
-    return recording_of(source, table_layout(header, hints, "Saleae"))
+    return read_table(source, hints, "Saleae")
 
 
 def _channels(header: Header) -> list[int]:
-    if header.holding("current") or header.holding("power"):
+    if header.holding("current", "power"):
         return []
     return [at for at in header.holding(None) if _CHANNEL.fullmatch(header.keys[at])]
