@@ -1,14 +1,12 @@
 """The flags that set keys of a scenario. Most have the name of their key."""
 
-import inspect
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Any
 
-from safnet.cli._options import Many, Text, given, option, switch
+from safnet.cli._options import Flags, Many, Text, given, option, switch
 from safnet.cli._terminal import notice
 
 _Int, _Number = int | None, float | None
-_FLAGS: dict[str, tuple[Any, Any]] = {
+FLAGS: Flags = {
     "topology": (
         Text,
         option("SPEC", "A file, or line:N, ring:N, grid:WxH, tree:N, random:N, corridor:N."),
@@ -63,21 +61,6 @@ _FLAGS: dict[str, tuple[Any, Any]] = {
     "out": (Text, option("DIR", "Write the run folder.")),
     "overwrite": (bool, switch("--overwrite", "Replace a run that is there.")),
 }
-
-
-def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Put the flags after a command's first parameter. It takes them as `**flags`."""
-    first, *others, _ = inspect.signature(command).parameters.values()
-    flags = [
-        first.replace(
-            name=name, annotation=Annotated[kind, about], default=False if kind is bool else None
-        )
-        for name, (kind, about) in _FLAGS.items()
-    ]
-    signature = inspect.Signature([first, *flags, *others])
-    command.__signature__ = signature  # type: ignore[attr-defined]
-    command.__annotations__ = {key: it.annotation for key, it in signature.parameters.items()}
-    return command
 
 
 def scenario_changes(flags: dict[str, Any]) -> dict[str, Any]:

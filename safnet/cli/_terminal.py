@@ -5,6 +5,8 @@ import time
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+from safgate.files.text import printable
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -13,8 +15,6 @@ _REDRAW_EVERY_S = 0.1
 
 
 def notice(text: str) -> None:
-    from safgate.files.text import printable
-
     print("notice:", "\n".join(map(printable, text.splitlines())), file=sys.stderr)
 
 

@@ -4,36 +4,35 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from safgate.errors import InputError
 from safgate.files.whole_files import check_free
-from safnet.cli._terminal import Terminal
+from safnet.cli._options import Flags, Text, option, switch
+from safnet.cli._terminal import notice
 
-Voltage = Annotated[
-    float | None, typer.Option(metavar="V", help="The supply voltage, where the file has none.")
-]
-ValueColumn = Annotated[
-    str | None, typer.Option(help="The column of current or power: its name, or its number from 1.")
-]
-Unit = Annotated[str | None, typer.Option(help="That column's unit: A, mA, uA, nA, W, mW, uW, nW.")]
-TimeColumn = Annotated[str | None, typer.Option(help="The column of time.")]
-TimeUnit = Annotated[str | None, typer.Option(help="That column's unit: s, ms, us, ns, min, h, d.")]
-TimeFormat = Annotated[
-    str | None, typer.Option(help='How its dates are written, such as "%d/%m/%Y %H:%M:%S".')
-]
-VoltageColumn = Annotated[str | None, typer.Option(help="The column of voltage.")]
-VoltageUnit = Annotated[str | None, typer.Option(help="That column's unit: V, mV, uV.")]
-NodeColumn = Annotated[str | None, typer.Option(help="The column that names the node.")]
+# Each has the name of its field of Hints.
+HINT_FLAGS: Flags = {
+    "voltage_v": (
+        float | None,
+        option("V", "The supply voltage, where the file has none.", "--voltage"),
+    ),
+    "column": (
+        Text,
+        option(None, "The column of current or power: its name, or its number from 1."),
+    ),
+    "unit": (Text, option(None, "That column's unit: A, mA, uA, nA, W, mW, uW, nW.")),
+    "time_column": (Text, option(None, "The column of time.")),
+    "time_unit": (Text, option(None, "That column's unit: s, ms, us, ns, min, h, d.")),
+    "time_format": (Text, option(None, 'How its dates are written, such as "%d/%m/%Y %H:%M:%S".')),
+    "voltage_column": (Text, option(None, "The column of voltage.")),
+    "voltage_unit": (Text, option(None, "That column's unit: V, mV, uV.")),
+    "node_column": (Text, option(None, "The column that names the node.")),
+}
 Shunt = Annotated[
-    float | None,
-    typer.Option(metavar="OHMS", help="The column is volts (or --unit mV, uV) across this shunt."),
+    float | None, option("OHMS", "The column is volts (or --unit mV, uV) across this shunt.")
 ]
-SampleRate = Annotated[
-    float | None, typer.Option(metavar="HZ", help="Samples a second, in place of a time column.")
-]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output file.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+SampleRate = Annotated[float | None, option("HZ", "Samples a second, in place of a time column.")]
+Overwrite = Annotated[bool, switch("--overwrite", "Replace the output file.")]
+Json = Annotated[bool, switch("--json", "Print JSON, and nothing else.")]
 
 
 def check_output(path: Path, overwrite: bool, trace: Path) -> None:
@@ -44,5 +43,5 @@ def check_output(path: Path, overwrite: bool, trace: Path) -> None:
 
 
 def print_notices(path: Path, notices: list[str]) -> None:
-    for notice in notices:
-        Terminal().notice(f"{path}: {notice}")
+    for text in notices:
+        notice(f"{path}: {text}")

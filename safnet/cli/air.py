@@ -2,23 +2,17 @@
 
 from typing import Annotated
 
-import typer
+from safnet.cli._options import argument, option
 
 
 def air(
-    topology: Annotated[
-        str, typer.Argument(metavar="SPEC", help="Who hears whom: a file, or line:N, ring:N, ….")
-    ],
-    out: Annotated[
-        str, typer.Option(metavar="DIR", help="For the boards' ports and a scenario for them.")
-    ],
-    testbed: Annotated[
-        str, typer.Option(metavar="DRIVER", help="espnow, nrf24l01, sx1262 or sx1276.")
-    ] = "nrf24l01",
+    topology: Annotated[str, argument("SPEC", "Who hears whom: a file, or line:N, ring:N, ….")],
+    out: Annotated[str, option("DIR", "For the boards' ports and a scenario for them.")],
+    testbed: Annotated[str, option("DRIVER", "espnow, nrf24l01, sx1262 or sx1276.")] = "nrf24l01",
     range_m: Annotated[
-        float | None, typer.Option("--range", metavar="METRES", help="For positions without links.")
+        float | None, option("METRES", "For positions without links.", "--range")
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="For losses and clock drift.")] = 0,
+    seed: Annotated[int, option("N", "For losses and clock drift.")] = 0,
 ) -> None:
     """Plug in blank virtual boards on a virtual air, until Ctrl-C."""
     import shlex

@@ -3,18 +3,16 @@
 import json
 from typing import Annotated
 
-import typer
-
-from safnet.cli import _boards as shared
+from safnet.cli._options import BaudRate, Many, argument, switch
 
 
 def boards(
-    ports: Annotated[list[str] | None, typer.Argument(help="Ask only these ports.")] = None,
+    ports: Annotated[Many, argument(None, "Ask only these ports.")] = None,
     ask: Annotated[
-        bool, typer.Option("--ask", help="Ask each for its firmware. That can reset a board.")
+        bool, switch("--ask", "Ask each for its firmware. That can reset a board.")
     ] = False,
-    baud_rate: shared.BaudRate = 115_200,
-    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list.")] = False,
+    baud_rate: BaudRate = 115_200,
+    as_json: Annotated[bool, switch("--json", "Print a JSON list.")] = False,
 ) -> None:
     """List the boards that are plugged in."""
     from concurrent.futures import ThreadPoolExecutor

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from safnet.cli import _boards as shared
+from safnet.cli._options import BaudRate, CaFile, Ports, argument, option, switch
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -16,19 +16,19 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 def bridge(
     broker: Annotated[
         str,
-        typer.Argument(
-            help="mqtt://[USER@]HOST:PORT, or mqtts://. "
-            "The password comes from SAFNET_MQTT_PASSWORD."
+        argument(
+            None,
+            "mqtt://[USER@]HOST:PORT, or mqtts://. The password comes from SAFNET_MQTT_PASSWORD.",
         ),
     ],
-    ports: shared.Ports,
+    ports: Ports,
     embedded_broker: Annotated[
-        bool, typer.Option("--embedded-broker", help="Serve that address too.")
+        bool, switch("--embedded-broker", "Serve that address too.")
     ] = False,
-    tls_ca_file: shared.CaFile = "",
-    tls_cert_file: Annotated[str, typer.Option(metavar="FILE", help="If the broker asks.")] = "",
-    tls_key_file: Annotated[str, typer.Option(metavar="FILE", help="That one's key.")] = "",
-    baud_rate: shared.BaudRate = 115_200,
+    tls_ca_file: CaFile = "",
+    tls_cert_file: Annotated[str, option("FILE", "If the broker asks.")] = "",
+    tls_key_file: Annotated[str, option("FILE", "That one's key.")] = "",
+    baud_rate: BaudRate = 115_200,
 ) -> None:
     """Put this host's serial boards on an MQTT broker, until Ctrl-C."""
     from safgate.boards import broker as embedded

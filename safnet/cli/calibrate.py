@@ -2,50 +2,34 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING, Annotated, Any
 
 from safgate.files.whole_files import writing
 from safnet.cli import _traces as shared
+from safnet.cli._options import Many, Text, argument, option, with_flags
 
 if TYPE_CHECKING:
     from safgate.power.calibration import Calibration
 
 
+@with_flags(shared.HINT_FLAGS, after="trace_node")
 def calibrate(
-    trace: Annotated[Path, typer.Argument(help="A power trace of one node during the run.")],
-    run_dir: Annotated[Path, typer.Argument(help="The folder of that run.")],
-    node: Annotated[int, typer.Option(metavar="ID", help="The id of the node that was metered.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The profile to write, for --radio.")
-    ] = None,
-    schedule: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Default: saf, if it ran."),
-    ] = None,
+    trace: Annotated[Path, argument(None, "A power trace of one node during the run.")],
+    run_dir: Annotated[Path, argument(None, "The folder of that run.")],
+    node: Annotated[int, option("ID", "The id of the node that was metered.")],
+    out: Annotated[Path | None, option("FILE", "The profile to write, for --radio.")] = None,
+    schedule: Annotated[Text, option("NAME", "Default: saf, if it ran.")] = None,
     keep: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="send|listen|sleep", help="Take it from the run's profile; repeatable."
-        ),
+        Many, option("send|listen|sleep", "Take it from the run's profile; repeatable.")
     ] = None,
     trace_node: Annotated[
-        str | None, typer.Option(help="The node's name in the trace, if that is not its id.")
+        Text, option(None, "The node's name in the trace, if that is not its id.")
     ] = None,
-    voltage: shared.Voltage = None,
-    column: shared.ValueColumn = None,
-    unit: shared.Unit = None,
-    time_column: shared.TimeColumn = None,
-    time_unit: shared.TimeUnit = None,
-    time_format: shared.TimeFormat = None,
-    voltage_column: shared.VoltageColumn = None,
-    voltage_unit: shared.VoltageUnit = None,
-    node_column: shared.NodeColumn = None,
     overwrite: shared.Overwrite = False,
     as_json: shared.Json = False,
     shunt: shared.Shunt = None,
     sample_rate: shared.SampleRate = None,
+    **flags: Any,
 ) -> None:
     """Fit a radio profile to a power trace of a run."""
     from safgate.energy.profiles import write_profile
@@ -57,9 +41,7 @@ def calibrate(
     if out:
         shared.check_output(out, overwrite, trace)
     log = read_radio_log(run_dir, node, schedule)
-    time = time_column, time_unit, time_format
-    columns = column, unit, *time, voltage_column, voltage_unit, node_column
-    hints = Hints(voltage, *columns, shunt, sample_rate)
+    hints = Hints(**flags, shunt_ohm=shunt, sample_rate_hz=sample_rate)
     with open_trace(trace, hints) as samples:
         name = f"{log.profile.name}, calibrated"
         fit = calibrate_profile(samples, log, name, trace_node, keep or ())

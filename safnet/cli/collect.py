@@ -6,16 +6,15 @@ from typing import Annotated
 
 import typer
 
-from safnet.cli._options import switch
+from safnet.cli._options import Many, argument, switch
 from safnet.cli._terminal import Terminal
 from safnet.cli.run import _print
 
 
 def collect(
-    folder: Annotated[str, typer.Argument(metavar="RUN_DIR", help="Of the detached run.")],
+    folder: Annotated[str, argument("RUN_DIR", "Of the detached run.")],
     ports: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[PORT]...", help="In any order. Default: those of the run."),
+        Many, argument("[PORT]...", "In any order. Default: those of the run.")
     ] = None,
     follow: Annotated[
         bool, switch("--follow", "First show what reaches the gateway's board, until the end.")

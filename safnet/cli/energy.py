@@ -4,35 +4,28 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from safgate.errors import InputError
+from safgate.files.text import shown
 from safgate.files.whole_files import writing
 from safnet.cli import _traces as shared
+from safnet.cli._options import Text, argument, option, with_flags
 
 
+@with_flags(shared.HINT_FLAGS, after="file")
 def energy(
-    file: Annotated[Path, typer.Argument(help="A meter's file, any table, or a Contiki log.")],
-    voltage: shared.Voltage = None,
-    column: shared.ValueColumn = None,
-    unit: shared.Unit = None,
-    time_column: shared.TimeColumn = None,
-    time_unit: shared.TimeUnit = None,
-    time_format: shared.TimeFormat = None,
-    voltage_column: shared.VoltageColumn = None,
-    voltage_unit: shared.VoltageUnit = None,
-    node_column: shared.NodeColumn = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw it into a .png, .svg or .pdf.")] = None,
+    file: Annotated[Path, argument(None, "A meter's file, any table, or a Contiki log.")],
+    plot: Annotated[Path | None, option(None, "Draw it into a .png, .svg or .pdf.")] = None,
     overwrite: shared.Overwrite = False,
     as_json: shared.Json = False,
     shunt: shared.Shunt = None,
     sample_rate: shared.SampleRate = None,
     radio: Annotated[
-        str | None, typer.Option(help="The profile that makes joules of a log of radio-on time.")
+        Text, option(None, "The profile that makes joules of a log of radio-on time.")
     ] = None,
     tick_rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="Energest's ticks a second, if unusual.")
+        float | None, option("HZ", "Energest's ticks a second, if unusual.")
     ] = None,
+    **flags: Any,
 ) -> None:
     """Add up the charge and energy in a power trace, or in a log of radio-on time."""
     from safgate.energy.profiles import load_profile
@@ -45,15 +38,13 @@ def energy(
     if plot:
         check_plot(plot)
         shared.check_output(plot, overwrite, file)
-    time = time_column, time_unit, time_format
-    columns = column, unit, *time, voltage_column, voltage_unit, node_column
-    hints = Hints(voltage, *columns, shunt, sample_rate, tick_rate)
+    hints = Hints(**flags, shunt_ohm=shunt, sample_rate_hz=sample_rate, tick_rate_hz=tick_rate)
     profile = load_profile(radio) if radio else None
     with open_measurement(file, hints) as content:
         if isinstance(content, OnTimeLog):
             if plot:
                 raise InputError(f"{file}: a log of {content.kind} has no currents to --plot")
-            summary = summarize_log(content, profile, voltage)
+            summary = summarize_log(content, profile, hints.voltage_v)
         elif profile:
             raise InputError(f"{file}: --radio is for logs of radio-on time; this is a trace")
         else:
@@ -78,8 +69,6 @@ def _table(summary: dict[str, Any]) -> str:
 
 
 def _row(name: str, figures: dict[str, Any]) -> list[str]:
-    from safgate.files.text import shown
-
     seconds, sums = figures["duration_s"], [figures["charge_c"], figures["energy_j"]]
     means = [1e3 * total / seconds if total is not None and seconds else None for total in sums]
     times = [seconds]

@@ -3,33 +3,26 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from safgate.files.text import printable, shown
+from safnet.cli._options import Many, Overwrite, Text, argument, option
 
 
 def export(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
-    perfetto: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write all radio-on time as a trace.")
-    ] = None,
+    folder: Annotated[Path, argument("DIR", "A run folder.")],
+    perfetto: Annotated[Path | None, option("FILE", "Write all radio-on time as a trace.")] = None,
     pcapng: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the protocol's messages as packets.")
+        Path | None, option("FILE", "Write the protocol's messages as packets.")
     ] = None,
     schedule: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="As its folder is named. Default: saf, if it ran."),
+        Text, option("NAME", "As its folder is named. Default: saf, if it ran.")
     ] = None,
-    node: Annotated[
-        list[str] | None, typer.Option(metavar="ID|NAME", help="Only this node; repeatable.")
-    ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace a file that is there.")
-    ] = False,
+    node: Annotated[Many, option("ID|NAME", "Only this node; repeatable.")] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write a run as a Perfetto trace, or a capture for Wireshark."""
     import numpy as np
 
     from safgate.errors import InputError
-    from safgate.files.text import printable, shown
     from safgate.files.whole_files import check_free, write_whole
     from safnet.export.pcapng import pcapng as as_pcapng
     from safnet.export.perfetto import perfetto as as_perfetto

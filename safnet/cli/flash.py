@@ -4,28 +4,25 @@ from typing import Annotated, Any
 
 import typer
 
-from safnet.cli import _boards as shared
+from safnet.cli._options import BaudRate, CaFile, Ports, option, switch
 
 
 def flash(
-    ports: shared.Ports,
+    ports: Ports,
     broker: Annotated[
         str,
-        typer.Option(
-            metavar="URL",
-            help="Have each board join mqtt://[USER@]HOST:PORT under its NAME; 'none' undoes that. "
+        option(
+            "URL",
+            "Have each board join mqtt://[USER@]HOST:PORT under its NAME; 'none' undoes that. "
             "The password comes from SAFNET_MQTT_PASSWORD.",
         ),
     ] = "",
     wifi: Annotated[
-        str,
-        typer.Option(
-            metavar="SSID", help="The network; its password comes from SAFNET_WIFI_PASSWORD."
-        ),
+        str, option("SSID", "The network; its password comes from SAFNET_WIFI_PASSWORD.")
     ] = "",
-    tls_ca_file: shared.CaFile = "",
-    source: Annotated[bool, typer.Option("--source", help="Copy source, not .mpy.")] = False,
-    baud_rate: shared.BaudRate = 115_200,
+    tls_ca_file: CaFile = "",
+    source: Annotated[bool, switch("--source", "Copy source, not .mpy.")] = False,
+    baud_rate: BaudRate = 115_200,
 ) -> None:
     """Put the firmware on boards that have MicroPython."""
     from concurrent.futures import ThreadPoolExecutor

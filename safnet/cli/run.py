@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from safnet.cli._options import ScenarioArgument, switch
-from safnet.cli._run_flags import scenario_changes, with_scenario_flags
+from safgate.files.text import printable
+from safnet.cli._options import ScenarioArgument, switch, with_flags
+from safnet.cli._run_flags import FLAGS, scenario_changes
 from safnet.cli._terminal import Terminal
 
 if TYPE_CHECKING:
     from safnet.figures.run_result import Result
 
 
-@with_scenario_flags
+@with_flags(FLAGS, after="scenario")
 def run(
     scenario: ScenarioArgument = None,
     as_json: Annotated[bool, switch("--json", "Print summary.json and nothing else.")] = False,
@@ -41,7 +42,6 @@ def run(
 
 
 def _print(result: "Result") -> None:
-    from safgate.files.text import printable
     from safnet.figures.table import as_text
 
     print(as_text(result.summary, min(shutil.get_terminal_size().columns, 100)))

@@ -2,38 +2,25 @@
 
 from typing import Annotated, Any
 
-import typer
-
+from safgate.files.text import printable
+from safnet.cli._options import Many, Text, argument, option, switch
 from safnet.cli._terminal import Terminal, notice
 
 
 def survey(
-    out: Annotated[
-        str, typer.Option(metavar="FILE", help="The field to write: .json, .csv, .graphml or .gml.")
-    ],
-    scenario: Annotated[
-        str | None, typer.Argument(help="A TOML file with [testbed] and [boards].")
-    ] = None,
-    testbed: Annotated[
-        str | None, typer.Option(metavar="DRIVER", help="espnow, nrf24l01, sx1262 or sx1276.")
-    ] = None,
-    board: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NODE=URL", help="A serial port or mqtt://HOST:PORT/NAME."),
-    ] = None,
-    beacons: Annotated[
-        int | None, typer.Option(metavar="N", help="From each board. Default 100.")
-    ] = None,
+    out: Annotated[str, option("FILE", "The field to write: .json, .csv, .graphml or .gml.")],
+    scenario: Annotated[Text, argument(None, "A TOML file with [testbed] and [boards].")] = None,
+    testbed: Annotated[Text, option("DRIVER", "espnow, nrf24l01, sx1262 or sx1276.")] = None,
+    board: Annotated[Many, option("NODE=URL", "A serial port or mqtt://HOST:PORT/NAME.")] = None,
+    beacons: Annotated[int | None, option("N", "From each board. Default 100.")] = None,
     assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Any key, as testbed.channel=6."),
+        Many, option("KEY=VALUE", "Any key, as testbed.channel=6.", "--set")
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+    overwrite: Annotated[bool, switch("--overwrite", "Replace the file.")] = False,
 ) -> None:
     """Have boards beacon in turn, and write the measured field."""
     from pathlib import Path
 
-    from safgate.files.text import printable
     from safnet.scenario.assignments import combined, parse_assignments, parse_boards
     from safnet.scenario.files import load_scenario
     from safnet.testbed import survey as surveying

@@ -5,6 +5,7 @@ from contextlib import redirect_stdout
 from typing import TYPE_CHECKING, Annotated, Any
 
 from safgate.errors import InputError, RunError
+from safgate.files.text import printable
 from safnet.cli._options import Many, ScenarioArgument, Text, given, option, switch
 from safnet.cli._terminal import Terminal, notice
 
@@ -98,7 +99,6 @@ def _values(text: str) -> list[Any]:
 
 
 def _conclude(result: "SweepResult") -> None:
-    from safgate.files.text import printable
     from safnet.figures.wording import count
     from safnet.sweeps.store import PLOT, TABLE
 

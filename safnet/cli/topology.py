@@ -4,51 +4,44 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from safgate.files.whole_files import check_free
-from safnet.cli._terminal import Terminal
+from safnet.cli._options import argument, option, switch
+from safnet.cli._terminal import notice
 
 
 def topology(
     spec: Annotated[
-        str,
-        typer.Argument(help="A file, or line:N, ring:N, grid:WxH, tree:N, random:N, corridor:N."),
+        str, argument(None, "A file, or line:N, ring:N, grid:WxH, tree:N, random:N, corridor:N.")
     ],
     range_m: Annotated[
-        float | None,
-        typer.Option("--range", metavar="METRES", help="Radio range, for positions or distances."),
+        float | None, option("METRES", "Radio range, for positions or distances.", "--range")
     ] = None,
     coordinates: Annotated[
-        str, typer.Option(metavar="auto|metres|degrees", help="The unit of the file's positions.")
+        str, option("auto|metres|degrees", "The unit of the file's positions.")
     ] = "auto",
     min_delivery: Annotated[
         float | None,
-        typer.Option(
-            metavar="RATIO",
-            help="Count only links that deliver this share both ways. Default: 0.5 for K7 traces.",
+        option(
+            "RATIO",
+            "Count only links that deliver this share both ways. Default: 0.5 for K7 traces.",
         ),
     ] = None,
     min_signal: Annotated[
         float | None,
-        typer.Option(
-            metavar="DB", help="Link only pairs with this gain or RSSI both ways. Default: -90."
-        ),
+        option("DB", "Link only pairs with this gain or RSSI both ways. Default: -90."),
     ] = None,
-    seed: Annotated[int, typer.Option(help="For random:N and corridor:N.")] = 0,
-    draw: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw it: .svg, .png or .pdf.")
-    ] = None,
+    seed: Annotated[int, option(None, "For random:N and corridor:N.")] = 0,
+    draw: Annotated[Path | None, option("FILE", "Draw it: .svg, .png or .pdf.")] = None,
     convert: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="Write it as .csv (links), .positions.csv, .graphml, .gml, .node-link.json or "
+        option(
+            "FILE",
+            "Write it as .csv (links), .positions.csv, .graphml, .gml, .node-link.json or "
             ".json (safnet's own, which loses nothing).",
         ),
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    overwrite: Annotated[bool, switch("--overwrite", "Replace existing files.")] = False,
+    as_json: Annotated[bool, switch("--json", "Print the figures as JSON.")] = False,
 ) -> None:
     """Count a field's nodes, links and hops; draw it or convert it."""
     from safemu.topology import load_field, write_field
@@ -70,22 +63,19 @@ def topology(
         min_signal_db=min_signal,
         seed=seed,
     )
-    _tell(*field.notices)
+    for text in field.notices:
+        notice(text)
     found = figures(field)
     if not found["diameter_is_exact"]:
-        _tell("the diameter is an upper bound: the exact one would take too long to find")
+        notice("the diameter is an upper bound: the exact one would take too long to find")
     if convert is not None:
-        _tell(*write_field(field, convert))
+        for text in write_field(field, convert):
+            notice(text)
     if draw is not None:
         draw_field(
             field, draw, f"{Path(spec).name}: {found['nodes']:,} nodes, {found['edges']:,} edges"
         )
     print(json.dumps(found) if as_json else _table(found))
-
-
-def _tell(*notices: str) -> None:
-    for notice in notices:
-        Terminal().notice(notice)
 
 
 def _table(found: dict[str, Any]) -> str:
