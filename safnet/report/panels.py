@@ -10,6 +10,7 @@ from safnet.figures.schema import ScheduleFigures, Summary
 from safnet.figures.wording import current, duration, life, number
 from safnet.folder.reading import clipped
 from safnet.scenario.settings import Scenario
+from safnet.scenario.sweep import flattened
 
 # Addresses of boards and brokers are not for a page that gets passed round.
 _PRIVATE_SETTINGS = {"format", "name", "out", "overwrite", "boards", "link", "testbed"}
@@ -98,7 +99,7 @@ def pace(summary: Summary) -> str:
 def testbed(summary: Summary) -> list[list[str]]:
     """A header and a row for each figure of the schedules that ran on air; or nothing."""
     columns = {
-        title_of(name): dict(_flat(figures.testbed, ""))
+        title_of(name): _flat(figures.testbed)
         for name, figures in summary.schedules().items()
         if figures.testbed
     }
@@ -134,16 +135,14 @@ def settings(scenario: Scenario) -> dict[str, str]:
         keys.pop("period", None)
     keys |= {"plan": "by hand"} if scenario.plan else {}
     keys |= {"faults": len(scenario.faults)}
-    return dict(_flat(keys, ""))
+    return _flat(keys)
 
 
-def _flat(keys: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
-    for key, value in keys.items():
-        if isinstance(value, dict):
-            yield from _flat(value, f"{prefix}{key}.")
-        else:
-            text = clipped(_as_text(value), _MAX_SETTING_CHARS)
-            yield clipped(prefix + key, _MAX_SETTING_CHARS), text
+def _flat(keys: dict[str, Any]) -> dict[str, str]:
+    return {
+        clipped(key, _MAX_SETTING_CHARS): clipped(_as_text(value), _MAX_SETTING_CHARS)
+        for key, value in flattened(keys)
+    }
 
 
 def _as_text(value: Any) -> str:

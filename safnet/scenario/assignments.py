@@ -7,26 +7,26 @@ from typing import Any
 from safgate.boards.settings import public_url
 from safgate.errors import InputError, Log
 from safgate.files.text import shown
+from safnet.scenario.sweep import under
 
-_WARN = logging.getLogger("safnet").warning
+WARN = logging.getLogger("safnet").warning
 
 
 def parse_assignments(
-    assignments: list[str], flag: str, *, nested: bool, log: Log = _WARN
+    assignments: list[str], flag: str, *, nested: bool, log: Log = WARN
 ) -> dict[str, Any]:
     """KEY=VALUE pairs. A value is TOML where it can be, else text; a nested key has dots."""
     parsed: dict[str, Any] = {}
     for assignment in assignments:
         key, text = split_assignment(assignment, f"{flag} takes KEY=VALUE")
         value = parse_value(text)
-        for part in reversed(key.split(".") if nested else [key]):
-            value = {part: value}
-        parsed = combined(parsed, value, log, "" if nested else "params.")
+        keys = under(key, value) if nested else {key: value}
+        parsed = combined(parsed, keys, log, "" if nested else "params.")
     return parsed
 
 
 def combined(
-    earlier: dict[str, Any], later: dict[str, Any], log: Log = _WARN, prefix: str = ""
+    earlier: dict[str, Any], later: dict[str, Any], log: Log = WARN, prefix: str = ""
 ) -> dict[str, Any]:
     """The keys of two flags. Where they differ the later wins, and the user is told."""
     both = earlier | later

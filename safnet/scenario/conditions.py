@@ -2,15 +2,9 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import Field, model_validator
 
-from safnet.scenario.quantities import (
-    Moment,
-    StepOrMoment,
-)
+from safnet.scenario.quantities import Moment, StepOrMoment
 from safnet.scenario.units import duration_us
 from safnet.scenario.values import AnyCase, NodeName, Number, Positive, Step, Steps, Table
 

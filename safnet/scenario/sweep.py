@@ -18,6 +18,14 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield f"{prefix}{key}", value
 
 
+def under(dotted_key: str, value: Any) -> dict[str, Any]:
+    """The nested tables that hold just this value."""
+    first, *others = dotted_key.split(".")
+    for part in reversed(others):
+        value = {part: value}
+    return {first: value}
+
+
 def setting_name(written: str) -> str:
     """A dotted key as a scenario spells it. A protocol's parameters keep their own spelling."""
     table, dot, rest = written.strip().partition(".")

@@ -2,13 +2,13 @@
 
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictInt, model_validator
+from pydantic import BaseModel, ConfigDict, Field, StrictInt, model_validator
 
 from safgate.boards.address import Address
 from safgate.errors import InputError
 from safnet.compat.scenarios import senses_carrier_on_air
 from safnet.scenario.quantities import Duration
-from safnet.scenario.values import NodeName
+from safnet.scenario.values import AnyCase, NodeName
 from safnode.radios import DRIVERS
 
 
@@ -59,8 +59,6 @@ NEEDS = {
     ),
 }
 
-_AnyCase = BeforeValidator(lambda name: name.strip().lower() if isinstance(name, str) else name)
-
 
 class TestbedSettings(BaseModel):
     """The radio of every board, how it is wired, and where readings come from."""
@@ -68,7 +66,7 @@ class TestbedSettings(BaseModel):
     __test__ = False
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    driver: Annotated[Literal["espnow", "nrf24l01", "sx1262", "sx1276"], _AnyCase]
+    driver: Annotated[Literal["espnow", "nrf24l01", "sx1262", "sx1276"], AnyCase]
     channel: StrictInt | None = None
     slot_us: int | None = Field(None, gt=0, le=5_000_000)
     sensor: StrictInt | str | None = None

@@ -4,18 +4,10 @@ import datetime
 import os
 from typing import Annotated, Any
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from safgate.protocol_source import ProtocolSource
-from safnet.scenario.quantities import (
-    MAX_STEPS,
-)
+from safnet.scenario.quantities import MAX_STEPS
 from safnode import Protocol
 
 

@@ -12,6 +12,7 @@ from typing import Any
 from safgate.errors import InputError
 from safnet.scenario.files import load_scenario, merged
 from safnet.scenario.settings import Scenario
+from safnet.scenario.sweep import under
 
 RECORD = "sweep.jsonl"
 VERSION_KEY, VARIED_KEY = "safnet's version", "what is varied"
@@ -22,10 +23,7 @@ def scenario_of(settings: Mapping[str, str]) -> Scenario | None:
     keys: dict[str, Any] = {}
     try:
         for key in settings.keys() - {VERSION_KEY, VARIED_KEY}:
-            value = json.loads(settings[key])
-            for part in reversed(key.split(".")):
-                value = {part: value}
-            keys = merged(keys, value)
+            keys = merged(keys, under(key, json.loads(settings[key])))
         return load_scenario(keys)
     except (InputError, ValueError):
         return None

@@ -1,6 +1,5 @@
 """From what the user asked for to the points of a sweep: one for each combination of values."""
 
-import logging
 import math
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -12,17 +11,16 @@ from typing import Any
 
 from safgate.errors import InputError, Log
 from safgate.files.text import printable, shown
-from safnet.scenario.assignments import combined
+from safnet.scenario.assignments import WARN, combined
 from safnet.scenario.files import ScenarioLike, load_scenario, merged
 from safnet.scenario.settings import Scenario
-from safnet.scenario.sweep import MAX_RUNS, SweepSettings, flattened, setting_name
+from safnet.scenario.sweep import MAX_RUNS, SweepSettings, flattened, setting_name, under
 from safnet.sweeps.axes import Label, as_written, axis
 from safnet.sweeps.earlier import begun_with
 from safnet.sweeps.job import files_of
 
 Labels = Mapping[str, Label]  # by the key that is varied
 
-WARN = logging.getLogger("safnet").warning
 NOT_OF_A_RUN = {"out": None, "overwrite": False, "sweep": None}
 _PLACES = {"workers", "scheduler", "serial"}
 _PLOT_IN_SECONDS = ["battery_life_days", "current_ua_max", "delay_max_s"]
@@ -135,9 +133,7 @@ def _points(base: Scenario, vary: Mapping[str, list[Any]]) -> list[Point]:
         changes: dict[str, Any] = {}
         for key, (label, value) in zip(vary, combination, strict=True):
             labels[key] = label
-            for part in reversed(key.split(".")):
-                value = {part: value}
-            changes = combined(changes, value)
+            changes = combined(changes, under(key, value))
         with blaming(labels):
             scenario = load_scenario(base, changes).model_copy(update=NOT_OF_A_RUN)
         if (scenario.boards or scenario.testbed) and not scenario.emulate:

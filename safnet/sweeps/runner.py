@@ -9,10 +9,11 @@ from typing import Any
 from safgate.errors import Log, import_extra
 from safnet.figures.wording import count
 from safnet.running.backend import Progress
+from safnet.scenario.assignments import WARN
 from safnet.scenario.files import ScenarioLike, merged
 from safnet.scenario.sweep import SweepSettings
 from safnet.sweeps.cluster import Answers, on_dask
-from safnet.sweeps.grid import WARN, Grid, Point, load_grid, named
+from safnet.sweeps.grid import Grid, Point, load_grid, named
 from safnet.sweeps.inputs import Inputs
 from safnet.sweeps.job import Job, perform
 from safnet.sweeps.means import panels_of
