@@ -5,15 +5,15 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from safemu.topology import is_generated
 from safgate.errors import import_extra
 from safgate.files.text import printable
 from safgate.schedules import kinds, title_of
 from safnet.figures.wording import number
-from safnet.sweeps.amounts import amount, unit
-from safnet.sweeps.axes import as_written
+from safnet.sweeps.axes import amount, as_written, unit
+from safnet.sweeps.grid import named
 from safnet.sweeps.means import Estimate, Group, Panel
 from safnet.sweeps.rows import FIGURES
-from safnet.sweeps.series import Series, is_numeric
 
 # Okabe and Ito's, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#555555", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#000000")
@@ -51,7 +51,7 @@ def draw(title: str, caption: str, groups: Sequence[Group], panels: Sequence[Pan
 
 def _draw_panel(axes: Any, panel: Panel, groups: Sequence[Group]) -> dict[str, Any]:
     """A line for each schedule and series. Gives the legend."""
-    series = Series(panel, groups, len(_COLOURS))
+    series = _Series(panel, groups)
     lines: dict[tuple[str, str], list[tuple[Estimate, Estimate]]] = {}
     placed = zip(groups, _place_along_x(axes, panel, groups), strict=True)
     dotted = [(group, x, y) for group, x in placed if x and (y := group.estimate(panel.y))]
@@ -99,7 +99,7 @@ def _place_along_x(axes: Any, panel: Panel, groups: Sequence[Group]) -> list[Est
         return estimates
     labels: list[Any] = [group.labels[key] if key else title_of(group.schedule) for group in groups]
     axes.set_xlabel(_SETTING_WORDS.get(key, printable(key)) if key else "")
-    if key and is_numeric(groups, key):
+    if key and _is_numeric(groups, key):
         return _place_amounts(axes, key, labels)
     names = list(dict.fromkeys(map(as_written, labels)))
     slant = {"rotation": 30, "ha": "right"} if len("".join(names)) > 32 else {}
@@ -131,3 +131,48 @@ def _scale(axes: Any, direction: str, values: Sequence[float]) -> None:
 
 def _short(text: str, limit: int) -> str:
     return text if len(text) <= limit else f"{text[: limit // 2]}…{text[1 - limit // 2 :]}"
+
+
+class _Series:
+    """Which points of a panel a line may join: those that differ only in the amount of one thing.
+
+    A series runs along the setting on the x axis. With a figure on that axis, it runs along the
+    first setting that is a number, or through the generated fields of one kind. Failing both, each
+    point is a series, if there are colours enough.
+    """
+
+    def __init__(self, panel: Panel, groups: Sequence[Group]) -> None:
+        varied = [*groups[0].labels]
+        amounts = [key for key in varied if _is_numeric(groups, key) or _has_sizes(groups, key)]
+        self._along = panel.x if panel.x in varied else next(iter(amounts), None)
+        if self._along is None and len({named(group.labels) for group in groups}) > len(_COLOURS):
+            self._along = varied[0]
+        self._is_numeric = self._along is not None and _is_numeric(groups, self._along)
+        self._is_by_kind = (
+            self._along != panel.x and self._along in amounts and not self._is_numeric
+        )
+        self.is_joined = self._is_numeric or self._is_by_kind
+
+    def name(self, group: Group) -> str:
+        labels = {key: label for key, label in group.labels.items() if key != self._along}
+        if self._is_by_kind:
+            labels["topology"] = _kind(str(group.labels["topology"]))
+        return named(labels)
+
+    def order(self, group: Group, x: float) -> float:
+        """A curve of one figure against another may turn back, so it follows the setting."""
+        key = self._along or ""
+        return (amount(key, group.labels[key]) or 0) if self._is_numeric else x
+
+
+def _is_numeric(groups: Sequence[Group], key: str) -> bool:
+    return all(amount(key, group.labels[key]) is not None for group in groups)
+
+
+def _has_sizes(groups: Sequence[Group], key: str) -> bool:
+    fields = {str(group.labels[key]) for group in groups}
+    return key == "topology" and len({_kind(each) for each in fields}) < len(fields)
+
+
+def _kind(field: str) -> str:
+    return field.partition(":")[0] if is_generated(field) else field

@@ -124,7 +124,9 @@ def claim(folder: Path) -> Iterator[None]:
     """Make the folder if need be, and keep other sweeps out of it."""
     locket = import_extra("locket", "sweep")
     try:
-        is_free = not folder.exists() or (folder.is_dir() and _names_in(folder) <= {_LOCK})
+        is_free = not folder.exists() or (
+            folder.is_dir() and {*folder.iterdir()} <= {folder / _LOCK}
+        )
         if not (is_free or (folder / RECORD).is_file()):
             raise InputError(f"{folder} exists and is not a sweep folder; choose another --out")
         folder.mkdir(parents=True, exist_ok=True)
@@ -140,7 +142,3 @@ def claim(folder: Path) -> Iterator[None]:
         raise RunError(f"{error.filename or folder}: cannot go on: {error.strerror}") from None
     finally:
         lock.release()
-
-
-def _names_in(folder: Path) -> set[str]:
-    return {path.name for path in folder.iterdir()}
