@@ -76,11 +76,8 @@ def _rules(
             rules += [(_IF_EQUAL, 0, 1, number), _ALLOW]
     for number, argument, is_harmful in (
         (openat_call, _THIRD_ARGUMENT, (_IF_ANY_BIT, 0, 1, _WRITING_FLAGS)),
-        (
-            socket_call,
-            _FIRST_ARGUMENT,
-            (_IF_EQUAL, 0, 1, socket.AF_UNIX),
-        ),  # binding one makes a file
+        # Binding a Unix socket makes a file.
+        (socket_call, _FIRST_ARGUMENT, (_IF_EQUAL, 0, 1, socket.AF_UNIX)),
     ):
         rules += [(_IF_EQUAL, 0, 4, number), (_LOAD, 0, 0, argument), is_harmful, _REFUSE, _ALLOW]
     return [*rules, _REFUSE]

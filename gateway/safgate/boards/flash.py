@@ -103,14 +103,10 @@ def flash(
         files[image.BUILD_FILE] = image.build().encode()
         repl.exec(_HASH_FILES)
         found = _hashes(repl, files)
-        is_users_main = MAIN_FILE in found and found[MAIN_FILE] != _hash(files[MAIN_FILE])
-        backup = _back_up_main(repl) if is_users_main else ""
+        backup = _back_up_main(repl) if _would_replace(MAIN_FILE, files, found) else ""
         copied = _copy(repl, files, found)
         _verify(repl, name, files)
-        if network is not None and found.get(SETTINGS_FILE) not in (
-            None,
-            _hash(files[SETTINGS_FILE]),
-        ):
+        if network is not None and _would_replace(SETTINGS_FILE, files, found):
             repl.exec(_LEAVE_WIFI)
         repl.exit_raw_repl()
         repl.serial.write(b"\x04")  # only the friendly REPL's soft reset runs main.py
@@ -184,6 +180,10 @@ def _hashes(repl: Any, files: Mapping[str, bytes]) -> dict[str, str]:
 
 def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _would_replace(path: str, files: Mapping[str, bytes], found: Mapping[str, str]) -> bool:
+    return path in found and found[path] != _hash(files[path])
 
 
 def _back_up_main(repl: Any) -> str:

@@ -68,12 +68,10 @@ def protocol_requests(protocol: ProtocolSource, hello: Hello) -> Iterator[tuple[
     file_name, text = protocol.path.name if protocol.path else "", protocol.text or ""
     compiles = bool(text) and hello.mpy_version == _MPY_VERSION
     for path, source in protocol.module_files.items():
-        data = _compile(path, source.encode()) if compiles else None
-        yield (
-            _module(path.removesuffix(".py") + ".mpy", data)
-            if data
-            else _module(path, source.encode())
-        )
+        if compiles and (data := _compile(path, source.encode())):
+            yield _module(path.removesuffix(".py") + ".mpy", data)
+        else:
+            yield _module(path, source.encode())
     is_worth_it = compiles and (protocol.modules or len(text) > _SHORT_SOURCE_BYTES)
     if is_worth_it and (data := _compile(file_name, text.encode())):
         yield _module(f"{_USERS_MODULE}.mpy", data)

@@ -10,7 +10,6 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from safgate.boards.failures import BoardError as BoardError
 from safgate.boards.requester import Requester
@@ -19,9 +18,6 @@ from safgate.boards.wire import BOOT_S, Wire
 from safgate.errors import RunError
 from safgate.files.text import printable
 from safnode.link import frames
-
-if TYPE_CHECKING:
-    from safnode.link.frames import Frame
 
 _SHORTEST_RETRY_S = 0.01
 _LONGEST_RETRY_S = 0.5
@@ -183,7 +179,7 @@ class Link:
         self._round_trip_s += (min(sample_s, _LONGEST_RETRY_S) - self._round_trip_s) / 8
         return True
 
-    def _take_event(self, frame: "Frame") -> None:
+    def _take_event(self, frame: "frames.Frame") -> None:
         _, _, kind, session, number, payload = frame
         skipped = number - self._events - 1 & frames.NUMBER_MASK
         if session != self.session or skipped > frames.NUMBER_MASK // 2:

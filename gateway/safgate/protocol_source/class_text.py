@@ -11,14 +11,13 @@ import site
 import sys
 import sysconfig
 import textwrap
-from collections.abc import Iterator
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from safgate.protocol_source.modules import MAIN
+from safgate.protocol_source.modules import MAIN, with_nested
 
 _MADE_BY_PYTHON = {
     "__module__", "__qualname__", "__doc__", "__dict__", "__weakref__", "__annotations__",
@@ -130,7 +129,7 @@ class _Writer:
             if used != "__class__":
                 with suppress(ValueError):  # not yet assigned
                     self.bind(used, cell.cell_contents)
-        for inner in _with_nested(code):
+        for inner in with_nested(code):
             for step in dis.get_instructions(inner):
                 is_global = step.opname in ("LOAD_GLOBAL", "LOAD_NAME")
                 if is_global and step.argval in function.__globals__:
@@ -156,7 +155,7 @@ def _definition(name: str, code: CodeType) -> ast.FunctionDef:
         tree = ast.parse("".join(linecache.getlines(code.co_filename)))
         if Path(code.co_filename).is_file():
             compiled = compile(tree, code.co_filename, "exec", dont_inherit=True)
-            if code not in _with_nested(compiled):
+            if code not in with_nested(compiled):
                 raise UnwritableError(f"{name} is not what {code.co_filename} now says")
         for node in ast.walk(tree):
             if isinstance(node, ast.FunctionDef) and node.name == code.co_name:
@@ -164,13 +163,6 @@ def _definition(name: str, code: CodeType) -> ast.FunctionDef:
                 if first_line == code.co_firstlineno:
                     return node
     raise UnwritableError(f"Python has not kept the text of {name}")
-
-
-def _with_nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _with_nested(constant)
 
 
 def _default(name: str, value: Any) -> ast.expr:

@@ -1,9 +1,9 @@
 """Methods that look like hooks of the protocol API, but that nothing will ever call."""
 
 import difflib
-from collections.abc import Iterator
 from types import CodeType
 
+from safgate.protocol_source.modules import with_nested
 from safnode import Protocol
 
 _OPTIONAL = ("on_audience", "on_own_audience", "on_params")
@@ -15,7 +15,7 @@ def near_misses(protocol_class: type[Protocol]) -> list[str]:
     classes = [it for it in protocol_class.__mro__ if it not in (Protocol, object)]
     members = {name: value for each in reversed(classes) for name, value in vars(each).items()}
     codes = (_code_of(value) for each in classes for value in vars(each).values())
-    used = {name for code in codes if code for name in _names_in(code)}
+    used = {name for code in codes if code for it in with_nested(code) for name in it.co_names}
     users = {
         name for it in classes if not it.__module__.startswith("safnode.") for name in vars(it)
     }
@@ -48,10 +48,3 @@ def _stem(name: str) -> str:
 def _code_of(member: object) -> CodeType | None:
     function = getattr(member, "__func__", None) or getattr(member, "fget", member)
     return getattr(function, "__code__", None)
-
-
-def _names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names_in(constant)

@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.util import resolve_name
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 from safgate.files.text import read_text
@@ -109,6 +109,13 @@ class Importer:
             if package:
                 setattr(package, member, self._loaded[name])
         return self._loaded[name]
+
+
+def with_nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from with_nested(constant)
 
 
 def _imported(text: str, package: str) -> Iterator[str]:
