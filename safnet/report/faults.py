@@ -28,8 +28,8 @@ class Faults:
     def __init__(self, run: StoredRun) -> None:
         self._run = run
         self.struck = sorted(run.summary.faults if run.summary else (), key=_moment)
-        self._twins = self._find_twins()
-        distinct = [it for it in self.struck if it not in self._twins]
+        twins = self._twins()
+        distinct = [it for it in self.struck if it not in twins]
         gravest = sorted(distinct, key=lambda it: (not it.missed_deliveries, it.schedule != lead()))
         listed = sorted(gravest[:MAX_LISTED], key=_moment)
         self.rows = list(map(self._row, listed))
@@ -50,8 +50,8 @@ class Faults:
             recovered = "the run ended first"
         return Row(fault, self._what(fault), at, recovered, "never" if until is None else back)
 
-    def _find_twins(self) -> dict[FaultFigures, FaultFigures]:
-        """The first schedule's fault for each other's. The scenario's own strike in one order."""
+    def _twins(self) -> set[FaultFigures]:
+        """Faults that repeat one of the first schedule. The scenario's own strike in one order."""
         turns: Counter[tuple[object, ...]] = Counter()
         by_schedule: dict[str, dict[object, FaultFigures]] = {it: {} for it in self._run.schedules}
         for fault in self.struck:
@@ -59,12 +59,7 @@ class Faults:
             turns[fault.schedule, what] += 1
             by_schedule.setdefault(fault.schedule, {})[what, turns[fault.schedule, what]] = fault
         tables = list(by_schedule.values())
-        return {
-            it: tables[0][key]
-            for each in tables[1:]
-            for key, it in each.items()
-            if key in tables[0]
-        }
+        return {it for each in tables[1:] for key, it in each.items() if key in tables[0]}
 
     def _what(self, fault: FaultFigures) -> str:
         run = self._run

@@ -31,16 +31,12 @@ def node_name(run: StoredRun, node_id: int) -> str:
 def longest_lived(summaries: Sequence[Summary], labels: Sequence[str]) -> str:
     """The headline of a comparison."""
     lives = [
-        (
-            figures.battery_life_days or 0,
-            f"“{label}” with {title_of(name)}",
-            figures.delay_s,
-            summary,
-        )
+        (figures, f"“{label}” with {title_of(name)}", summary)
         for summary, label in zip(summaries, labels, strict=True)
         for name, figures in summary.schedules().items()
     ]
-    days, which, delay_s, best = max(lives, key=lambda each: each[0])
+    figures, which, best = max(lives, key=lambda each: each[0].battery_life_days or 0)
+    days, delay_s = figures.battery_life_days or 0, figures.delay_s
     delay = "" if delay_s is None else f", at a mean delay of {duration(delay_s)}"
     air = medium(best.medium, best.mac)
     return f"Batteries last longest in {which}: {life(days)}{delay}, on the medium {air}."
