@@ -25,7 +25,7 @@ def gossip(name="Gossip"):
 
 
 def random_field(chance, size):
-    """Some are in pieces, and some have lone nodes."""
+    """Some are not connected, and some have lone nodes."""
     seed = chance.getrandbits(30)
     graph = chance.choice(
         [
@@ -49,14 +49,14 @@ def random_field(chance, size):
 
 def random_levels(chance, graph, shape):
     """Clusters need not nest."""
-    pieces, levels, epoch = [sorted(each) for each in nx.connected_components(graph)], [], 1
+    components, levels, epoch = [sorted(each) for each in nx.connected_components(graph)], [], 1
     has_clusters = shape in ("beeps", "news over clusters") or (
         shape == "beeps over news" and chance.random() < 0.5
     )
     for _ in range(chance.randint(1, 2) * has_clusters):
         epoch *= chance.randint(2, 3)
         extra = chance.sample(sorted(graph), chance.randint(len(graph) // 5, len(graph) // 2))
-        levels.append({"epoch": epoch, "centres": [chance.choice(it) for it in pieces] + extra})
+        levels.append({"epoch": epoch, "centres": [chance.choice(it) for it in components] + extra})
     if shape != "beeps":
         lengths = (255, 600) if shape == "long epochs" else (1 + has_clusters, 24)
         epoch *= chance.randint(*lengths)

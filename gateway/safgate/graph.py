@@ -58,7 +58,7 @@ class Graph:
         return np.asarray(np.diff(self.matrix.indptr), dtype=np.int64)
 
     @cached_property
-    def pieces(self) -> Ints:
+    def components(self) -> Ints:
         """The connected component of each node, numbered from 0."""
         labels = csgraph.connected_components(self.matrix, directed=False)[1]
         return np.asarray(labels, dtype=np.int64)
@@ -76,32 +76,32 @@ class Graph:
         return np.where(np.isfinite(hops), hops, -1).astype(np.int64)
 
     def nearest(self, sources: Ints) -> Ints:
-        """The nearest source to each node. Every piece must hold one."""
+        """The nearest source to each node. Every component must hold one."""
         found = csgraph.dijkstra(
             self.matrix, indices=sources, min_only=True, return_predecessors=True
         )
         return np.asarray(found[2], dtype=np.int64)
 
     def diameters(self, max_searches: int | None = None) -> Ints:
-        """The diameter of each piece: exact, or an upper bound if the searches run out.
+        """The diameter of each component: exact, or an upper bound if the searches run out.
 
-        Each search narrows every node's eccentricity (Takes and Kosters), in all pieces at once.
+        Each search narrows every node's eccentricity (Takes and Kosters), in all at once.
         """
-        pieces, sizes = self.pieces, np.bincount(self.pieces)
-        is_ring = group_max(pieces, np.abs(self.degrees - 2)) == 0  # the method's worst case
-        high = np.where(is_ring, sizes // 2, sizes - 1)[pieces]
-        low = np.where(is_ring[pieces], high, 0)
+        components, sizes = self.components, np.bincount(self.components)
+        is_ring = group_max(components, np.abs(self.degrees - 2)) == 0  # the method's worst case
+        high = np.where(is_ring, sizes // 2, sizes - 1)[components]
+        low = np.where(is_ring[components], high, 0)
         searches = 0
         while searches != max_searches:
-            if (high <= group_max(pieces, low)[pieces]).all():
+            if (high <= group_max(components, low)[components]).all():
                 break
             promise = np.where(low < high, high if searches % 2 == 0 else self.size - low, -1)
-            hops = self.hops_from(group_argmax(pieces, promise))
-            eccentricity = group_max(pieces, hops)[pieces]
+            hops = self.hops_from(group_argmax(components, promise))
+            eccentricity = group_max(components, hops)[components]
             low = np.maximum(low, np.maximum(hops, eccentricity - hops))
             high = np.minimum(high, eccentricity + hops)
             searches += 1
-        return group_max(pieces, high)
+        return group_max(components, high)
 
 
 def unique(values: Ints) -> Ints:

@@ -172,8 +172,8 @@ def _unreachable(air: Air, origins: set[int]) -> int:
     links, size, index_of = air.links, air.field.graph.size, air.field.index_of
     starts = [index_of[origin] for origin in origins if origin in index_of]
     if links is None:
-        pieces = air.graph.pieces
-        return size - int(np.bincount(pieces)[pieces[starts]].min(initial=size))
+        components = air.graph.components
+        return size - int(np.bincount(components)[components[starts]].min(initial=size))
     from scipy.sparse import csgraph, csr_array
 
     arcs = csr_array((np.ones(len(links.source)), (links.source, links.target)), (size, size))

@@ -25,8 +25,8 @@ def notes_on(findings: Findings, missed_share: float, is_unexplained: bool) -> l
         )
     if outline and outline.witness:
         notes.append(f"The clusters that formed are not certified: {outline.witness}.")
-    if (pieces := int(world.air.graph.pieces.max()) + 1) > 1:
-        notes.append(f"The field is in {pieces:,} pieces, between which nothing can pass.")
+    if (components := int(world.air.graph.components.max()) + 1) > 1:
+        notes.append(f"The field is in {components:,} pieces, between which nothing can pass.")
     budget = findings.scenario.miss_budget
     if missed_share > budget and world.air.links is not None and not world.workload.faults:
         notes.append(

@@ -42,8 +42,8 @@ def hardware_of(
     source, network = mains[0] if mains else 0, access().network
     if scenario.testbed.gateway is not None:
         source = field.find(scenario.testbed.gateway, "testbed.gateway")
-    pieces = network.graph.pieces
-    if (apart := (pieces != pieces[source]).nonzero()[0]).size:
+    components = network.graph.components
+    if (apart := (components != components[source]).nonzero()[0]).size:
         raise InputError(
             f"testbed.detached: no link leads from node {field.names[source]}, which has the time, "
             f"to node {field.names[apart[0]]}"

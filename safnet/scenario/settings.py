@@ -47,7 +47,7 @@ _Slot = Annotated[Int, Field(ge=-1, le=2**30)]  # -1 where a node does not send
 
 
 class LevelSpec(Table):
-    """One level of a plan by hand. With neither centres nor clusters, each piece is a cluster."""
+    """One level of a plan by hand. With no centres or clusters, each component is a cluster."""
 
     epoch: Steps
     rounds: Annotated[Int, Field(ge=0, le=100_000)] | None = None

@@ -78,7 +78,7 @@ def random_field(seed):
         nx.path_graph(size),
         nx.cycle_graph(size),
         grid(4, size // 4),
-        nx.gnm_random_graph(size, size, seed),  # in several pieces
+        nx.gnm_random_graph(size, size, seed),  # in several components
     ][seed % 4]
 
 

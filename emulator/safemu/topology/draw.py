@@ -23,7 +23,7 @@ def check_picture_path(path: Path) -> None:
 
 
 def draw(field: Field, path: Path, title: str) -> None:
-    """Nodes outside the largest piece are orange, and those with a made-up position hollow."""
+    """Nodes outside the largest component are orange, and those with a made-up position hollow."""
     check_picture_path(path)
     from matplotlib.figure import Figure
 
@@ -35,11 +35,14 @@ def draw(field: Field, path: Path, title: str) -> None:
         gaps = np.full((len(edges), 1, 2), np.nan)
         x, y = np.concatenate([points[edges], gaps], axis=1).reshape(-1, 2).T
         axes.plot(x, y, color=_GREY, linewidth=0.2 if is_large else 0.5, rasterized=is_large)
-    is_main = graph.pieces == np.bincount(graph.pieces).argmax()
+    is_main = graph.components == np.bincount(graph.components).argmax()
     is_made_up = np.zeros(graph.size, bool) if positions is None else np.isnan(positions[:, 0])
     size = np.clip(70 / np.sqrt(graph.size), 0.3, 6)
-    for colour, in_piece in ((_BLUE, is_main), (_ORANGE, ~is_main)):
-        for fill, chosen in ((colour, in_piece & ~is_made_up), ("white", in_piece & is_made_up)):
+    for colour, in_component in ((_BLUE, is_main), (_ORANGE, ~is_main)):
+        for fill, chosen in (
+            (colour, in_component & ~is_made_up),
+            ("white", in_component & is_made_up),
+        ):
             axes.plot(*points[chosen].T, "o", ms=size, mec=colour, mfc=fill, rasterized=is_large)
     for name, point in zip(field.names, points if graph.size <= _MAX_LABELS else (), strict=False):
         label = _printable(name[:24])

@@ -11,7 +11,7 @@ _MAX_SEARCH_WORK = 600_000_000  # nodes and edges visited: about a minute
 
 
 def figures(field: Field) -> dict[str, Any]:
-    graph, sizes = field.graph, np.bincount(field.graph.pieces)
+    graph, sizes = field.graph, np.bincount(field.graph.components)
     diameter, is_exact = _diameter(graph, int(sizes.argmax()))
     return {
         "nodes": graph.size,
@@ -35,9 +35,9 @@ class _SearchCounter(Graph):
         return super().hops_from(sources)
 
 
-def _diameter(graph: Graph, piece: int) -> tuple[int, bool]:
-    """A piece's diameter and True; or an upper bound and False, where nodes are all alike."""
-    inside = graph.pieces == piece
+def _diameter(graph: Graph, component: int) -> tuple[int, bool]:
+    """A component's diameter and True; or an upper bound and False, where nodes are all alike."""
+    inside = graph.components == component
     edges = (np.cumsum(inside) - 1)[graph.edges[inside[graph.edges[:, 0]]]]
     alone = _SearchCounter(int(inside.sum()), edges)
     most = _MAX_SEARCH_WORK // (alone.size + len(edges))

@@ -1,4 +1,4 @@
-"""Fields made from a few words, such as grid:32x32. Each is in one piece at its own range."""
+"""Fields made from a few words, such as grid:32x32. Each is connected at its own range."""
 
 import math
 import re
@@ -79,8 +79,8 @@ def _random(spec: str, size: int, range_m: float, rng: np.random.Generator) -> t
     points = rng.random((size, 2)) * RANGE_M * np.sqrt(np.pi * size / MEAN_DEGREE)
     if range_m > RANGE_M:  # refuse a range that is too long before the work below
         pairs_in_range(spec, points, range_m)
-    pieces = Graph(size, pairs_in_range(spec, points, RANGE_M)).pieces
-    is_joined = pieces == np.bincount(pieces).argmax()
+    components = Graph(size, pairs_in_range(spec, points, RANGE_M)).components
+    is_joined = components == np.bincount(components).argmax()
     hosts, draws = np.flatnonzero(is_joined), rng.random((3, size - is_joined.sum()))
     offsets = _polar(RANGE_M * np.sqrt(draws[0]), draws[1])
     points[~is_joined] = points[hosts[(draws[2] * len(hosts)).astype(int)]] + offsets

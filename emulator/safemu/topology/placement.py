@@ -1,7 +1,7 @@
 """Where to draw each node. Known positions stay; the rest follow from hop distances.
 
-A piece is laid out by pivot MDS (Brandes and Pich), then by stress majorization over its edges and
-a sample of pivots. Points are complex numbers here. The same field gives the same picture.
+A component is laid out by pivot MDS (Brandes and Pich), then by stress majorization over its edges
+and a sample of pivots. Points are complex numbers here. The same field gives the same picture.
 """
 
 import numpy as np
@@ -26,13 +26,13 @@ def layout(field: Field) -> Floats:
     is_known = ~np.isnan(points)
     if not is_known.all():
         hop = _hop_length(graph, points)
-        is_anchored = np.isin(graph.pieces, graph.pieces[is_known])
+        is_anchored = np.isin(graph.components, graph.components[is_known])
         if (is_anchored & ~is_known).any():
             _place_near_known(graph, points, is_known, hop)
         if not is_anchored.all():
             known = points[is_anchored] if is_known.any() else np.zeros(1)
             corner = complex(known.real.max() + 2 * hop, known.imag.min())
-            points[~is_anchored] = corner + hop * _free_pieces(graph, ~is_anchored)
+            points[~is_anchored] = corner + hop * _free_components(graph, ~is_anchored)
     return np.column_stack([points.real, points.imag])
 
 
@@ -55,14 +55,14 @@ def _place_near_known(graph: Graph, points: Points, is_known: Bools, hop: float)
     points[loose] += hop / 2 * turns  # or a leaf would lie on its neighbour
 
 
-def _free_pieces(graph: Graph, is_free: Bools) -> Points:
-    """The pieces on shelves, largest first."""
+def _free_components(graph: Graph, is_free: Bools) -> Points:
+    """The components on shelves, largest first."""
     nodes = np.flatnonzero(is_free)
-    order = np.argsort(graph.pieces[nodes], kind="stable")
+    order = np.argsort(graph.components[nodes], kind="stable")
     matrix = graph.matrix[nodes[order]][:, nodes[order]]
-    cuts = np.flatnonzero(np.diff(graph.pieces[nodes[order]], prepend=-1, append=-1)).tolist()
+    cuts = np.flatnonzero(np.diff(graph.components[nodes[order]], prepend=-1, append=-1)).tolist()
     spans = sorted(map(slice, cuts, cuts[1:]), key=lambda span: span.start - span.stop)
-    shapes = [_piece(matrix, span, span.stop - span.start, len(nodes)) for span in spans]
+    shapes = [_component(matrix, span, span.stop - span.start, len(nodes)) for span in spans]
     boxes = [complex(shape.real.max() + 1.5, shape.imag.max() + 1.5) for shape in shapes]
     width = max(boxes[0].real, np.sqrt(1.5 * sum(box.real * box.imag for box in boxes)))
     points, corner, top = np.empty(len(nodes), dtype=np.complex128), 0j, 0.0
@@ -74,8 +74,8 @@ def _free_pieces(graph: Graph, is_free: Bools) -> Points:
     return points
 
 
-def _piece(matrix: sparse.csr_matrix, span: slice, size: int, of_nodes: int) -> Points:
-    """One piece, with its lower left corner at 0. Pieces share the work by their size."""
+def _component(matrix: sparse.csr_matrix, span: slice, size: int, of_nodes: int) -> Points:
+    """One component, with its lower left corner at 0. Components share the work by their size."""
     points: Points = np.exp(2j * np.pi * np.arange(size) / size).astype(np.complex128) * 0.6
     if size > 4:
         matrix = matrix[span, span]

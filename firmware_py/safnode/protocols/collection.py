@@ -3,7 +3,7 @@
 The tree. A node that learns of a shorter way beacons, and one that hears of a worse way than it
 can offer answers. Ways only get shorter within one *version* of the tree, so there are no loops.
 Any node may begin a new version: all forget their way as they hear of it, and the sink's beacon
-builds the tree afresh. Where no sink is in reach, that floods one piece of the field and ends.
+builds the tree afresh. Where no sink is in reach, that floods one component of the field and ends.
 
 The readings. A node offers its first one to its parent, whose next message is the receipt and
 mostly passes the reading on. Without a receipt the node tries again, and then any neighbour nearer

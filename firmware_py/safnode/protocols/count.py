@@ -17,7 +17,7 @@ _SPARE_HEADS = 5  # beyond log2 n; longer runs are too rare to move the mean
 
 
 class Count(Maxima):
-    """The result is an estimate of the number of nodes in this piece of the field."""
+    """The result is an estimate of the number of nodes in this component of the field."""
 
     on_params = ()
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 class Leader(Maxima):
-    """The result is the leader's id. A field in several pieces has a leader in each."""
+    """The result is the leader's id. A field in several components has a leader in each."""
 
     on_params = ()
 

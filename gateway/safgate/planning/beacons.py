@@ -40,7 +40,7 @@ class BeaconTree:
 
     @classmethod
     def of_its_own(cls, network: Network, miss_budget: float) -> "BeaconTree":
-        tree = grow(network, network.graph.pieces, is_thin=True)
+        tree = grow(network, network.graph.components, is_thin=True)
         repeats = repeat_by_link(network, tree, tree.max_depth, miss_budget)
         down = beacon_slots(network.disturbs, tree, repeats).down
         ready = np.where(tree.depth > 0, down[tree.parent] + repeats.down, np.iinfo(np.int32).min)

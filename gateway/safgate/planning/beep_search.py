@@ -60,7 +60,7 @@ def cluster_options(request: Request, longest: int | None = None) -> dict[int, l
     """
     network, graph, mac = request.network, request.network.graph, request.settings.mac
     cluster = partial(grow, network, is_thin=request.lists_beeps)
-    whole = [] if longest else [Surroundings(graph, cluster(graph.pieces))]
+    whole = [] if longest else [Surroundings(graph, cluster(graph.components))]
     options = {
         length: [*whole] for length in epoch_lengths(request) if length <= (longest or length)
     }
@@ -146,7 +146,7 @@ class BeepSearch:
             dilation = top.dilation + (below.dilation if below else 1)
             if dilation > self._max_dilation:
                 continue
-            # Nothing but whole pieces can lie above whole pieces without splitting them.
+            # Nothing but whole components can lie above whole components without splitting them.
             margin += need.detour_hops + (below.margin_hops if below and is_whole else 0)
             if below is None:
                 yield Stack((top,), (), top.protocol_energy + top.beep_energy, dilation, margin)
@@ -159,7 +159,7 @@ class BeepSearch:
 
     @property
     def _is_certain(self) -> bool:
-        """Skipping a Notify is safe only if all nodes of a piece always get the same answers."""
+        """A Notify can be skipped only if all nodes of a component always get the same answers."""
         settings = self._request.settings
         return (
             self._request.network.delivery is None

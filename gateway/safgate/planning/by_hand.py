@@ -109,7 +109,7 @@ def air_flaw(network: Network, plan: Plan, ids: Sequence[int]) -> str | None:
 
 
 def _check_kinds(graph: Graph, wishes: Sequence[Wish], clusterings: Sequence[Clustering]) -> None:
-    whole = "one cluster for each piece of the field"
+    whole = "one cluster for each component of the field"
     for index, wish in enumerate(wishes):
         pair = clusterings[index : index + 2]
         is_whole_pair = len(pair) == 2 and all(each.is_whole(graph) for each in pair)
@@ -148,7 +148,7 @@ def _given_trees(network: Network, casts: Ints, ids: Sequence[int], where: str) 
             f"{where}: node {ids[node]} has no link to its parent, {ids[parent[node]]}"
         )
     labels, centres = (
-        Graph(graph.size, np.column_stack([nodes, parent])).pieces,
+        Graph(graph.size, np.column_stack([nodes, parent])).components,
         nodes[parent == nodes],
     )
     for node in np.flatnonzero(~np.isin(labels, labels[centres]))[:1]:
@@ -169,9 +169,9 @@ def _clustering(
     elif wish.casts is not None:
         return _given_trees(network, wish.casts, ids, where)
     else:
-        return grow(network, graph.pieces, is_thin=is_listed)
-    pieces = inside(graph, labels).pieces
-    for node in np.flatnonzero(pieces != pieces[centres[labels]])[:1]:
+        return grow(network, graph.components, is_thin=is_listed)
+    components = inside(graph, labels).components
+    for node in np.flatnonzero(components != components[centres[labels]])[:1]:
         raise InputError(
             f"{where}: node {ids[node]} has no path within its cluster to the centre, "
             f"node {ids[centres[labels[node]]]}"
@@ -197,6 +197,6 @@ def _listed(
 
 
 def _nearest(graph: Graph, centres: Ints, ids: Sequence[int], where: str) -> Ints:
-    for node in np.flatnonzero(~np.isin(graph.pieces, graph.pieces[centres]))[:1]:
+    for node in np.flatnonzero(~np.isin(graph.components, graph.components[centres]))[:1]:
         raise InputError(f"{where}: node {ids[node]} has no path to any centre")
     return np.asarray(np.searchsorted(centres, graph.nearest(centres)))

@@ -62,8 +62,8 @@ class Clustering:
         return sparse.csr_matrix(joined, dtype=bool)
 
     def is_whole(self, graph: Graph) -> bool:
-        """Whether each cluster is a whole piece of the field."""
-        return self.count == int(graph.pieces.max()) + 1
+        """Whether each cluster is a whole component of the field."""
+        return self.count == int(graph.components.max()) + 1
 
 
 def grow(
@@ -115,7 +115,7 @@ def _central_nodes(within: Graph, labels: Ints, network: Network) -> Ints:
     # The centre of a lossy cluster must lie in its well-linked part.
     is_outlier = np.zeros(within.size, dtype=np.int64)
     if network.delivery is not None:
-        good = Graph(within.size, within.edges[_is_good(network, within.edges)]).pieces
+        good = Graph(within.size, within.edges[_is_good(network, within.edges)]).components
         sizes = np.bincount(good)[good]
         is_outlier += sizes < group_max(labels, sizes)[labels]
     at_least = np.zeros(within.size, dtype=np.int64)  # on each node's eccentricity

@@ -14,12 +14,12 @@ _MOST_EPOCHS, _MOST_MARKS = 512, 20_000  # of the pilot's, that are looked at fo
 
 @dataclass(frozen=True, eq=False)
 class _Busy:
-    """The epochs in which a node of some piece sends. Each in `first` stands for `scale`."""
+    """The epochs in which a node of some component sends. Each in `first` stands for `scale`."""
 
     first: Ints  # the step of the first send
     hops: np.ndarray  # by epoch and sampled node: to the nearest region that sends
     scale: float
-    count: Floats  # by sampled node: of all those in its piece
+    count: Floats  # by sampled node: of all those in its component
     ending_a_period: Floats  # of those: how many are followed by a call anyway
 
 
@@ -65,16 +65,16 @@ class NewsForecaster:
         return self._busy[length]
 
     def _find_busy(self, length: int) -> _Busy:
-        """Each piece of the field has calls of its own."""
-        pieces, period = self._request.network.graph.pieces, self._request.period_steps
-        sampled, count = pieces[self._forecaster.sample], int(pieces.max()) + 1
+        """Each component of the field has calls of its own."""
+        components, period = self._request.network.graph.components, self._request.period_steps
+        sampled, count = components[self._forecaster.sample], int(components.max()) + 1
         node, epoch, step = self._forecaster.starters(length)
-        is_sampled = np.isin(pieces[node], sampled)
+        is_sampled = np.isin(components[node], sampled)
         node, epoch, step = node[is_sampled], epoch[is_sampled], step[is_sampled]
         if not len(node):
             return _Busy(step, self._hops[:0], 1, *np.zeros((2, len(sampled))))
-        keys, row = np.unique(epoch * count + pieces[node], return_inverse=True)
-        epochs, piece = np.divmod(keys, count)
+        keys, row = np.unique(epoch * count + components[node], return_inverse=True)
+        epochs, component = np.divmod(keys, count)
         first = np.full(len(keys), np.iinfo(np.int64).max)
         np.minimum.at(first, row, step)
         row, region = np.divmod(unique(row * len(self._hops) + self._region[node]), len(self._hops))
@@ -83,10 +83,11 @@ class NewsForecaster:
         row, region = row[is_kept[row]], region[is_kept[row]]
         groups = np.split(region, np.flatnonzero(np.diff(row)) + 1)
         hops = np.array([self._hops[marked].min(axis=0) for marked in groups])
-        hops[piece[is_kept, np.newaxis] != sampled] = self._far
+        hops[component[is_kept, np.newaxis] != sampled] = self._far
         ends_period = (epochs + 1) * length % period == 0 if period else np.zeros(len(keys))
         counts = (
-            np.bincount(piece, each, count)[sampled] for each in (np.ones(len(keys)), ends_period)
+            np.bincount(component, each, count)[sampled]
+            for each in (np.ones(len(keys)), ends_period)
         )
         return _Busy(
             first[is_kept], hops, len(keys) / len(groups), *(each.astype(float) for each in counts)

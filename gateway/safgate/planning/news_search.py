@@ -50,7 +50,7 @@ class NewsSearch:
         self._regions = cut_into_regions(network.graph)
         self._news = NewsForecaster(request, forecaster, self._regions)
         self._budget = level_budget(request.miss_budget, 1)
-        self._tree = self._listed(grow(network, network.graph.pieces, is_thin=True))
+        self._tree = self._listed(grow(network, network.graph.components, is_thin=True))
         self.sleepless = self._tree.casts.repeats.sleepless
 
     def completed(self, planned: PlannedLevel) -> PlannedLevel:
@@ -75,7 +75,7 @@ class NewsSearch:
         request, forecaster = self._request, self._forecaster
         if request.period_steps is None:
             return
-        whole = grow(request.network, request.network.graph.pieces)
+        whole = grow(request.network, request.network.graph.components)
         planned = plan_layered(request.network, whole, request.period_steps, 0, self._budget)
         top = forecaster.forecast(planned)
         for news in alone:
@@ -171,10 +171,10 @@ class NewsSearch:
             return None
         # Its root moves to its own centre, which keeps the calls short.
         links = Graph(len(parent), np.column_stack([np.arange(len(parent)), relieved]))
-        centred = grow(replace(network, graph=links, delivery=None), links.pieces)
+        centred = grow(replace(network, graph=links, delivery=None), links.components)
         centres = np.zeros(centred.count, dtype=np.int64)
-        centres[links.pieces] = centred.centre
-        return self._listed(with_trees(network, links.pieces, centres, centred.parent))
+        centres[links.components] = centred.centre
+        return self._listed(with_trees(network, links.components, centres, centred.parent))
 
     def _listed(self, clustering: Clustering) -> _Tree:
         return _Tree(clustering, news_slots(self._request.network, clustering, self._budget))

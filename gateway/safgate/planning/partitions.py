@@ -12,17 +12,17 @@ def inside(graph: Graph, labels: Ints) -> Graph:
 
 
 def layers_from_rim(graph: Graph) -> Ints:
-    """Hops from a far end of each piece."""
-    pieces = graph.pieces
-    hops = graph.hops_from(group_argmax(pieces, pieces))
-    hops = graph.hops_from(group_argmax(pieces, hops))
-    return graph.hops_from(group_argmax(pieces, hops))
+    """Hops from a far end of each component."""
+    components = graph.components
+    hops = graph.hops_from(group_argmax(components, components))
+    hops = graph.hops_from(group_argmax(components, hops))
+    return graph.hops_from(group_argmax(components, hops))
 
 
 def bands(graph: Graph, layers: Ints, width: int) -> Ints:
     """Runs of `width` layers. On a long, thin field one Intercast then covers `width` hops, and
     bands whose widths divide each other nest, so they need no margin."""
-    labels = inside(graph, layers // width).pieces
+    labels = inside(graph, layers // width).components
     # A short dead end would cost every Notify one more round, so it joins the band before it.
     is_stub = 2 * (group_max(labels, layers % width) + 1) <= width
     source, target = graph.arcs

@@ -1,6 +1,6 @@
 """The regions that news can name, and how far each node is from each.
 
-Each piece of the field has its own, so a region's number is used once in every piece.
+Each component of the field has its own, so a region's number is used once in every component.
 """
 
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ def cut_into_regions(graph: Graph) -> Regions:
     """Cells around centres, each of which was the farthest node from those before it."""
     label, to_centre = np.zeros(graph.size, dtype=np.int64), np.full(graph.size, graph.size)
     for region in range(MAX_REGIONS):
-        centres = group_argmax(graph.pieces, to_centre)
+        centres = group_argmax(graph.components, to_centre)
         centres = centres[to_centre[centres] > 0]
         if not len(centres):
             break

@@ -30,7 +30,7 @@ class TimeTree:
 
     @classmethod
     def of(cls, network: Network, source: int, miss_budget: float) -> "TimeTree":
-        """The field must be in one piece. Each link loses a round with at most that chance."""
+        """The field must be connected. Each link loses a round with at most that chance."""
         graph = network.graph
         tree = grow(network, np.zeros(graph.size, dtype=np.int64), np.array([source]))
         sends = np.maximum(repeat_by_link(network, tree, 1, miss_budget).down_sends, 1)
@@ -78,4 +78,4 @@ def _booked(disturbs: Graph, order: Ints, parent: Ints, sends: Ints) -> Ints:
 
 def _depth_without(graph: Graph, source: int, dead: int) -> int:
     rest = Graph(graph.size, graph.edges[(graph.edges != dead).all(axis=1)])
-    return int(rest.hops_from(np.array([source]))[rest.pieces == rest.pieces[source]].max())
+    return int(rest.hops_from(np.array([source]))[rest.components == rest.components[source]].max())

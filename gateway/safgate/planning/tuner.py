@@ -25,7 +25,9 @@ def tune(request: Request) -> Plan:
     search = None if request.notify == "beeps" else NewsSearch(request, forecaster)
     if network.delivery is not None:
         budget = level_budget(request.miss_budget, forced or 1)
-        sleepless = repeat_for(network, grow(network, network.graph.pieces), 0, budget).sleepless
+        sleepless = repeat_for(
+            network, grow(network, network.graph.components), 0, budget
+        ).sleepless
         forecaster.counted &= ~(sleepless & (search.sleepless if search else True))[
             forecaster.sample
         ]

@@ -30,7 +30,7 @@ def test_fixed_shapes(spec, expected):
 def test_scattered_fields_are_connected_and_linked_by_range(kind):
     for seed, size in enumerate([1, 2, 5, *[30, 400] * 10]):
         field = load_field(f"{kind}:{size}", seed=seed)
-        assert field.graph.pieces.max() == 0
+        assert field.graph.components.max() == 0
         assert len(field.graph.edges) == (pdist(field.positions_m) <= 20).sum()
 
 

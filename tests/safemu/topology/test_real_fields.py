@@ -39,6 +39,6 @@ def test_nodes_edges_components_and_diameter(name, range_m, expected):
     ("name", "range_m", "nodes"),
     [("orchard", 25, 142), ("pipeline", 120, 600), ("building", None, 73), ("bench", None, 5)],
 )
-def test_our_own_fields_are_in_one_piece_and_need_no_notice(name, range_m, nodes):
+def test_our_own_fields_are_connected_and_need_no_notice(name, range_m, nodes):
     field = load_field(ROOT / f"topologies/{name}.csv", range_m=range_m)
-    assert (len(field.ids), field.graph.pieces.max(), field.notices) == (nodes, 0, ())
+    assert (len(field.ids), field.graph.components.max(), field.notices) == (nodes, 0, ())

@@ -86,6 +86,6 @@ def test_a_layout_unfolds_a_grid():
     assert np.corrcoef(pdist(points), pdist(field.positions_m))[0, 1] > 0.99
 
 
-def test_a_layout_parts_pieces_and_twins():
-    pieces = [nx.star_graph(8), nx.complete_graph(6), nx.path_graph(7), nx.empty_graph(3)]
-    assert pdist(layout(load_field(nx.disjoint_union_all(pieces)))).min() > 0.3
+def test_a_layout_parts_components_and_twins():
+    components = [nx.star_graph(8), nx.complete_graph(6), nx.path_graph(7), nx.empty_graph(3)]
+    assert pdist(layout(load_field(nx.disjoint_union_all(components)))).min() > 0.3

@@ -57,8 +57,8 @@ def test_colours_are_refused_just_when_they_collide():
 def random_casts(chance, graph, spread):
     """In turn, on random trees, and with no thought of collisions."""
     parent, up, down, ready = {}, {}, {}, defaultdict(int)
-    for piece in nx.connected_components(graph):
-        root = chance.choice(sorted(piece))
+    for component in nx.connected_components(graph):
+        root = chance.choice(sorted(component))
         parent |= {root: root} | dict(nx.bfs_predecessors(graph, root))
     for node, above in reversed(parent.items()):
         if above != node:
@@ -104,7 +104,7 @@ def but(node, column, value):
         (but(1, 2, 1), "in slot 1 of a call, node 0 is to hear node 1, but node 2"),
         (but(2, 1, 3), "the parents of node 2 go round in a circle"),
         (but(3, 1, 0), "node 3 has no link to its parent, 0"),
-        (but(3, 1, 3), "one cluster for each piece"),
+        (but(3, 1, 3), "one cluster for each component"),
         (but(3, 1, 77), "77"),
         (but(3, 0, 2), "node 2 has 2 rows"),
         (but(2, 3, 2**62), "casts"),
@@ -114,7 +114,7 @@ def but(node, column, value):
         ({"casts": []}, "node 0 has 0 rows"),
         ({"casts": [row[:4] for row in STAR]}, "casts"),
         ({"casts": STAR, "centres": [2]}, "do not lead to its centre"),
-        ({"centres": [1, 3]}, "one cluster for each piece"),
+        ({"centres": [1, 3]}, "one cluster for each component"),
         ({"rounds": 1}, "no rounds"),
     ],
 )

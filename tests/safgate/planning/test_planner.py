@@ -62,7 +62,7 @@ def test_collect_costs_less_than_tsch_listens(seed):
     assert (saf.delivery_ratio, saf.late_events) == (1, 0)
 
 
-def test_each_piece_is_forecast_by_its_own_floods():
+def test_each_component_is_forecast_by_its_own_floods():
     field = nx.disjoint_union_all([nx.path_graph(100)] * 3)
     keys = {
         "protocol": f"{ROOT / 'benchmarks/workloads.py'}:Quiet",
@@ -102,7 +102,7 @@ def test_a_busy_field_gets_no_levels_and_is_told_why():
     assert summary.notes[0].startswith("SAF does not pay here")
 
 
-def test_each_piece_of_a_field_sleeps_through_the_other_s_floods():
+def test_each_component_of_a_field_sleeps_through_the_other_s_floods():
     field = nx.disjoint_union_all([nx.path_graph(40), nx.cycle_graph(9), nx.empty_graph(1)])
     result = safnet.run(topology=field, protocol="bfs", steps=4000)
     assert is_exact(result.summary)

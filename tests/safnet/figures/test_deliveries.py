@@ -153,7 +153,7 @@ def test_a_broken_flood_is_not_flattered_in_seconds(protocol, ratio):
     assert any("on_audience" in note for note in summary.notes) == (ratio is None)
 
 
-def test_unreachable_nodes_are_those_beyond_the_events_own_piece(tmp_path):
+def test_unreachable_nodes_are_those_beyond_the_events_own_component(tmp_path):
     (events := tmp_path / "e.csv").write_text("step,node,value\n1,0,500\n")
     field = nx.Graph([(0, 1), (1, 2), (3, 4)])
     summary = safnet.run(topology=field, events=events, steps=1024).summary

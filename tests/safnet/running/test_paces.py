@@ -153,7 +153,7 @@ def test_with_no_events_the_pace_lets_one_cross_the_field(keys):
 
 
 @pytest.mark.parametrize(("links", "ratio"), [([], 1 / 4), ([(0, 1), (2, 3)], 1 / 2)])
-def test_a_field_in_pieces(links, ratio):
+def test_a_field_that_is_not_connected(links, ratio):
     graph = networkx.empty_graph(4)
     graph.add_edges_from(links)
     figures = safnet.run(SMALL, topology=graph).summary.schedules().values()

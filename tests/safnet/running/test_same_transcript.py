@@ -32,12 +32,12 @@ def random_field(chance):
 
 
 def random_levels(chance, graph):
-    """Voronoi clusters that need not nest, under levels whose clusters are whole pieces."""
-    pieces, levels, epoch = [sorted(each) for each in nx.connected_components(graph)], [], 1
+    """Voronoi clusters that need not nest, under levels whose clusters are whole components."""
+    components, levels, epoch = [sorted(each) for each in nx.connected_components(graph)], [], 1
     for _ in range(chance.randint(1, 3)):
         epoch *= chance.randint(2, 4)
         extra = chance.sample(sorted(graph), chance.randint(0, len(graph) // 2))
-        levels.append({"epoch": epoch, "centres": [chance.choice(it) for it in pieces] + extra})
+        levels.append({"epoch": epoch, "centres": [chance.choice(it) for it in components] + extra})
     for above in range(chance.randint(0, 3), 0, -1):
         epoch *= chance.randint(2, 3)
         levels.append({"epoch": epoch, "infers": above > 1})

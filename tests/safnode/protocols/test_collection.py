@@ -54,7 +54,7 @@ def test_a_detour_may_lead_away_from_the_sink_and_back_through_the_origin(graph,
     assert origins(field.run(200)) == [4, 6]
 
 
-def test_a_piece_that_is_cut_off_falls_silent_and_keeps_nothing_back():
+def test_a_component_that_is_cut_off_falls_silent_and_keeps_nothing_back():
     field = field_of(nx.path_graph(12)).run(100)
     field.neighbours[3], field.neighbours[4] = [2], [5]
     field.sends.clear()

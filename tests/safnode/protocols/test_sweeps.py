@@ -17,13 +17,13 @@ def test_all_agree_on_the_highest_id(field):
     assert run_bare(field, Leader, settings_for(field)).results == [len(field) - 1] * len(field)
 
 
-def test_each_piece_elects_its_own_leader_among_sparse_ids_under_saf():
+def test_each_component_elects_its_own_leader_among_sparse_ids_under_saf():
     field = nx.Graph([(7, 2**30 - 1), (2**30 - 1, 90), (90, 12), (500, 501), (501, 33)])
     result = safnet.run(topology=field, protocol="leader", levels=1)
     nodes = result.nodes["saf"]
     assert result.summary.transcripts_equal
     assert dict(zip(nodes["node"], nodes["result"], strict=True)) == {
-        node: max(piece) for piece in nx.connected_components(field) for node in piece
+        node: max(component) for component in nx.connected_components(field) for node in component
     }
 
 
