@@ -5,7 +5,7 @@ import pytest
 
 import safnet
 from bare_air import run_bare, settings_for
-from safgate.planning.backoff import choose_mac
+from safgate.planning.access import choose_mac
 from safnode import Protocol
 
 STEPS = 400

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from bare_air import as_graph, grid, run_bare, settings_for
-from safgate.planning.backoff import choose_mac
+from safgate.planning.access import choose_mac
 from safgate.planning.mpx_bounds import Mpx, field_wide, local, plan_to_build
 from safgate.planning.network import Network
 from safgate.planning.theory import formed

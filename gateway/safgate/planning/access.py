@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil, log
 
 import numpy as np
 
 from safgate.errors import InputError
 from safgate.graph import Ints
 from safgate.planning.air_certificate import colour_collision
-from safgate.planning.backoff import choose_mac
-from safgate.planning.colouring import Colouring, colour, heard_arcs
+from safgate.planning.colouring import Colouring, colour
 from safgate.planning.goals import Goals
 from safgate.planning.network import Network
 from safgate.survey import Survey
@@ -51,18 +51,44 @@ def access_for(survey: Survey, goals: Goals, max_degree: int) -> Access:
     is_forced = goals.mac == "planned" or goals.notify == "news" or needs_plan
     if survey.medium != "or" and (is_forced or (goals.mac == "auto" and goals.is_tuned)):
         network, senses = _network(survey, goals, 1), backoff.senses_carrier
-        most_heard = int(np.bincount(heard_arcs(network)[1], minlength=1).max())
+        most_heard = int(network.senders_heard.max())
         if is_forced or most_heard <= _HOPELESS * backoff.step_slots:
-            given = goals.colours
-            colours = (
-                colour(network, senses) if given is None else Colouring(network, given, senses)
-            )
-            if collision := colour_collision(network, colours.colour):
+            chosen = colour(network) if goals.colours is None else goals.colours
+            colours = Colouring(network, chosen, senses)
+            if collision := colour_collision(network, chosen):
                 raise InputError(f"plan: it is unsafe: {collision.explain(survey.ids)}")
             has_rival = not is_forced and _has_rival(colours, backoff, most_heard)
             return Access(colours.mac, network, colours, has_rival)
     tries = 1 if backoff.senses_carrier else backoff.rounds / 2
     return Access(backoff, _network(survey, goals, tries))
+
+
+def choose_mac(medium: str, max_degree: int, failure: float) -> Mac:
+    """The shortest backoff in which a listener misses all its senders with at most that chance."""
+    if medium == "or":
+        return Mac()
+    shortest = max(2, max_degree.bit_length())
+    macs = []
+    for round_slots in range(shortest, shortest + 4):
+        lost = 1 - _round_success(round_slots, max_degree)
+        rounds = ceil(log(failure) / log(lost)) if lost > 0 else 1
+        macs.append(Mac(rounds, round_slots, senses_carrier=medium == "cd"))
+    return min(macs, key=lambda mac: mac.step_slots)
+
+
+def _round_success(round_slots: int, max_degree: int) -> float:
+    """The least chance, over 1 to max_degree senders, that some slot of a round has just one.
+
+    That happens when one sender outlasts all the others: each goes on with probability 1/2.
+    """
+    senders = np.unique(
+        np.append(np.arange(1, 65), np.geomspace(1, max(max_degree, 1), 256).round())
+    )
+    senders = senders[senders <= max(max_degree, 1), np.newaxis]
+    slots = np.arange(1, round_slots + 1)
+    lasts_exactly = 0.5 ** np.minimum(slots, round_slots - 1)
+    retires_sooner = 1 - 0.5 ** (slots - 1)
+    return float((senders * lasts_exactly * retires_sooner ** (senders - 1)).sum(axis=1).min())
 
 
 def _has_rival(colouring: Colouring, backoff: Mac, most_heard: int) -> bool:

@@ -11,7 +11,6 @@ import numpy as np
 from safgate.graph import Ints
 from safgate.planning.cast_slots import CastSlots
 from safgate.planning.clustering import Clustering
-from safgate.planning.colouring import heard_arcs
 from safgate.planning.network import Network
 
 
@@ -33,7 +32,7 @@ class Collision:
 
 
 def colour_collision(network: Network, colour: Ints) -> Collision | None:
-    size, (sender, listener) = len(colour), heard_arcs(network)
+    size, (sender, listener) = len(colour), network.heard_arcs
     source, target = network.disturbs.arcs
     reaching = np.sort(target * (colour.max() + 1) + colour[source])
     wanted = listener * (colour.max() + 1) + colour[sender]

@@ -76,9 +76,8 @@ def grow(
     if is_thin:
         weights = link_weights(network, within)
         parent = thin_parents(within, centres, weights)
-        parent = Relief(within, parent, weights, np.zeros(within.size), 1, 0).parents(
-            room_of(weights)
-        )
+        relief = Relief(within, parent, weights, np.zeros(within.size), 1, 0)
+        parent = relief.parents(room_of(weights))
     elif network.delivery is None:
         depth = within.hops_from(centres)
         parent = _thrifty_parents(within, depth, within.degrees == network.graph.degrees)
@@ -115,7 +114,7 @@ def _central_nodes(within: Graph, labels: Ints, network: Network) -> Ints:
     # The centre of a lossy cluster must lie in its well-linked part.
     is_outlier = np.zeros(within.size, dtype=np.int64)
     if network.delivery is not None:
-        good = Graph(within.size, within.edges[_is_good(network, within.edges)]).components
+        good = Graph(within.size, within.edges[network.is_good(within.edges)]).components
         sizes = np.bincount(good)[good]
         is_outlier += sizes < group_max(labels, sizes)[labels]
     at_least = np.zeros(within.size, dtype=np.int64)  # on each node's eccentricity
@@ -166,23 +165,14 @@ def _bridges(network: Network, labels: Ints, parent: Ints) -> Ints:
     is_child = parent != nodes
     if network.delivery is not None:
         is_weak = np.zeros(size, dtype=np.int64)
-        is_weak[is_child] = ~_is_good(network, np.column_stack([nodes, parent])[is_child])
+        is_weak[is_child] = ~network.is_good(np.column_stack([nodes, parent])[is_child])
         is_cut_off = sum_to_centre(parent, is_weak) > 0
-        crossing = crossing[_is_good(network, crossing) & ~is_cut_off[crossing].any(axis=1)]
+        crossing = crossing[network.is_good(crossing) & ~is_cut_off[crossing].any(axis=1)]
     if not len(crossing):
         return np.asarray(crossing)
     relays = np.isin(crossing, parent[is_child]).sum(axis=1)
-    score = (1000 * weaker_direction(network, crossing)).astype(np.int64) * 3 - relays
+    score = (1000 * network.weaker_direction(crossing)).astype(np.int64) * 3 - relays
     low, high = np.sort(labels[crossing], axis=1).T
     pairs = np.unique(low * size + high, return_inverse=True)[1]
     chosen: Ints = crossing[group_argmax(pairs, score)]
     return chosen
-
-
-def weaker_direction(network: Network, edges: Ints) -> np.ndarray:
-    one, other = edges.T
-    return np.asarray(np.minimum(network.delivery_of(one, other), network.delivery_of(other, one)))
-
-
-def _is_good(network: Network, edges: Ints) -> Bools:
-    return np.asarray(weaker_direction(network, edges) >= GOOD_DELIVERY)

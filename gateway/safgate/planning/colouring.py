@@ -4,8 +4,9 @@ A node that sends does not listen, so neighbours may share a colour. Only two no
 same listener may not.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from heapq import heappop, heappush
 
 import numpy as np
@@ -32,43 +33,27 @@ class Colouring:
     @cached_property
     def idle_slots(self) -> Ints:
         """What a silent step costs each node."""
-        return np.where(self._relies_on_beep, 1, self._senders_heard)
+        return np.where(self._relies_on_beep, 1, self.network.senders_heard)
 
     def macs(self) -> list[PlannedMac]:
         """Each node's own. Nodes with the same colours share one, to save memory."""
-        sender, listener = heard_arcs(self.network)
+        sender, listener = self.network.heard_arcs
         heard = self.colour[sender][np.lexsort((self.colour[sender], listener))].tolist()
-        heard_colours = map(tuple, split(heard, self._senders_heard))
-        cells = list(
-            zip(self.colour.tolist(), heard_colours, self._relies_on_beep.tolist(), strict=True)
-        )
-        kinds = {
-            cell: PlannedMac(self.mac.colours, self.senses_carrier, *cell) for cell in set(cells)
-        }
-        return [kinds[cell] for cell in cells]
-
-    @cached_property
-    def _senders_heard(self) -> Ints:
-        return np.bincount(heard_arcs(self.network)[1], minlength=len(self.colour))
+        heard_colours = map(tuple, split(heard, self.network.senders_heard))
+        cells = zip(self.colour.tolist(), heard_colours, self._relies_on_beep.tolist(), strict=True)
+        shared = cache(partial(PlannedMac, self.mac.colours, self.senses_carrier))
+        return [shared(*cell) for cell in cells]
 
     @cached_property
     def _relies_on_beep(self) -> Bools:
         """Not where it saves nothing, nor where it would be one more frame to lose."""
-        relies: Bools = (self._senders_heard > 1) & self.senses_carrier
+        relies: Bools = (self.network.senders_heard > 1) & self.senses_carrier
         if (delivery := self.network.delivery) is not None:
             relies[self.network.graph.arcs[1][(delivery > 0) & (delivery < 1)]] = False
         return relies
 
 
-def heard_arcs(network: Network) -> tuple[Ints, Ints]:
-    """(sender, listener) of each link that is listened to, sorted."""
-    sender, listener = network.graph.arcs
-    if network.delivery is None:
-        return sender, listener
-    return sender[network.delivery > 0], listener[network.delivery > 0]
-
-
-def colour(network: Network, senses_carrier: bool) -> Colouring:
+def colour(network: Network) -> Ints:
     """Greedily, in the best of a few orders, and then again class by class while that is cheap."""
     disturbs, greedy = network.disturbs, _Greedy(network)
     crowding = disturbs.matrix @ disturbs.degrees
@@ -79,14 +64,14 @@ def colour(network: Network, senses_carrier: bool) -> Colouring:
     if crowding.sum() <= _RECOLOURING_WORK:
         orders.append(_smallest_last(disturbs))
     best = min(map(greedy.colours, orders), key=np.max)
-    fewest = int(np.bincount(heard_arcs(network)[1], minlength=1).max())
+    fewest = int(network.senders_heard.max())
     chance = np.random.default_rng(0)
     for _ in range(min(_RECOLOURING_WORK // (2 * len(disturbs.edges) + disturbs.size), 40)):
         if best.max() < fewest:
             break
         # Taking whole classes in another order never needs more colours, and may need fewer.
         best = greedy.colours(np.argsort(chance.permutation(best.max() + 1)[best], kind="stable"))
-    return Colouring(network, best, senses_carrier)
+    return best
 
 
 def _smallest_last(graph: Graph) -> Ints:
@@ -108,9 +93,12 @@ def _smallest_last(graph: Graph) -> Ints:
 
 class _Greedy:
     def __init__(self, network: Network) -> None:
-        self._disturbed = self._listeners = network.disturbs.neighbours
+        self._disturbed = network.disturbs.neighbours
+        self._listeners: Sequence[Sequence[int]] = self._disturbed
         if network.delivery is not None:
-            self._listeners = _targets(network.graph, *heard_arcs(network))
+            sender, listener = network.heard_arcs
+            counts = np.bincount(sender, minlength=network.graph.size)
+            self._listeners = list(split(listener.tolist(), counts))
 
     def colours(self, order: Ints) -> Ints:
         """Each node keeps a bit for each colour that reaches it, so the work is the links."""
@@ -130,7 +118,3 @@ class _Greedy:
             for other in () if is_alike else self._listeners[node]:
                 wanted[other] |= bit
         return np.array(chosen)
-
-
-def _targets(graph: Graph, source: Ints, target: Ints) -> list[tuple[int, ...]]:
-    return list(map(tuple, split(target.tolist(), np.bincount(source, minlength=graph.size))))

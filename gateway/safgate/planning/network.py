@@ -1,12 +1,13 @@
 """The field as the planner sees it: which links count, and how well each carries a beep."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from safgate.graph import Floats, Graph, Ints, Links
+from safgate.graph import Bools, Floats, Graph, Ints, Links
 
 GOOD_DELIVERY = 0.25  # under this, repetition costs too much to rely on a link
 WEAK_SHARE_OF_BUDGET = 0.25  # of the miss budget, for frames on links under the floor
@@ -24,6 +25,18 @@ class Network:
     @property
     def disturbs(self) -> Graph:
         return self.all_links or self.graph
+
+    @property
+    def heard_arcs(self) -> tuple[Ints, Ints]:
+        """(sender, listener) of each link that is listened to, sorted."""
+        sender, listener = self.graph.arcs
+        if self.delivery is None:
+            return sender, listener
+        return sender[self.delivery > 0], listener[self.delivery > 0]
+
+    @cached_property
+    def senders_heard(self) -> Ints:
+        return np.bincount(self.heard_arcs[1], minlength=self.graph.size)
 
     @classmethod
     def lossy(cls, size: int, links: Links, miss_budget: float, tries: float = 1) -> "Network":
@@ -53,6 +66,12 @@ class Network:
         if self.delivery is None:
             return np.ones(len(source))
         return self.delivery[arc_index(self.graph, source, target)]
+
+    def weaker_direction(self, edges: Ints) -> Floats:
+        return np.minimum(self.delivery_of(*edges.T), self.delivery_of(*edges.T[::-1]))
+
+    def is_good(self, edges: Ints) -> Bools:
+        return self.weaker_direction(edges) >= GOOD_DELIVERY
 
     def without(self, dead: set[int], cut: set[tuple[int, int]]) -> "Network":
         """What is left when nodes have died and links, as (lower, higher) index, are down."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from safgate.graph import Bools, Floats, Ints
-from safgate.planning.clustering import Clustering, sum_to_centre, weaker_direction
+from safgate.planning.clustering import Clustering, sum_to_centre
 from safgate.planning.network import GOOD_DELIVERY, WEAK_SHARE_OF_BUDGET, Network
 from safnode.macs.saf.notify import RELAY
 
@@ -56,7 +56,7 @@ def repeat_for(network: Network, clustering: Clustering, rounds: int, budget: fl
     up_beeps, down_beeps = np.ones((2, size), dtype=np.int64)
     np.maximum.at(up_beeps, parents[up > 0], _beeps(up[up > 0], link_budget))
     down_beeps[children] = np.where(down < GOOD_DELIVERY, 1, _beeps(down, link_budget))
-    across = _beeps(weaker_direction(network, clustering.bridges), link_budget)
+    across = _beeps(network.weaker_direction(clustering.bridges), link_budget)
     repeats = max(up_beeps.max(), down_beeps.max(), across.max(initial=1) if rounds else 1)
 
     sleepless = _sleepless(network, clustering, up_beeps[parents], down, budget)
@@ -135,7 +135,7 @@ def _exposed(network: Network, unheard: Floats, budget: float) -> Bools:
     exposed = np.zeros(len(unheard), dtype=bool)
     mute = np.zeros(len(unheard), dtype=bool)
     mute[order[np.cumsum(unheard[order]) > budget * len(unheard)]] = True
-    source, target = (ends[network.delivery > 0] for ends in network.graph.arcs)
+    source, target = network.heard_arcs
     while mute.any():
         heard_by = np.zeros_like(mute)
         heard_by[target[mute[source]]] = True

@@ -16,10 +16,10 @@ from scipy.sparse import csgraph
 from safgate.errors import InputError
 from safgate.graph import Graph, Ints
 from safgate.planning.certificate import Witness, certify
-from safgate.planning.clustering import Clustering, grow, weaker_direction
+from safgate.planning.clustering import Clustering, grow
 from safgate.planning.mpx_bounds import Mpx, level_for, plan_to_build
 from safgate.planning.mpx_tuner import tune_mpx
-from safgate.planning.network import GOOD_DELIVERY, WEAK_SHARE_OF_BUDGET, Network
+from safgate.planning.network import WEAK_SHARE_OF_BUDGET, Network
 from safgate.planning.partitions import renumber
 from safgate.planning.plan import Plan, PlannedLevel, Request
 from safgate.planning.repetition import repeat_for
@@ -49,7 +49,7 @@ def formed(
     """The plan with the clusters that the nodes built, and why it is unsafe if it is."""
     index_of = {node_id: index for index, node_id in enumerate(ids)}
     edges = network.graph.edges
-    good = Graph(len(ids), edges[weaker_direction(network, edges) >= GOOD_DELIVERY])
+    good = Graph(len(ids), edges[network.is_good(edges)])
     clusterings = []
     for places in zip(*built, strict=True):
         centre, depth = np.array([(index_of[centre], depth) for centre, depth in places]).T
