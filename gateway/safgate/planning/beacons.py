@@ -1,12 +1,12 @@
 """Where a schedule's time beacons go. `safnode.slot.beacons` says what a node does with them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from safgate.graph import Ints
-from safgate.planning.cast_slots import beacon_slots
+from safgate.planning.cast_slots import list_slots
 from safgate.planning.clustering import grow
 from safgate.planning.network import Network
 from safgate.planning.plan import PlannedLevel
@@ -33,16 +33,16 @@ class BeaconTree:
         assert casts is not None
         ready = np.zeros_like(parent)
         np.maximum.at(ready, parent, casts.up + casts.repeats.up)
-        ready = np.where(
-            planned.clustering.depth > 0, casts.down[parent] + casts.repeats.down, ready
-        )
+        has_parent = planned.clustering.depth > 0
+        ready = np.where(has_parent, casts.down[parent] + casts.repeats.down, ready)
         return cls(parent, casts.down, casts.repeats.down_sends, casts.repeats.down, True, ready)
 
     @classmethod
     def of_its_own(cls, network: Network, miss_budget: float) -> "BeaconTree":
         tree = grow(network, network.graph.components, is_thin=True)
         repeats = repeat_by_link(network, tree, tree.max_depth, miss_budget)
-        down = beacon_slots(network.disturbs, tree, repeats).down
+        none = np.zeros_like(repeats.up)  # a Downcast alone
+        down = list_slots(network.disturbs, tree, replace(repeats, up=none, across=none)).down
         ready = np.where(tree.depth > 0, down[tree.parent] + repeats.down, np.iinfo(np.int32).min)
         return cls(tree.parent, down, repeats.down_sends, repeats.down, False, ready)
 
@@ -76,9 +76,8 @@ class Beacons:
     def cells(self, is_sending: bool) -> tuple[Ints, Ints]:
         """(node, offset) of each slot in which a node sends, or listens; by node."""
         tree = self.tree
-        first, count = (
-            (tree.send_at, tree.sends) if is_sending else (tree.send_at[tree.parent], tree.listens)
-        )
+        first = tree.send_at if is_sending else tree.send_at[tree.parent]
+        count = tree.sends if is_sending else tree.listens
         node = np.arange(len(count)).repeat(count)
         return node, self.offset(np.arange(len(node)) + (first + count - count.cumsum())[node])
 

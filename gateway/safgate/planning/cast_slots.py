@@ -56,13 +56,6 @@ def list_slots(disturbs: Graph, clustering: Clustering, repeats: LinkRepeats) ->
     return CastSlots(np.array(up), np.array(down), np.array(across), repeats)
 
 
-def beacon_slots(disturbs: Graph, clustering: Clustering, repeats: LinkRepeats) -> CastSlots:
-    """A Downcast alone."""
-    none = np.zeros_like(repeats.up)
-    silent_up = LinkRepeats(none, repeats.down, repeats.down_sends, none, repeats.sleepless)
-    return list_slots(disturbs, clustering, silent_up)
-
-
 def children_of(clustering: Clustering) -> list[list[int]]:
     children: list[list[int]] = [[] for _ in clustering.parent]
     for node, above in enumerate(clustering.parent.tolist()):
