@@ -6,7 +6,8 @@ from dataclasses import replace
 import networkx as nx
 
 import safnet
-from safgate.planning.levels import frozen, hand_plan, request_for
+from safgate.planning.by_hand import hand_plan
+from safgate.planning.levels import frozen, request_for
 from safgate.planning.levels import plan_for as tuned
 from safgate.planning.plan import Plan
 from safnet.running.emulation import emulate

@@ -10,8 +10,9 @@ from safgate.errors import InputError
 from safgate.planning import sample
 from safgate.planning.access import access_for, mac_name
 from safgate.planning.brief import Brief, Repair
+from safgate.planning.by_hand import hand_plan
 from safgate.planning.hardware import Hardware
-from safgate.planning.levels import hand_plan, repair_of
+from safgate.planning.levels import repair_of
 from safgate.planning.schedule import Pace, Schedule
 from safgate.planning.verifier import dry_run
 from safgate.schedules import UnsuitedError, asked_for, kinds, lead

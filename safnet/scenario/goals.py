@@ -5,8 +5,7 @@ import numpy as np
 from safemu.field import Field
 from safgate.errors import InputError
 from safgate.graph import Ints
-from safgate.planning.by_hand import Wish
-from safgate.planning.goals import Goals, Span
+from safgate.planning.goals import Goals, Span, Wish
 from safnet.scenario.settings import LevelSpec, PlanSpec, Scenario
 from safnet.scenario.units import duration_us
 from safnet.scenario.values import NodeName

@@ -14,8 +14,7 @@ from safgate.planning.certificate import Surroundings, split_diameter
 from safgate.planning.clustering import Clustering, grow
 from safgate.planning.forecast import Candidate, Forecast, Forecaster
 from safgate.planning.partitions import bands, cells, layers_from_rim
-from safgate.planning.plan import PlannedLevel, Request
-from safgate.planning.planned_levels import plan_layered, plan_listed
+from safgate.planning.plan import PlannedLevel, Request, plan_layered, plan_listed
 from safgate.planning.repetition import level_budget
 from safnode.macs.saf.epochs import Level
 

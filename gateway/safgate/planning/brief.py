@@ -55,5 +55,10 @@ class Brief:
         return BeaconTree.of_its_own(self.access.network, self.goals.miss_budget)
 
     @property
+    def has_periods(self) -> bool:
+        """Readings and new plans arrive only at a period's start, so the top epoch divides it."""
+        return self.samples or self.demand.has_faults or self.demand.in_seconds
+
+    @property
     def step_us(self) -> int:
         return self.access.mac.step_slots * self.hardware.profile.slot_us

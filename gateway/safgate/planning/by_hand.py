@@ -1,7 +1,7 @@
 """A plan that the user gives. It gets its trees and repetition here, and must be certified."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,85 +9,48 @@ import numpy as np
 from safgate.errors import InputError
 from safgate.graph import Graph, Ints
 from safgate.planning.air_certificate import cast_collision, out_of_order
+from safgate.planning.brief import Brief
 from safgate.planning.cast_slots import CastSlots, list_slots
 from safgate.planning.certificate import certify, lead_needed, needs, short_lead
 from safgate.planning.clustering import Clustering, grow, with_trees
+from safgate.planning.goals import Wish
 from safgate.planning.network import Network
 from safgate.planning.partitions import inside
-from safgate.planning.plan import Plan, PlannedLevel, listed_level
-from safgate.planning.planned_levels import beep_repeats, news_repeats, plan_layered
+from safgate.planning.plan import Plan, PlannedLevel, news_repeats, plan_layered, with_casts
 from safgate.planning.regions import cut_into_regions
-from safgate.planning.repetition import LinkRepeats, level_budget
+from safgate.planning.repetition import LinkRepeats, level_budget, notify_links, repeat_by_link
+from safnode.macs.saf.epochs import slots_for
+
+_MOST_SLOTS = 1 << 62
 
 
-@dataclass(frozen=True)
-class Wish:
-    """One level, in node indices. What is None is left to the planner."""
-
-    epoch_steps: int
-    rounds: int | None = None
-    centres: Sequence[int] | None = None
-    clusters: Sequence[Sequence[int]] | None = None  # each begins with its centre
-    infers: bool = False
-    news: bool = False
-    casts: Ints | None = None  # rows of node, parent, and its slots up, down and across
-
-
-def plan_by_hand(
-    network: Network,
-    wishes: Sequence[Wish],
-    ids: Sequence[int],
-    miss_budget: float,
-    lists_beeps: bool = False,
-    has_faults: bool = False,
-) -> Plan:
-    graph, epochs = network.graph, [wish.epoch_steps for wish in wishes]
-    for number, (lower, upper) in enumerate(pairwise(epochs), 2):
-        if upper % lower or upper == lower:
-            raise InputError(
-                f"plan: the epoch of level {number}, {upper}, must be a multiple of the one below "
-                f"it, {lower}, and longer"
-            )
-    clusterings = [
-        _clustering(network, wish, ids, f"plan: level {number}", wish.news or lists_beeps)
-        for number, wish in enumerate(wishes, 1)
-    ]
-    _check_kinds(graph, wishes, clusterings)
-    budget, planned_levels = level_budget(miss_budget, max(len(wishes), 1)), []
-    for index, (_, need) in enumerate(needs(graph, epochs, clusterings)):
-        wish, clustering = wishes[index], clusterings[index]
-        rounds = (need.rounds or 0) if wish.rounds is None else wish.rounds
-        if wish.news:
-            casts = _casts(network, wish, clustering, news_repeats(network, clustering, budget))
-            lead = lead_needed(graph, epochs[:index], clusterings[:index])
-            can_lose = has_faults or network.delivery is not None
-            level = listed_level(wish.epoch_steps, 0, clustering, casts, lead, can_lose)
-            planned_levels.append(
-                PlannedLevel(
-                    level, clustering, casts=casts, near=cut_into_regions(graph).near(level)
-                )
-            )
-        elif lists_beeps:
-            casts = _casts(
-                network, wish, clustering, beep_repeats(network, clustering, rounds, budget)
-            )
-            planned_levels.append(
-                PlannedLevel(
-                    listed_level(wish.epoch_steps, rounds, clustering, casts),
-                    clustering,
-                    casts=casts,
-                )
-            )
-        else:
-            planned_levels.append(
-                plan_layered(network, clustering, wish.epoch_steps, rounds, budget, wish.infers)
-            )
-    plan = Plan(tuple(planned_levels))
-    if flaw := flaw_of(network, plan, ids):
+def hand_plan(brief: Brief) -> Plan | None:
+    """The user's own, certified, if there is one."""
+    goals, network, mac = brief.goals, brief.access.network, brief.access.mac
+    if (wishes := goals.by_hand) is None:
+        return None
+    is_bound = wishes and brief.has_periods and not goals.has_timed_period
+    if is_bound and goals.period_steps % (top := wishes[-1].epoch_steps):
+        raise InputError(
+            f"plan: the top epoch, {top}, must divide the period, {goals.period_steps}"
+        )
+    is_certain = brief.survey.links is None and not brief.survey.noise and mac.senses_carrier
+    lists_beeps = mac.is_planned and not mac.senses_carrier
+    unused = ["colours"] * (goals.colours is not None and not mac.is_planned)
+    if not lists_beeps and any(it.casts is not None and not it.news for it in wishes):
+        unused.append("casts of beeps")
+        wishes = [it if it.news else replace(it, casts=None) for it in wishes]
+    wishes = [replace(it, infers=it.infers and is_certain) for it in wishes]
+    plan = Plan(tuple(_levels(brief, wishes, lists_beeps)))
+    if flaw := flaw_of(network, plan, brief.survey.ids):
         if network.delivery is not None and any(wish.casts is not None for wish in wishes):
             flaw += ". On these links a cast is repeated: leave out casts to have them listed anew"
         raise InputError(f"plan: it is unsafe: {flaw}")
-    return plan
+    steps = 1 if brief.demand.in_seconds else brief.demand.length
+    if slots_for(steps, plan.levels, mac) >= _MOST_SLOTS:
+        raise InputError("plan: its calls are so long that the run would take over 2^62 slots")
+    note = f"The plan's {' and '.join(unused)} are not needed on this medium and MAC."
+    return replace(plan, notes=(note,)) if unused else plan
 
 
 def flaw_of(network: Network, plan: Plan, ids: Sequence[int]) -> str | None:
@@ -106,6 +69,39 @@ def air_flaw(network: Network, plan: Plan, ids: Sequence[int]) -> str | None:
         if collision := cast_collision(network, planned.clustering, planned.casts):
             return f"at level {number}, {collision.explain(ids)}"
     return None
+
+
+def _levels(brief: Brief, wishes: Sequence[Wish], lists_beeps: bool) -> Iterator[PlannedLevel]:
+    network, ids = brief.access.network, brief.survey.ids
+    graph, epochs = network.graph, [wish.epoch_steps for wish in wishes]
+    for number, (lower, upper) in enumerate(pairwise(epochs), 2):
+        if upper % lower or upper == lower:
+            raise InputError(
+                f"plan: the epoch of level {number}, {upper}, must be a multiple of the one below "
+                f"it, {lower}, and longer"
+            )
+    clusterings = [
+        _clustering(network, wish, ids, f"plan: level {number}", wish.news or lists_beeps)
+        for number, wish in enumerate(wishes, 1)
+    ]
+    _check_kinds(graph, wishes, clusterings)
+    budget = level_budget(brief.goals.miss_budget, max(len(wishes), 1))
+    for index, (_, need) in enumerate(needs(graph, epochs, clusterings)):
+        wish, clustering = wishes[index], clusterings[index]
+        rounds = (need.rounds or 0) if wish.rounds is None else wish.rounds
+        if wish.news:
+            casts = _casts(network, wish, clustering, news_repeats(network, clustering, budget))
+            lead = lead_needed(graph, epochs[:index], clusterings[:index])
+            can_lose = brief.demand.has_faults or network.delivery is not None
+            planned = with_casts(wish.epoch_steps, 0, clustering, casts, lead, can_lose)
+            yield replace(planned, near=cut_into_regions(graph).near(planned.level))
+        elif lists_beeps:
+            links = notify_links(rounds, clustering.max_depth)
+            repeats = repeat_by_link(network, clustering, links, budget)
+            casts = _casts(network, wish, clustering, repeats)
+            yield with_casts(wish.epoch_steps, rounds, clustering, casts)
+        else:
+            yield plan_layered(network, clustering, wish.epoch_steps, rounds, budget, wish.infers)
 
 
 def _check_kinds(graph: Graph, wishes: Sequence[Wish], clusterings: Sequence[Clustering]) -> None:
@@ -129,11 +125,8 @@ def _check_kinds(graph: Graph, wishes: Sequence[Wish], clusterings: Sequence[Clu
 def _casts(network: Network, wish: Wish, clustering: Clustering, repeats: LinkRepeats) -> CastSlots:
     if wish.casts is None:
         return list_slots(network.disturbs, clustering, repeats)
-    up, down, across = wish.casts[np.argsort(wish.casts[:, 0]), 2:].T
-    used = (repeats.up, repeats.down_sends, repeats.across)
-    up, down, across = (
-        np.where(count, slot, -1) for slot, count in zip((up, down, across), used, strict=True)
-    )
+    slots = wish.casts[np.argsort(wish.casts[:, 0]), 2:].T
+    up, down, across = np.where([repeats.up, repeats.down_sends, repeats.across], slots, -1)
     return CastSlots(up, down, across, repeats)
 
 
@@ -147,10 +140,8 @@ def _given_trees(network: Network, casts: Ints, ids: Sequence[int], where: str) 
         raise InputError(
             f"{where}: node {ids[node]} has no link to its parent, {ids[parent[node]]}"
         )
-    labels, centres = (
-        Graph(graph.size, np.column_stack([nodes, parent])).components,
-        nodes[parent == nodes],
-    )
+    labels = Graph(graph.size, np.column_stack([nodes, parent])).components
+    centres = nodes[parent == nodes]
     for node in np.flatnonzero(~np.isin(labels, labels[centres]))[:1]:
         raise InputError(f"{where}: the parents of node {ids[node]} go round in a circle")
     return with_trees(network, labels, centres[np.argsort(labels[centres])], parent)

@@ -1,11 +1,11 @@
 """What the user asks of a plan. docs/scenarios.md describes the keys of the same names."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from safgate.errors import InputError
 from safgate.graph import Ints
-from safgate.planning.by_hand import Wish
 
 
 class DeadlineError(InputError):
@@ -15,6 +15,19 @@ class DeadlineError(InputError):
 class Span(NamedTuple):
     us: int
     text: str  # as it was typed
+
+
+@dataclass(frozen=True)
+class Wish:
+    """One level of a plan by hand, in node indices. What is None is left to the planner."""
+
+    epoch_steps: int
+    rounds: int | None = None
+    centres: Sequence[int] | None = None
+    clusters: Sequence[Sequence[int]] | None = None  # each begins with its centre
+    infers: bool = False
+    news: bool = False
+    casts: Ints | None = None  # rows of node, parent, and its slots up, down and across
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from math import inf
 from safgate.errors import InputError, RunError
 from safgate.planning.activity import Activity
 from safgate.planning.brief import Brief, Repair
-from safgate.planning.by_hand import air_flaw, plan_by_hand
+from safgate.planning.by_hand import air_flaw
 from safgate.planning.certificate import Witness, certify
 from safgate.planning.node_schedules import node_schedules_of
 from safgate.planning.plan import Plan, Request
@@ -18,7 +18,6 @@ from safgate.planning.tuner import tune
 from safnode.macs.saf.epochs import Level, slots_for
 
 CountPeriods = Callable[[Sequence[Level]], float | None]
-_MOST_SLOTS = 1 << 62
 
 
 def request_for(
@@ -29,7 +28,7 @@ def request_for(
         access.network,
         pilot.settings,
         activity,
-        pilot.settings.period_steps if _has_periods(brief) else None,
+        pilot.settings.period_steps if brief.has_periods else None,
         goals.max_dilation or inf,
         goals.miss_budget,
         goals.levels,
@@ -52,37 +51,6 @@ def plan_for(brief: Brief, request: Request) -> Plan:
     if flaw := air_flaw(request.network, plan, brief.survey.ids):
         raise RunError(f"the planner's own plan is unsafe, which is a fault of safnet: {flaw}")
     return plan
-
-
-def hand_plan(brief: Brief) -> Plan | None:
-    """The user's own, certified, if there is one."""
-    goals, survey, mac = brief.goals, brief.survey, brief.access.mac
-    if (given := goals.by_hand) is None:
-        return None
-    is_bound = given and _has_periods(brief) and not goals.has_timed_period
-    if is_bound and goals.period_steps % (top := given[-1].epoch_steps):
-        raise InputError(
-            f"plan: the top epoch, {top}, must divide the period, {goals.period_steps}"
-        )
-    is_certain = survey.links is None and not survey.noise and mac.senses_carrier
-    lists_beeps = mac.is_planned and not mac.senses_carrier
-    wishes = [
-        replace(
-            it, infers=it.infers and is_certain, casts=it.casts if it.news or lists_beeps else None
-        )
-        for it in given
-    ]
-    network, has_faults = brief.access.network, brief.demand.has_faults
-    plan = plan_by_hand(network, wishes, survey.ids, goals.miss_budget, lists_beeps, has_faults)
-    steps = 1 if brief.demand.in_seconds else brief.demand.length
-    if slots_for(steps, plan.levels, mac) >= _MOST_SLOTS:
-        raise InputError("plan: its calls are so long that the run would take over 2^62 slots")
-    unused = ["colours"] * (goals.colours is not None and not mac.is_planned)
-    unused += ["casts of beeps"] * any(
-        it.casts is not None and not (it.news or lists_beeps) for it in given
-    )
-    note = f"The plan's {' and '.join(unused)} are not needed on this medium and MAC."
-    return replace(plan, notes=(note,)) if unused else plan
 
 
 def frozen(brief: Brief, plan: Plan) -> Schedule:
@@ -138,8 +106,3 @@ def repair_of(brief: Brief, schedule: Schedule) -> Repair | None:
         )
 
     return repair if schedule.repairs else None
-
-
-def _has_periods(brief: Brief) -> bool:
-    """Readings and new plans arrive only at a period's start, so the top epoch must divide it."""
-    return brief.samples or brief.demand.has_faults or brief.demand.in_seconds

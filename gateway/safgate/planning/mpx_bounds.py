@@ -18,6 +18,7 @@ from scipy.special import exp1
 
 from safgate.planning.network import GOOD_DELIVERY
 from safgate.planning.plan import Plan, Request
+from safgate.planning.repetition import notify_links
 from safnode.macs.saf.epochs import Level, slots_for
 from safnode.slot.backoff import Mac
 from safnode.slot.tdma import PlannedMac
@@ -61,7 +62,7 @@ def level_for(request: Request, epoch_steps: int, rounds: int, depth: int, level
     """One of that many levels. Where links lose beeps, it allows for the weakest good link."""
     if request.network.delivery is None:
         return Level(epoch_steps, rounds, depth)
-    links = levels * max((rounds + 1) * 2 * depth + rounds, 1)
+    links = levels * notify_links(rounds, depth)
     repeats = ceil(log(request.miss_budget / links) / log1p(-GOOD_DELIVERY))
     return Level(epoch_steps, rounds, depth, max(repeats, 1))
 
@@ -74,7 +75,7 @@ def plan_to_build(stack: Stack, mac: Mac | PlannedMac) -> Plan:
         radius, steps = (mpx.radius, mpx.steps) if mpx else (0, 0)
         build.append([radius, steps, level.pack()])
         slots += slots_for(steps, levels[:index], mac)
-    return Plan(to_build=levels, build=build, build_slots=slots)
+    return Plan(build=build, build_slots=slots)
 
 
 def _radius(gap: int, rounds: int, failure: float) -> int:

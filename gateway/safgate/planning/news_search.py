@@ -8,13 +8,12 @@ import numpy as np
 
 from safgate.graph import Floats, Graph
 from safgate.planning.beep_search import Stack, epoch_lengths
-from safgate.planning.cast_slots import CastSlots
+from safgate.planning.cast_slots import CastSlots, list_slots
 from safgate.planning.certificate import lead_hops
 from safgate.planning.clustering import Clustering, grow, link_weights, with_trees
 from safgate.planning.forecast import Candidate, Forecaster
 from safgate.planning.news_forecast import NewsForecaster
-from safgate.planning.plan import PlannedLevel, Request, listed_level
-from safgate.planning.planned_levels import news_slots, plan_layered
+from safgate.planning.plan import PlannedLevel, Request, news_repeats, plan_layered, with_casts
 from safgate.planning.regions import cut_into_regions
 from safgate.planning.repetition import level_budget
 from safgate.planning.thin_trees import Relief
@@ -128,9 +127,8 @@ class NewsSearch:
     ) -> Candidate | None:
         request, forecaster, sample = self._request, self._forecaster, self._forecaster.sample
         can_lose = request.has_faults or request.network.delivery is not None
-        level = listed_level(length, 0, tree.clustering, tree.casts, lead, can_lose)
-        planned = PlannedLevel(level, tree.clustering, casts=tree.casts)
-        dilation = forecaster.dilation(level) + (below.dilation if below else 1)
+        planned = with_casts(length, 0, tree.clustering, tree.casts, lead, can_lose)
+        dilation = forecaster.dilation(planned.level) + (below.dilation if below else 1)
         if dilation > request.max_dilation:
             return None
         planned_levels = (*(below.planned_levels if below else ()), planned)
@@ -177,4 +175,6 @@ class NewsSearch:
         return self._listed(with_trees(network, links.components, centres, centred.parent))
 
     def _listed(self, clustering: Clustering) -> _Tree:
-        return _Tree(clustering, news_slots(self._request.network, clustering, self._budget))
+        network = self._request.network
+        repeats = news_repeats(network, clustering, self._budget)
+        return _Tree(clustering, list_slots(network.disturbs, clustering, repeats))

@@ -16,21 +16,16 @@ _Cell = tuple[int, int]  # the first slot, and how many
 
 
 def node_schedules_of(plan: Plan, size: int) -> list[tuple[NotifySchedule | NewsSchedule, ...]]:
-    columns = [_column(planned, size) for planned in plan.planned_levels if not plan.build]
+    columns = [_column(planned, size) for planned in plan.planned_levels]
     return list(zip(*columns, strict=True))
 
 
 def _column(planned: PlannedLevel, size: int) -> Iterable[NotifySchedule | NewsSchedule]:
-    if planned.casts is None:
+    if (casts := planned.casts) is None:
         return _layered(planned, size)
     if planned.near is None:
-        return _listed(planned, planned.casts, size)
-    rows = zip(
-        _cells(planned, planned.casts),
-        planned.near,
-        planned.sleepless.tolist(),
-        strict=True,
-    )
+        return _listed(planned, casts, size)
+    rows = zip(_cells(planned, casts), planned.near, planned.sleepless.tolist(), strict=True)
     return (NewsSchedule(planned.level, sum(cells, ()), near, stays) for cells, near, stays in rows)
 
 
@@ -50,9 +45,8 @@ def _layered(planned: PlannedLevel, size: int) -> Iterable[NotifySchedule]:
 def _listed(planned: PlannedLevel, casts: CastSlots, size: int) -> Iterator[NotifySchedule]:
     clustering = planned.clustering
     roles = (clustering.thrifty_role | SLEEPLESS * planned.sleepless).tolist()
-    across = list(
-        zip((casts.tree_slots + casts.across).tolist(), casts.repeats.across.tolist(), strict=True)
-    )
+    firsts = casts.tree_slots + casts.across
+    across = list(zip(firsts.tolist(), casts.repeats.across.tolist(), strict=True))
     partners = Graph(size, clustering.bridges).neighbours
     for node, (*children, up, above, down) in enumerate(_cells(planned, casts)):
         ups = [*((UP, *cell, -1, 0) for cell in children), (UP, -1, 0, *up)]

@@ -1,4 +1,4 @@
-"""A plan, and what a planner is given to make one."""
+"""A plan, what a planner is given to make one, and the way from clusters to one of its levels."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,12 +8,20 @@ import numpy as np
 
 from safgate.graph import Ints
 from safgate.planning.activity import Activity
-from safgate.planning.cast_slots import CastSlots
+from safgate.planning.cast_slots import CastSlots, list_slots
 from safgate.planning.clustering import Clustering
 from safgate.planning.network import Network
-from safgate.planning.repetition import Repetition
+from safgate.planning.repetition import (
+    LinkRepeats,
+    Repetition,
+    notify_links,
+    repeat_by_link,
+    repeat_for,
+)
 from safnode.macs.saf.epochs import Level
 from safnode.slot.config import Settings
+
+_RETRIES_MISSED = 32  # a node that sleeps through a period also misses the retries that this causes
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,15 +90,15 @@ class Plan:
     """Levels run from the lowest up. With none, the radio is on in every step."""
 
     planned_levels: tuple[PlannedLevel, ...] = ()
-    to_build: tuple[Level, ...] = ()  # in place of tiers, while the nodes are still to build them
-    build: Any = None  # Settings.build
+    build: Any = None  # Settings.build, in place of those while the nodes are still to build them
     build_slots: int = 0
     notes: tuple[str, ...] = ()  # for the user: why there are no levels, what repetition costs
     predicted_energy: float | None = None  # of the worst node
 
     @property
     def levels(self) -> tuple[Level, ...]:
-        return self.to_build or tuple(planned.level for planned in self.planned_levels)
+        to_build = tuple(Level(*packed) for *_, packed in self.build or ())
+        return to_build or tuple(planned.level for planned in self.planned_levels)
 
     @property
     def clusterings(self) -> tuple[Clustering, ...]:
@@ -106,15 +114,42 @@ def grouped(ids: Ints, groups: Ints, order: np.ndarray) -> list[Ints]:
     return np.split(ids[np.lexsort((order, groups))], np.bincount(groups).cumsum()[:-1])
 
 
-def listed_level(
+def plan_layered(
+    network: Network,
+    clustering: Clustering,
+    epoch_steps: int,
+    rounds: int,
+    budget: float,
+    infers: bool = False,
+) -> PlannedLevel:
+    beeps = repeat_for(network, clustering, rounds, budget)
+    level = Level(epoch_steps, rounds, clustering.max_depth, beeps.repeats, infers)
+    return PlannedLevel(level, clustering, None if network.delivery is None else beeps)
+
+
+def plan_listed(
+    network: Network, clustering: Clustering, epoch_steps: int, rounds: int, budget: float
+) -> PlannedLevel:
+    links = notify_links(rounds, clustering.max_depth)
+    repeats = repeat_by_link(network, clustering, links, budget)
+    casts = list_slots(network.disturbs, clustering, repeats)
+    return with_casts(epoch_steps, rounds, clustering, casts)
+
+
+def news_repeats(network: Network, clustering: Clustering, budget: float) -> LinkRepeats:
+    """A message that crosses the field rests on one Downcast, and on each Upcast on its way."""
+    depth = clustering.max_depth
+    return repeat_by_link(network, clustering, depth * (depth + _RETRIES_MISSED), budget)
+
+
+def with_casts(
     epoch_steps: int,
     rounds: int,
     clustering: Clustering,
     casts: CastSlots,
     lead_hops: int = 0,
     always_answers: bool = False,
-) -> Level:
-    slots = casts.tree_slots, casts.across_slots
-    return Level(
-        epoch_steps, rounds, clustering.max_depth, 1, False, *slots, lead_hops, always_answers
-    )
+) -> PlannedLevel:
+    listed = casts.tree_slots, casts.across_slots, lead_hops, always_answers
+    level = Level(epoch_steps, rounds, clustering.max_depth, 1, False, *listed)
+    return PlannedLevel(level, clustering, casts=casts)

@@ -43,12 +43,17 @@ def level_budget(miss_budget: float, level_count: int) -> float:
     return miss_budget * (1 - WEAK_SHARE_OF_BUDGET) / level_count
 
 
+def notify_links(rounds: int, depth: int) -> int:
+    """The most that a beep crosses in one Notify."""
+    return max((rounds + 1) * 2 * depth + rounds, 1)
+
+
 def repeat_for(network: Network, clustering: Clustering, rounds: int, budget: float) -> Repetition:
     """Repetition with which one Notify misses a given node with at most that probability."""
     size = network.graph.size
     if network.delivery is None:
         return once(size)
-    link_budget = budget / max((rounds + 1) * 2 * clustering.max_depth + rounds, 1)
+    link_budget = budget / notify_links(rounds, clustering.max_depth)
     children = np.flatnonzero(clustering.depth)
     parents = clustering.parent[children]
     up, down = network.delivery_of(children, parents), _down_delivery(network, clustering)[children]

@@ -51,7 +51,7 @@ def test_the_budget_allows_for_the_retries_that_a_miss_causes():
 
 
 def test_too_few_repeats_do_miss(monkeypatch):
-    monkeypatch.setattr("safgate.planning.planned_levels._RETRIES_MISSED", 0)
+    monkeypatch.setattr("safgate.planning.plan._RETRIES_MISSED", 0)
     keys = NEWS | {"topology": "line:4", "channel": {"delivery": 0.6}, "event_rate": 0.02}
     setup = prepared(keys, steps=4096, miss_budget=0.9)
     assert 1e-3 < missed_share([ran(setup, plan_for(setup))]) < 0.9

@@ -9,7 +9,8 @@ import numpy as np
 from safgate.errors import InputError
 from safgate.planning.beacons import Beacons
 from safgate.planning.brief import Brief
-from safgate.planning.levels import frozen, hand_plan, plan_for, request_for
+from safgate.planning.by_hand import hand_plan
+from safgate.planning.levels import frozen, plan_for, request_for
 from safgate.planning.plan import Plan
 from safgate.planning.schedule import SAF, SLOW_CLOCK, Pace, Schedule
 from safgate.planning.verifier import dry_run

@@ -10,10 +10,11 @@ import numpy as np
 from safgate.planning.activity import Activity
 from safgate.planning.beacons import BeaconTree
 from safgate.planning.brief import Brief
+from safgate.planning.by_hand import hand_plan
 from safgate.planning.candidates import Candidates, Periods
 from safgate.planning.forecast import call_slots
 from safgate.planning.goals import DeadlineError
-from safgate.planning.levels import frozen, hand_plan, plan_for, request_for
+from safgate.planning.levels import frozen, plan_for, request_for
 from safgate.planning.plan import Plan, Request
 from safgate.planning.schedule import SLOW_CLOCK, Pace, Schedule
 from safgate.planning.staying_on import quickest, refusal_of_detached, staying_on
