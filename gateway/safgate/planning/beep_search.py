@@ -6,7 +6,7 @@ lowest level up, since margins do; for each top level only the few best stacks a
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from math import isqrt
 
 from safgate.graph import Floats
@@ -76,12 +76,10 @@ def cluster_options(request: Request, longest: int | None = None) -> dict[int, l
         is_wide = strips.max_depth > 2 * length
         least_dilation = 4 * strips.max_depth * mac.beep_slots / (length * mac.step_slots)
         # Under news, all of a cluster must be woken ahead of time, which a wide band would waste.
-        if least_dilation < request.max_dilation - 1 and not (
-            longest and strips.max_depth > 4 * length
-        ):
-            options[length].append(
-                Surroundings(graph, cluster(labels) if request.lists_beeps else strips)
-            )
+        is_wasteful = longest and strips.max_depth > 4 * length
+        if least_dilation < request.max_dilation - 1 and not is_wasteful:
+            clustering = cluster(labels) if request.lists_beeps else strips
+            options[length].append(Surroundings(graph, clustering))
         if is_wide and length >= 2 * SHORTEST_CLUSTER_EPOCH:
             radius = 1 << (length - 1).bit_length()  # shared by several lengths, as cells are dear
             if radius not in cut_up:
@@ -102,10 +100,9 @@ class BeepSearch:
         self._options = options
         self._most_levels = most_levels
         self._budget = level_budget(request.miss_budget, most_levels)
-        self._max_dilation = request.max_dilation
         self._forecaster = forecaster
         self._forecasts: dict[tuple[int, Clustering, int], Forecast] = {}
-        self._splits: dict[tuple[Clustering, Clustering], int] = {}
+        self._split = cache(split_diameter)
 
     def stacks(self) -> list[Stack]:
         kept: list[Stack] = []
@@ -118,11 +115,10 @@ class BeepSearch:
     def best(self, stacks: list[Stack]) -> Candidate | None:
         wanted = self._request.level_count
         complete = (self._complete(it) for it in stacks if wanted in (None, len(it.levels)))
-        return min(
-            filter(None, complete),
-            key=lambda it: self._forecaster.rank(it.energy, it.dilation),
-            default=None,
-        )
+        return min(filter(None, complete), key=self._rank, default=None)
+
+    def _rank(self, plan: Stack | Candidate) -> float:
+        return self._forecaster.rank(plan.energy, plan.dilation)
 
     def _stacks_topped_by(
         self, length: int, cut: Surroundings, lower: list[Stack]
@@ -132,9 +128,8 @@ class BeepSearch:
         for below in [None, *lower]:
             margin = 0
             if below is not None and not is_whole:
-                margin = below.margin_hops + self._split(
-                    below.levels[-1].clustering, cut.clustering
-                )
+                split_hops = self._split(below.levels[-1].clustering, cut.clustering)
+                margin = below.margin_hops + split_hops
                 if margin > length:
                     continue
                 margin = length if 2 * margin > length else min(margin, 1) * -(-length // 2)
@@ -143,7 +138,7 @@ class BeepSearch:
                 continue
             top = self._forecast(length, cut.clustering, need.rounds)
             dilation = top.dilation + (below.dilation if below else 1)
-            if dilation > self._max_dilation:
+            if dilation > self._request.max_dilation:
                 continue
             # Nothing but whole components can lie above whole components without splitting them.
             margin += need.detour_hops + (below.margin_hops if below and is_whole else 0)
@@ -159,19 +154,13 @@ class BeepSearch:
     @property
     def _is_certain(self) -> bool:
         """A Notify can be skipped only if all nodes of a component always get the same answers."""
-        settings = self._request.settings
-        return (
-            self._request.network.delivery is None
-            and settings.mac.senses_carrier
-            and not self._request.noise
-        )
+        it = self._request
+        return it.network.delivery is None and it.settings.mac.senses_carrier and not it.noise
 
     def _prune(self, stacks: list[Stack]) -> list[Stack]:
         """Keep the cheapest stacks, and dearer ones that leave more dilation to spend above."""
         kept: dict[int, list[Stack]] = {}
-        for stack in sorted(
-            stacks, key=lambda stack: self._forecaster.rank(stack.energy, stack.dilation)
-        ):
+        for stack in sorted(stacks, key=self._rank):
             alike = kept.setdefault(len(stack.levels) if self._request.level_count else 0, [])
             if not alike or stack.dilation < alike[-1].dilation - 0.5:
                 alike.append(stack)
@@ -189,11 +178,6 @@ class BeepSearch:
         noise = self._forecaster.noise_energy(stack.levels)
         energy = stack.energy + calls * top.call_energy + noise
         return Candidate(planned_levels, energy, stack.dilation, stack.levels[0].awake_steps, noise)
-
-    def _split(self, lower: Clustering, upper: Clustering) -> int:
-        if (lower, upper) not in self._splits:
-            self._splits[lower, upper] = split_diameter(lower, upper)
-        return self._splits[lower, upper]
 
     def _forecast(self, length: int, clustering: Clustering, rounds: int) -> Forecast:
         if (length, clustering, rounds) not in self._forecasts:

@@ -64,10 +64,8 @@ class Periods:
         """For ever longer guards, the longest period and the rarest beacons that each allows."""
         hardware, tree, busy = self.brief.hardware, self.tree, self.busy_slots()
         assert tree is not None
-        guard_us, has_deadline = (
-            hardware.profile.guard_us,
-            self.allowed_us or self.brief.goals.deadline,
-        )
+        guard_us = hardware.profile.guard_us
+        has_deadline = self.allowed_us or self.brief.goals.deadline
         # A gap to sleep in after a beacon makes its cost the same whatever the next period does.
         wanted_room = tree.own_slots and tree.own_slots + hardware.profile.layout.wake_slots
         for _ in range(1 if hardware.has_fixed_guard else _MOST_GUARDS):
@@ -82,10 +80,8 @@ class Periods:
                 room = min(wanted_room, period - busy)
                 spread = ceil(tree.own_slots / room) if room else 1
                 if (every := in_step_slots // period - (spread - 1)) >= spread:
-                    yield (
-                        Pace(self.steps, period, busy, guard_us),
-                        Beacons(tree, period, every, room),
-                    )
+                    pace = Pace(self.steps, period, busy, guard_us)
+                    yield pace, Beacons(tree, period, every, room)
             guard_us = ceil(max(guard_us, 100) * _GUARD_GROWTH)
 
     def _way(self, latency_steps: int) -> tuple[int, int]:
@@ -121,10 +117,8 @@ class Candidates:
         slots = duration_us / layout.slot_us
         rounds = slots / beacons.every_slots
         sends, heard = rounds * np.array([tree.sends, tree.listens], dtype=np.float64)
-        listens = (
-            self.event_slots_per_us * duration_us + self.idle_slots * slots / pace.period_slots
-        )
-        listens = listens + heard * (not tree.is_shared)
+        idle = self.idle_slots * slots / pace.period_slots
+        listens = self.event_slots_per_us * duration_us + idle + heard * (not tree.is_shared)
         times = layout.times(Usage(sends, listens, heard, sends + listens, 0 * sends), slots)
         joules = np.delete(hardware.profile.joules(times).total, hardware.mains)
         return float(joules.max()) / duration_us * 1e6

@@ -100,7 +100,5 @@ class DetachedLayout(SlotLayout):
         baseline_us += (self.beacons.every_slots if self.beacons else 1) * slot_us
         uncertainty = np.minimum(2 * errors_us / baseline_us + boards.wander, boards.drift)
         allowed_us = (slot_us - boards.unguarded_us) / 4
-        spare_us = np.maximum(allowed_us - errors_us - uncertainty * age_slots * slot_us, 0) * (
-            depth > 0
-        )
-        return np.asarray(slot_us - boards.pause_us - 2 * spare_us)
+        spare_us = np.maximum(allowed_us - errors_us - uncertainty * age_slots * slot_us, 0)
+        return np.asarray(slot_us - boards.pause_us - 2 * spare_us * (depth > 0))

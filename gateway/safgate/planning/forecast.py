@@ -5,6 +5,7 @@ Figures are for a sample of nodes. They leave out beeps that leak between cluste
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy import sparse
 from safgate.graph import Floats, Graph, Ints, unique
 from safgate.planning.clustering import Clustering, sum_to_centre
 from safgate.planning.plan import PlannedLevel, Request
-from safgate.planning.repetition import Repetition, once
+from safgate.planning.repetition import once
 from safnode.macs.saf.epochs import Level
 from safnode.macs.saf.notify import BORDER, OUTER, RELAY, REMOTE
 
@@ -66,19 +67,13 @@ def call_slots(planned: PlannedLevel, mac: "AnyMac", sample: Ints | slice) -> tu
     relays, borders = role & RELAY > 0, (role & BORDER > 0) & (level.rounds > 0)
     if planned.casts:
         repeats, size = planned.casts.repeats, len(clustering.depth)
-        up, down = (
-            np.bincount(clustering.parent, repeats.up, size)[sample],
-            repeats.down[sample],
-        )
+        up, down = np.bincount(clustering.parent, repeats.up, size)[sample], repeats.down[sample]
         across = (Graph(size, clustering.bridges).matrix @ repeats.across)[sample]
         beep = np.maximum(repeats.down_sends, repeats.across)[sample]
     else:
         beeps = planned.repetition or once(len(clustering.depth))
-        up, down, across = (
-            beeps.up_beeps[sample],
-            beeps.down_beeps[sample],
-            np.full(len(role), level.repeats),
-        )
+        up, down = beeps.up_beeps[sample], beeps.down_beeps[sample]
+        across = np.full(len(role), level.repeats)
         beep = across * (1 if mac.beep_slots == 1 else 2 * mac.rounds)
     call = up * relays * (1 + level.rounds * (role & OUTER == 0))
     call += down * (clustering.depth[sample] > 0) * (1 + level.rounds * (role & REMOTE == 0))
@@ -92,19 +87,16 @@ class Forecaster:
         activity, size = request.activity, request.network.graph.size
         # A fixed shuffle, since evenly spaced nodes could all have the same place in their cluster.
         shuffled = np.random.default_rng(0).permutation(size)
-        idle_slots = request.idle_slots
-        if idle_slots is None:
-            idle_slots = np.full(size, request.settings.mac.beep_slots)
+        self.idle_slots = idle_slots = np.broadcast_to(request.idle_slots, size)
         branches = request.network.graph.degrees * (request.notify != "beeps")
         dearest = np.lexsort((-branches[shuffled], -idle_slots[shuffled]))[:_DEAREST_NODES]
         shuffled = np.append(shuffled[dearest], np.delete(shuffled, dearest))
         self.sample = shuffled[:_SAMPLE_NODES]
-        self.idle_slots = idle_slots
         self.always_on = activity.energy[self.sample].astype(float)
         self._scale = activity.scale
         # A node that must stay awake under any plan says nothing about which plan is best.
         self.counted = ~np.isin(self.sample, request.mains)
-        self._starters: dict[int, tuple[Ints, Ints, Ints]] = {}
+        self.starters = cache(activity.starters)
 
     def forecast(self, planned: PlannedLevel) -> Forecast:
         settings, level, clustering = self._request.settings, planned.level, planned.clustering
@@ -120,7 +112,7 @@ class Forecaster:
             wake_energy=wake_energy,
             beep_energy=wake_energy * awake / level.epoch_steps,
             awake_steps=np.where(planned.sleepless[self.sample], settings.steps, awake),
-            false_share=self._false_share(level, clustering, planned.repetition),
+            false_share=self._false_share(planned),
             protocol_energy=self.protocol_energy(planned, listening),
             dilation=self.dilation(level),
             busy=busy,
@@ -141,16 +133,10 @@ class Forecaster:
             return request.count_periods(levels) if length == request.period_steps else None
         return -(-request.settings.steps // length) if length else 1
 
-    def starters(self, epoch_steps: int) -> tuple[Ints, Ints, Ints]:
-        if epoch_steps not in self._starters:
-            self._starters[epoch_steps] = self._request.activity.starters(epoch_steps)
-        return self._starters[epoch_steps]
-
     def dilation(self, level: Level) -> float:
         settings = self._request.settings
-        slots = (
-            -(-settings.steps // level.epoch_steps) * level.notify_beeps * settings.mac.beep_slots
-        )
+        calls = -(-settings.steps // level.epoch_steps)
+        slots = calls * level.notify_beeps * settings.mac.beep_slots
         return slots / (settings.steps * settings.mac.step_slots)
 
     def protocol_energy(self, planned: PlannedLevel, listening_steps: Floats) -> Floats:
@@ -161,9 +147,8 @@ class Forecaster:
         activity = self._request.activity
         steps_on = activity.last_step_on[self.sample] + 1
         scale = np.where(steps_on > activity.steps, self._scale, 1)
-        share = np.where(
-            planned.sleepless[self.sample], 1, np.minimum(listening_steps * scale / steps_on, 1)
-        )
+        share = np.minimum(listening_steps * scale / steps_on, 1)
+        share[planned.sleepless[self.sample]] = 1
         idle = np.minimum(self.always_on, steps_on * self.idle_slots[self.sample])
         return np.asarray(self.always_on - idle * (1 - share))
 
@@ -194,15 +179,14 @@ class Forecaster:
             called = part.awake_steps
         return np.asarray(energy + falsely * self.always_on / steps)
 
-    def _false_share(
-        self, level: Level, clustering: Clustering, repetition: Repetition | None
-    ) -> Floats | None:
+    def _false_share(self, planned: PlannedLevel) -> Floats | None:
         """Noise in any Upcast wakes the cluster, and in a Downcast those below it."""
         if not self._request.noise:
             return None
-        repetition = repetition or once(len(clustering.depth))
+        clustering = planned.clustering
+        repetition = planned.repetition or once(len(clustering.depth))
         listens = np.bincount(clustering.label, repetition.up_beeps * (clustering.role & RELAY))
-        for _ in range(level.rounds):
+        for _ in range(planned.level.rounds):
             listens = clustering.adjacency @ listens
         above = sum_to_centre(clustering.parent, repetition.down_beeps * (clustering.depth > 0))
         slots = (listens[clustering.label] + above)[self.sample]

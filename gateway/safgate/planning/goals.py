@@ -60,8 +60,5 @@ class Goals:
     @property
     def allowed_us(self) -> int | None:
         """A pace for a deadline past the end of the run would deliver nothing, and none late."""
-        return (
-            min(self.deadline.us, self.duration.us // 2)
-            if self.deadline and self.duration
-            else None
-        )
+        deadline, duration = self.deadline, self.duration
+        return min(deadline.us, duration.us // 2) if deadline and duration else None

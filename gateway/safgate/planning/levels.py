@@ -11,7 +11,7 @@ from safgate.planning.brief import Brief, Repair
 from safgate.planning.by_hand import air_flaw
 from safgate.planning.certificate import Witness, certify
 from safgate.planning.node_schedules import node_schedules_of
-from safgate.planning.plan import Plan, Request
+from safgate.planning.plan import NO_LEVELS, Plan, Request
 from safgate.planning.schedule import ALWAYS_ON, SAF, Outline, Schedule
 from safgate.planning.trial import Trial
 from safgate.planning.tuner import tune
@@ -34,7 +34,7 @@ def request_for(
         goals.levels,
         noise=brief.survey.noise * access.mac.senses_carrier,
         notify=goals.notify if access.mac.is_planned or access.mac.is_plain else "beeps",
-        idle_slots=access.colouring.idle_slots if access.colouring else None,
+        idle_slots=access.idle_slots,
         has_faults=brief.demand.has_faults,
         mains=brief.hardware.mains,
         count_periods=count_periods,
@@ -42,11 +42,12 @@ def request_for(
 
 
 def plan_for(brief: Brief, request: Request) -> Plan:
-    goals = brief.goals
-    if not goals.is_tuned:
+    if request.level_count == 0:
+        return Plan(notes=(NO_LEVELS,))
+    if not brief.goals.is_tuned:
         from safgate.planning.theory import plan_from_bounds
 
-        return plan_from_bounds(request, goals.clusters, goals.constants, goals.build_failure)
+        return plan_from_bounds(request, brief.goals)
     plan = tune(request)
     if flaw := air_flaw(request.network, plan, brief.survey.ids):
         raise RunError(f"the planner's own plan is unsafe, which is a fault of safnet: {flaw}")
@@ -99,10 +100,7 @@ def repair_of(brief: Brief, schedule: Schedule) -> Repair | None:
             plan = plan_for(brief, request)
         except InputError:  # the user's number of levels no longer fits
             plan = plan_for(brief, replace(request, level_count=None))
-        return replace(
-            schedule,
-            levels=plan.levels,
-            node_schedules=node_schedules_of(plan, len(brief.survey.ids)),
-        )
+        node_schedules = node_schedules_of(plan, len(brief.survey.ids))
+        return replace(schedule, levels=plan.levels, node_schedules=node_schedules)
 
     return repair if schedule.repairs else None

@@ -43,11 +43,8 @@ class NewsForecaster:
         """In the whole run; and in the pilot's start, until the protocol has gone to rest."""
         key = epoch_steps, lead_hops, lower_steps
         if key not in self._awake:
-            busy, activity, steps = (
-                self._busy_epochs(epoch_steps),
-                self._request.activity,
-                self._request.settings.steps,
-            )
+            busy, activity = self._busy_epochs(epoch_steps), self._request.activity
+            steps = self._request.settings.steps
             first = busy.first[:, np.newaxis]
             wake = first + np.maximum(busy.hops.astype(np.int64) - lead_hops, 0)
             wake = np.where(busy.hops == self._far, steps, wake // lower_steps * lower_steps)
@@ -85,10 +82,5 @@ class NewsForecaster:
         hops = np.array([self._hops[marked].min(axis=0) for marked in groups])
         hops[component[is_kept, np.newaxis] != sampled] = self._far
         ends_period = (epochs + 1) * length % period == 0 if period else np.zeros(len(keys))
-        counts = (
-            np.bincount(component, each, count)[sampled]
-            for each in (np.ones(len(keys)), ends_period)
-        )
-        return _Busy(
-            first[is_kept], hops, len(keys) / len(groups), *(each.astype(float) for each in counts)
-        )
+        counts = np.array([np.bincount(component, it, count) for it in (None, ends_period)], float)
+        return _Busy(first[is_kept], hops, len(keys) / len(groups), *counts[:, sampled])

@@ -30,16 +30,14 @@ class _Tree:
     @cached_property
     def listens(self) -> Floats:
         repeats = self.casts.repeats
-        return np.asarray(
-            np.bincount(self.clustering.parent, repeats.up, len(repeats.up)) + repeats.down, float
-        )
+        of_children = np.bincount(self.clustering.parent, repeats.up, len(repeats.up))
+        return np.asarray(of_children + repeats.down, float)
 
     @cached_property
     def sends(self) -> Floats:
         repeats = self.casts.repeats
-        return np.asarray(
-            np.where(repeats.down_sends, 1, _LEAF_SENDS) * repeats.up + repeats.down_sends, float
-        )
+        upward = np.where(repeats.down_sends, 1, _LEAF_SENDS) * repeats.up
+        return np.asarray(upward + repeats.down_sends, float)
 
 
 class NewsSearch:
@@ -54,11 +52,8 @@ class NewsSearch:
 
     def completed(self, planned: PlannedLevel) -> PlannedLevel:
         """With each node's regions, which only the chosen plan needs."""
-        return (
-            replace(planned, near=self._regions.near(planned.level))
-            if planned.level.carries_news
-            else planned
-        )
+        level = planned.level
+        return replace(planned, near=self._regions.near(level)) if level.carries_news else planned
 
     def alone(self) -> list[Candidate]:
         """On the thinnest tree, and on one that spares the nodes that spend most on listening."""
@@ -83,9 +78,8 @@ class NewsSearch:
             if calls is None or lower.level.epoch_steps == request.period_steps:
                 continue
             assert lower.casts is not None
-            spared = (
-                forecaster.top_calls([lower.level]) or 0
-            ) - top.awake_steps / request.period_steps
+            alone_calls = forecaster.top_calls([lower.level]) or 0
+            spared = alone_calls - top.awake_steps / request.period_steps
             energy = news.energy + calls * top.call_energy + top.beep_energy
             energy -= spared * _Tree(lower.clustering, lower.casts).listens[forecaster.sample]
             if dilation <= request.max_dilation:
@@ -159,12 +153,9 @@ class NewsSearch:
         base[tree.casts.repeats.sleepless] = 0
         base[list(self._request.mains)] = -np.inf
         weights, parent = link_weights(network, network.graph), tree.clustering.parent
-        per_relay = (
-            float(answers.max()) * float(np.median(tree.casts.repeats.up)) * (2 - _LEAF_SENDS)
-        )
-        relieved = Relief(
-            network.graph, parent, weights, base, float(calls.max()), per_relay
-        ).parents()
+        repeats = float(np.median(tree.casts.repeats.up))
+        per_link, per_relay = float(calls.max()), float(answers.max()) * repeats * (2 - _LEAF_SENDS)
+        relieved = Relief(network.graph, parent, weights, base, per_link, per_relay).parents()
         if (relieved == parent).all():
             return None
         # Its root moves to its own centre, which keeps the calls short.

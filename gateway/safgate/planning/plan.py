@@ -22,6 +22,7 @@ from safnode.macs.saf.epochs import Level
 from safnode.slot.config import Settings
 
 _RETRIES_MISSED = 32  # a node that sleeps through a period also misses the retries that this causes
+NO_LEVELS = "No levels, as asked: SAF is always-on."
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Request:
     level_count: int | None = None  # if the user forces it
     noise: float = 0  # the chance in a slot that it passes for a beep
     notify: str = "beeps"  # or "news", or "auto" for the cheaper
-    idle_slots: Ints | None = None  # what a silent step costs each node, on TDMA
+    idle_slots: Ints | int = 1  # what a silent step costs each node
     has_faults: bool = False
     mains: tuple[int, ...] = ()  # nodes whose energy is free
     # In a run in seconds: how many periods it has with these levels, or None if they are too slow.

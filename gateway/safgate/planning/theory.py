@@ -17,26 +17,25 @@ from safgate.errors import InputError
 from safgate.graph import Graph, Ints
 from safgate.planning.certificate import Witness, certify
 from safgate.planning.clustering import Clustering, grow
+from safgate.planning.goals import Goals
 from safgate.planning.mpx_bounds import Mpx, level_for, plan_to_build
 from safgate.planning.mpx_tuner import tune_mpx
-from safgate.planning.network import WEAK_SHARE_OF_BUDGET, Network
+from safgate.planning.network import Network
 from safgate.planning.partitions import renumber
 from safgate.planning.plan import Plan, PlannedLevel, Request
-from safgate.planning.repetition import repeat_for
+from safgate.planning.repetition import level_budget, repeat_for
 from safnode.macs.saf.epochs import Level, slots_for
 
 _MAX_RADIO_ACTIONS = 10**11  # days of emulation
 _MAX_SLOTS = 1 << 60  # the meter counts in 64 bits
 
 
-def plan_from_bounds(request: Request, clusters: str, constants: str, build_failure: float) -> Plan:
+def plan_from_bounds(request: Request, goals: Goals) -> Plan:
     """The plan for any choice of clusters and constants but planned and tuned."""
-    if request.level_count == 0:
-        return Plan(notes=("No levels, as asked: SAF is always-on.",))
-    if constants == "tuned":
-        plan = tune_mpx(request, build_failure)
+    if goals.constants == "tuned":
+        plan = tune_mpx(request, goals.build_failure)
     else:
-        plan = _paper_plan(request, builds=clusters == "mpx")
+        plan = _paper_plan(request, builds=goals.clusters == "mpx")
     if plan.build and request.network.delivery is not None:
         note = "Lost frames break clusters up, so the build may fail more often than was asked."
         return replace(plan, notes=(*plan.notes, note))
@@ -81,9 +80,8 @@ def _paper_plan(request: Request, builds: bool) -> Plan:
 
 def _paper_epochs(request: Request, ratio: int) -> list[int]:
     period, forced = request.period_steps, request.level_count
-    epochs = [
-        ratio**height for height in range(1, (forced or int(log(request.settings.n, ratio))) + 1)
-    ]
+    count = forced or int(log(request.settings.n, ratio))
+    epochs = [ratio**height for height in range(1, count + 1)]
     if not forced:
         return [epoch for epoch in epochs if period is None or period % epoch == 0]
     if period and period % epochs[-1]:
@@ -109,23 +107,15 @@ def _refuse_endless(request: Request, plan: Plan, builds: bool) -> None:
 def _planned(request: Request, levels: tuple[Level, ...]) -> Plan:
     """The gateway draws the MPX clusters, so the nodes get them for nothing."""
     network, random = request.network, np.random.default_rng(request.settings.seed)
-    clusterings = []
-    for level in levels:
-        head_starts = random.exponential(level.epoch_steps, network.graph.size)
-        centre = _voronoi_centres(network.graph, np.minimum(head_starts, level.depth))
-        clusterings.append(grow(network, renumber(centre), np.unique(centre)))
-    if network.delivery is None:
-        return Plan(tuple(map(PlannedLevel, levels, clusterings)))
-    budget = request.miss_budget * (1 - WEAK_SHARE_OF_BUDGET) / len(levels)
-    repetitions = tuple(
-        repeat_for(network, clustering, level.rounds, budget)
-        for level, clustering in zip(levels, clusterings, strict=True)
-    )
-    levels = tuple(
-        Level(level.epoch_steps, level.rounds, level.depth, repetition.repeats)
-        for level, repetition in zip(levels, repetitions, strict=True)
-    )
-    return Plan(tuple(map(PlannedLevel, levels, clusterings, repetitions)))
+    budget, planned = level_budget(request.miss_budget, len(levels)), []
+    for bound in levels:
+        head_starts = random.exponential(bound.epoch_steps, network.graph.size)
+        centre = _voronoi_centres(network.graph, np.minimum(head_starts, bound.depth))
+        clustering = grow(network, renumber(centre), np.unique(centre))
+        beeps = repeat_for(network, clustering, bound.rounds, budget)
+        level = Level(bound.epoch_steps, bound.rounds, bound.depth, beeps.repeats)
+        planned.append(PlannedLevel(level, clustering, None if network.delivery is None else beeps))
+    return Plan(tuple(planned))
 
 
 def _voronoi_centres(graph: Graph, weights: np.ndarray) -> Ints:
@@ -155,11 +145,8 @@ def _cut_off(plan: Plan) -> Witness | None:
     """A node that joined its cluster over a link too weak for beeps, if there is one."""
     for height, (level, clusters) in enumerate(zip(plan.levels, plan.clusterings, strict=True), 1):
         is_orphan = (clusters.depth > 0) & (clusters.parent == np.arange(len(clusters.depth)))
-        if is_orphan.any():
-            node = int(is_orphan.argmax())
-            hops = int(clusters.depth[node])
+        for node in np.flatnonzero(is_orphan)[:1].tolist():
+            centre, hops = int(clusters.centre[node]), int(clusters.depth[node])
             reach = max(level.epoch_steps, hops)
-            return Witness(
-                height, node, int(clusters.centre[node]), hops, reach, level.rounds, None
-            )
+            return Witness(height, node, centre, hops, reach, level.rounds, None)
     return None

@@ -39,14 +39,9 @@ def thin_parents(graph: Graph, roots: Ints, weights: Weights) -> Ints:
     def offer(above: int, node: int) -> tuple[float, float, int, int, int]:
         weight = weights[above][node] if weights else 1
         overload = load[above] + weight - room
+        arrival = time[above] + weight + load[above] / 4
         # Of equals, the node with the fewest neighbours goes first: it has no other choice.
-        return (
-            max(overload, 0),
-            time[above] + weight + load[above] / 4,
-            len(neighbours[node]),
-            node,
-            above,
-        )
+        return max(overload, 0), arrival, len(neighbours[node]), node, above
 
     for root in roots.tolist():
         parent[root] = root
@@ -128,11 +123,9 @@ class Relief:
             for inner, outer in self._ways_out(top):
                 if (inner, outer) == (top, old):
                     continue
-                dearer = self._cost(inner, outer, old if inner == top else None)
-                if (
-                    max(dearer, self._cost(outer, inner, top if outer == old else None))
-                    < cost - 1e-9
-                ):
+                of_inner = self._cost(inner, outer, old if inner == top else None)
+                of_outer = self._cost(outer, inner, top if outer == old else None)
+                if max(of_inner, of_outer) < cost - 1e-9:
                     self._swap(top, inner, outer)
                     return top, old, inner, outer
         return ()

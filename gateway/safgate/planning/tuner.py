@@ -19,18 +19,14 @@ _DELAY_WEIGHT = 0.04  # in place of TIME_WEIGHT, where a slower run delays readi
 
 
 def tune(request: Request) -> Plan:
-    if request.level_count == 0:
-        return Plan(notes=("No levels, as asked: SAF is always-on.",))
     forecaster, network, forced = Forecaster(request), request.network, request.level_count
     search = None if request.notify == "beeps" else NewsSearch(request, forecaster)
     if network.delivery is not None:
         budget = level_budget(request.miss_budget, forced or 1)
-        sleepless = repeat_for(
-            network, grow(network, network.graph.components), 0, budget
-        ).sleepless
-        forecaster.counted &= ~(sleepless & (search.sleepless if search else True))[
-            forecaster.sample
-        ]
+        whole = grow(network, network.graph.components)
+        sleepless = repeat_for(network, whole, 0, budget).sleepless
+        sleepless &= search.sleepless if search else True
+        forecaster.counted &= ~sleepless[forecaster.sample]
     # Readings wait for their period, so a slower run delays them. A deadline prices that itself.
     is_delayed = request.period_steps is not None and request.count_periods is None
     weight = _DELAY_WEIGHT if is_delayed and request.notify != "beeps" else TIME_WEIGHT
@@ -39,19 +35,13 @@ def tune(request: Request) -> Plan:
         energy = candidate.energy + (request.frame_cost - 1) * candidate.frames
         return forecaster.rank(energy, candidate.dilation, weight)
 
-    allowed = (
-        it
-        for it in _candidates(request, forecaster, search)
-        if forced in (None, len(it.planned_levels))
-    )
+    found = _candidates(request, forecaster, search)
+    allowed = (it for it in found if forced in (None, len(it.planned_levels)))
     best, always_on = min(allowed, key=rank, default=None), forecaster.worst(forecaster.always_on)
-    if best is not None and (
-        forced or request.count_periods or forecaster.worst(best.energy) < _WORTH_IT * always_on
-    ):
-        planned_levels = (
-            tuple(map(search.completed, best.planned_levels)) if search else best.planned_levels
-        )
-        plan = Plan(planned_levels, predicted_energy=forecaster.worst(best.energy))
+    worst = forecaster.worst(best.energy) if best else always_on
+    if best and (forced or request.count_periods or worst < _WORTH_IT * always_on):
+        levels = map(search.completed, best.planned_levels) if search else best.planned_levels
+        plan = Plan(tuple(levels), predicted_energy=worst)
         return replace(plan, notes=_cost_of_repetition(request, plan))
     if forced and not request.count_periods:
         raise InputError(
@@ -74,10 +64,8 @@ def _candidates(
     longest = None
     # Without carrier sense a beep costs what news does, so beeps can pay only below it.
     if best and request.lists_beeps and not request.level_count:
-        longest = (
-            min(best.planned_levels[0].level.epoch_steps, int(best.listening_steps))
-            // _LOWER_EPOCHS
-        )
+        epoch_steps = best.planned_levels[0].level.epoch_steps
+        longest = min(epoch_steps, int(best.listening_steps)) // _LOWER_EPOCHS
         if longest < SHORTEST_CLUSTER_EPOCH or not is_certain:
             return
     options, stacks = cluster_options(request, longest), list[Stack]()
