@@ -43,12 +43,8 @@ def _in_steps(brief: Brief) -> Schedule:
     schedule, sleepless, theirs = frozen(brief, plan), plan.sleepless(), pilot.energy
     is_sure = pilot.is_lossless and not pilot.arrived  # else a baseline needs the dry run anyway
     is_sure &= (plan.predicted_energy or 0) < _SURELY_PAYS * theirs.max()
-    if (
-        is_sure
-        or not plan.planned_levels
-        or brief.goals.levels is not None
-        or not brief.goals.is_tuned
-    ):
+    is_forced = brief.goals.levels is not None or not brief.goals.is_tuned
+    if is_sure or is_forced or not plan.planned_levels:
         return schedule
     ours = dry_run(brief, schedule).energy
     worst, other = (np.delete(each, sleepless).max(initial=0) for each in (ours, theirs))

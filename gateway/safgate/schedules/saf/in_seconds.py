@@ -1,7 +1,7 @@
 """SAF in a run in seconds: how many steps a period has, with which levels, and how long it is."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import ceil, inf, log2
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from safgate.planning.candidates import Candidates, Periods
 from safgate.planning.forecast import call_slots
 from safgate.planning.goals import DeadlineError
 from safgate.planning.levels import frozen, plan_for, request_for
-from safgate.planning.plan import Plan, Request
+from safgate.planning.plan import NO_LEVELS, Plan
 from safgate.planning.schedule import SLOW_CLOCK, Pace, Schedule
 from safgate.planning.staying_on import quickest, refusal_of_detached, staying_on
 from safgate.planning.trial import Trial
@@ -44,8 +44,7 @@ def in_seconds(brief: Brief) -> Schedule:
         if not candidates.schedule.levels:
             raise refusal_of_detached(candidates, pilot)
     if not _wants_levels(brief):
-        note = "No levels, as asked: SAF is always-on."
-        return staying_on(brief, frozen(brief, hand_plan(brief) or Plan(notes=(note,))))
+        return staying_on(brief, frozen(brief, hand_plan(brief) or Plan(notes=(NO_LEVELS,))))
     aim = f"meet the deadline of {goals.deadline.text}" if goals.deadline else "fit the period"
     if goals.max_dilation and goals.has_timed_period:
         aim += f" within a dilation of {goals.max_dilation:g}"
@@ -62,8 +61,9 @@ def designs(brief: Brief, frame_cost: float) -> Iterator[tuple[Candidates, Trial
     """The likeliest first, each with the pilot that it was made from."""
     goals, by_hand = brief.goals, hand_plan(brief)
     for hurry in (_HURRIES if goals.deadline else (1,)) * _wants_levels(brief):
-        pilot, activity = _first_pilot(brief, by_hand, hurry)
-        found = _with_fewer_steps(brief, pilot, activity, by_hand, hurry, frame_cost)
+        designer = _Designer(brief, by_hand, hurry, frame_cost)
+        pilot, activity = designer.first_pilot()
+        found = designer.with_fewer_steps(pilot, activity)
         yield from (it[1:] for it in sorted(found, key=lambda it: it.watts))
         if pilot.latency_steps <= _CONGESTED * (pilot.settings.diameter + 1):
             break
@@ -80,101 +80,95 @@ def _wants_levels(brief: Brief) -> bool:
     return brief.goals.levels != 0 and brief.goals.by_hand != []
 
 
-def _first_pilot(brief: Brief, by_hand: Plan | None, hurry: int) -> tuple[Trial, Activity]:
-    """With enough steps to let an event end in its first period, as far as they fit into it."""
-    pace = _likely_pace(brief, _fitting(brief, by_hand, _FIRST_STEPS), hurry)
-    first, room = brief.dry_runs.pilot(pace), pace.period_slots // brief.access.mac.step_slots
-    steps = _fitting(brief, by_hand, min(ceil(_SPARE_STEPS * first[0].latency_steps), room // 2))
-    return (
-        brief.dry_runs.pilot(pace._replace(period_steps=steps))
-        if steps > pace.period_steps
-        else first
-    )
+@dataclass(frozen=True)
+class _Designer:
+    brief: Brief
+    by_hand: Plan | None
+    hurry: int
+    frame_cost: float
 
+    def first_pilot(self) -> tuple[Trial, Activity]:
+        """With enough steps to let an event end in its first period, as far as they fit into it."""
+        pace, pilot = self._likely_pace(self._fitting(_FIRST_STEPS)), self.brief.dry_runs.pilot
+        first, room = pilot(pace), pace.period_slots // self.brief.access.mac.step_slots
+        steps = self._fitting(min(ceil(_SPARE_STEPS * first[0].latency_steps), room // 2))
+        return pilot(pace._replace(period_steps=steps)) if steps > pace.period_steps else first
 
-def _with_fewer_steps(
-    brief: Brief,
-    pilot: Trial,
-    activity: Activity,
-    by_hand: Plan | None,
-    hurry: int,
-    frame_cost: float,
-) -> Iterator[_Design]:
-    """Ever fewer steps to a period leave more time for calls. It goes on while that pays."""
-    least = inf
-    while True:
-        if found := _designs_from(brief, pilot, activity, by_hand, frame_cost):
-            yield from found
-            watts, candidates, _ = min(found, key=lambda it: it.watts)
-            slots = candidates.periods.longest_slots(pilot.latency_steps) or 0
-            if 3 * candidates.periods.busy_slots() < 2 * slots or watts >= least:
+    def with_fewer_steps(self, pilot: Trial, activity: Activity) -> Iterator[_Design]:
+        """Ever fewer steps to a period leave more time for calls. It goes on while that pays."""
+        brief, least = self.brief, inf
+        while True:
+            if found := self._designs_from(pilot, activity):
+                yield from found
+                watts, candidates, _ = min(found, key=lambda it: it.watts)
+                slots = candidates.periods.longest_slots(pilot.latency_steps) or 0
+                if 3 * candidates.periods.busy_slots() < 2 * slots or watts >= least:
+                    return
+                least = watts
+            steps = pilot.settings.period_steps
+            fewer = self._fitting(steps // 2)
+            if fewer >= steps or not Periods(brief, (), 1).longest_slots(pilot.latency_steps):
                 return
-            least = watts
-        steps = pilot.settings.period_steps
-        fewer = _fitting(brief, by_hand, steps // 2)
-        if fewer >= steps or not Periods(brief, (), 1).longest_slots(pilot.latency_steps):
-            return
-        pilot, activity = brief.dry_runs.pilot(_likely_pace(brief, fewer, hurry))
+            pilot, activity = brief.dry_runs.pilot(self._likely_pace(fewer))
 
+    def _designs_from(self, pilot: Trial, activity: Activity) -> list[_Design]:
+        """The tuner counts no beacons, which cost less where they can share the calls of news."""
+        brief, by_hand, steps = self.brief, self.by_hand, pilot.settings.period_steps
 
-def _designs_from(
-    brief: Brief, pilot: Trial, activity: Activity, by_hand: Plan | None, frame_cost: float
-) -> list[_Design]:
-    """The tuner counts no beacons, which cost less where they can share the calls of news."""
+        def count_periods(levels: Sequence[Level]) -> float | None:
+            periods = Periods(brief, levels, steps)
+            slots = periods.longest_slots(pilot.latency_steps)
+            if slots is None or slots == periods.busy_slots():
+                return None
+            return pilot.duration_us / _likely_period_us(brief, slots * pilot.slot_us)
 
-    def count_periods(levels: Sequence[Level]) -> float | None:
-        periods = Periods(brief, levels, pilot.settings.period_steps)
-        slots = periods.longest_slots(pilot.latency_steps)
-        if slots is None or slots == periods.busy_slots():
-            return None
-        return pilot.duration_us / _likely_period_us(brief, slots * pilot.slot_us)
+        def design(plan: Plan) -> list[_Design]:
+            if not plan.planned_levels:
+                return []
+            top = plan.planned_levels[-1]
+            can_share = not (request.has_faults or brief.hardware.detachment)
+            shares = top.level.carries_news and can_share
+            tree = BeaconTree.of_news(top) if shares else brief.beacon_tree
+            calls = 1 if top.level.carries_news else steps / top.level.epoch_steps
+            idle_slots = calls * call_slots(top, brief.access.mac, slice(None))[0]
+            periods = count_periods(plan.levels) or pilot.settings.steps / steps
+            worst_idle = periods * np.delete(idle_slots, request.mains).max()
+            per_us = max((plan.predicted_energy or 0) - worst_idle, 0) / pilot.duration_us
+            if plan.predicted_energy:  # it is told for the run, which may be shorter than the pilot
+                share = brief.demand.length / pilot.duration_us
+                plan = replace(plan, predicted_energy=share * plan.predicted_energy)
+            found = Candidates(
+                frozen(brief, plan), Periods(brief, plan.levels, steps, tree), idle_slots, per_us
+            )
+            best = found.cheapest(pilot.latency_steps)
+            return [_Design(best.watts, found, pilot)] if best else []
 
-    def design(plan: Plan) -> list[_Design]:
-        if not plan.planned_levels:
-            return []
-        top, steps = plan.planned_levels[-1], pilot.settings.period_steps
-        shares = top.level.carries_news and not (request.has_faults or brief.hardware.detachment)
-        tree = BeaconTree.of_news(top) if shares else brief.beacon_tree
-        calls = 1 if top.level.carries_news else steps / top.level.epoch_steps
-        idle_slots = calls * call_slots(top, brief.access.mac, slice(None))[0]
-        periods = count_periods(plan.levels) or pilot.settings.steps / steps
-        worst_idle = periods * np.delete(idle_slots, request.mains).max()
-        per_us = max((plan.predicted_energy or 0) - worst_idle, 0) / pilot.duration_us
-        if plan.predicted_energy:  # it is told for the run, which may be shorter than the pilot
-            share = brief.demand.length / pilot.duration_us
-            plan = replace(plan, predicted_energy=share * plan.predicted_energy)
-        found = Candidates(
-            frozen(brief, plan), Periods(brief, plan.levels, steps, tree), idle_slots, per_us
-        )
-        best = found.cheapest(pilot.latency_steps)
-        return [_Design(best.watts, found, pilot)] if best else []
+        is_timed = brief.goals.has_timed_period
+        request = request_for(brief, pilot, activity, count_periods if is_timed else None)
+        request = replace(request, frame_cost=self.frame_cost)
+        first = design(plan := by_hand or plan_for(brief, request))
+        is_open = not (by_hand or request.level_count or request.has_faults)
+        if not (first and is_open and request.notify == "auto") or plan.levels[-1].carries_news:
+            return first
+        return first + design(plan_for(brief, replace(request, notify="news")))
 
-    is_timed = brief.goals.has_timed_period
-    request: Request = request_for(brief, pilot, activity, count_periods if is_timed else None)
-    request = replace(request, frame_cost=frame_cost)
-    first = design(plan := by_hand or plan_for(brief, request))
-    is_open = not (by_hand or request.level_count or request.has_faults)
-    if not (first and is_open and request.notify == "auto") or plan.levels[-1].carries_news:
-        return first
-    return first + design(plan_for(brief, replace(request, notify="news")))
+    def _fitting(self, steps: int) -> int:
+        """The fewest steps to a period, from `steps` up, that many epochs or the user's divide."""
+        if not self.brief.goals.has_timed_period:
+            return self.brief.goals.period_steps
+        if self.by_hand is None:
+            return _FEWEST_STEPS << max(ceil(log2(max(steps, 1) / _FEWEST_STEPS)), 0)
+        top = self.by_hand.levels[-1]
+        epochs = max(ceil(steps / top.epoch_steps), 1) if top.carries_news else 1
+        return top.epoch_steps * epochs
 
-
-def _fitting(brief: Brief, by_hand: Plan | None, steps: int) -> int:
-    """The fewest steps to a period, from `steps` up, that many epochs or the user's divide."""
-    if not brief.goals.has_timed_period:
-        return brief.goals.period_steps
-    if by_hand is None:
-        return _FEWEST_STEPS << max(ceil(log2(max(steps, 1) / _FEWEST_STEPS)), 0)
-    top = by_hand.levels[-1]
-    return top.epoch_steps * (max(ceil(steps / top.epoch_steps), 1) if top.carries_news else 1)
-
-
-def _likely_pace(brief: Brief, steps: int, hurry: int) -> Pace:
-    """For a pilot: it decides only which events share a period."""
-    if not (allowed_us := brief.goals.allowed_us or (brief.goals.period and brief.goals.period.us)):
-        return Pace(steps, 2 * steps * brief.access.mac.step_slots)
-    period_us = _likely_period_us(brief, allowed_us) // hurry
-    return Pace(steps, max(period_us // brief.hardware.profile.slot_us, 1))
+    def _likely_pace(self, steps: int) -> Pace:
+        """For a pilot: it decides only which events share a period."""
+        brief, goals = self.brief, self.brief.goals
+        if not (allowed_us := goals.allowed_us or (goals.period and goals.period.us)):
+            return Pace(steps, 2 * steps * brief.access.mac.step_slots)
+        period_us = _likely_period_us(brief, allowed_us) // self.hurry
+        return Pace(steps, max(period_us // brief.hardware.profile.slot_us, 1))
 
 
 def _likely_period_us(brief: Brief, allowed_us: int) -> int:
