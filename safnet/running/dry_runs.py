@@ -14,7 +14,6 @@ from safgate.planning.hardware import Hardware
 from safgate.planning.schedule import ALWAYS_ON, Pace, Schedule
 from safgate.planning.trial import Trial
 from safgate.protocol_source.watching import watched
-from safnet.running.backend import Progress
 from safnet.running.emulation import emulate, pilot
 from safnet.running.job import Job
 from safnet.running.recorder import Recording
@@ -30,7 +29,7 @@ class Emulated:
     hardware: Hardware
     access: Access
     is_drawn: bool  # if so, how long its events happen to wait for a period says nothing
-    progress: Progress
+    progress: Callable[[float], None]
 
     def run(self, schedule: Schedule, repair: Repair | None, lead: Trial | None) -> Trial:
         world = self.world
@@ -38,8 +37,8 @@ class Emulated:
             world = world.timed_by(lead.duration_us, lead.start_us)
 
         def emulated() -> Trial:
-            run, progress = Run(world, self.job, self.hardware, schedule), self._progress
-            with Recording(run, None, progress, takes_fingerprint=False) as recording:
+            run = Run(world, self.job, self.hardware, schedule)
+            with Recording(run, None, self.progress, takes_fingerprint=False) as recording:
                 return emulate(recording, repair).trial(self.is_drawn)
 
         return self._quietly(emulated)
@@ -47,11 +46,8 @@ class Emulated:
     def pilot(self, pace: Pace) -> tuple[Trial, Activity]:
         schedule = Schedule(ALWAYS_ON, pace, self.access.mac, self.access.macs)
         run = Run(self.world, self.job, self.hardware, schedule)
-        outcome, activity = self._quietly(partial(pilot, run, self._progress))
+        outcome, activity = self._quietly(partial(pilot, run, self.progress))
         return outcome.trial(self.is_drawn), activity
-
-    def _progress(self, share: float) -> None:
-        self.progress("planning", share)
 
     def _quietly(self, work: Callable[[], _Found]) -> _Found:
         """What a user's protocol prints is shown only if it fails, as no run will then show it."""

@@ -86,21 +86,15 @@ def made_for(planning: Planning) -> dict[str, Any]:
     """All that the planners were told. What is long stands as a digest."""
     it, hardware = planning.prepared, planning.hardware
     survey, demand, source, links = it.survey, it.demand, it.job.source, it.survey.links
-    ratios = (
-        np.array([links.source, links.target, links.delivery.round(6)])
-        if links
-        else np.zeros((1, 0))
-    )
+    columns = [links.source, links.target, links.delivery.round(6)] if links else [np.zeros(0)]
+    ratios, boards = np.array(columns), hardware.detachment
     keys = it.scenario.model_dump(include=set(_KEYS)) | {
         "field": _digest(
             survey.ids, survey.graph.edges, ratios[:, np.lexsort(ratios)], survey.noise
         ),
         "protocol": _digest(source.name, source.text, dict(source.modules)),
         "radio": _digest([getattr(hardware.profile, key) for key in _OF_THE_BOARD]),
-        "testbed": [
-            hardware.has_fixed_guard,
-            hardware.detachment and hardware.detachment.tree.source,
-        ],
+        "testbed": [hardware.has_fixed_guard, boards and boards.tree.source],
         "schedule": lead() in planning.names,
         "mains": hardware.mains,
         "events": _digest(demand.events or (), demand.rate, demand.value),

@@ -73,8 +73,4 @@ def with_slot(profile: RadioProfile, measured: Measured) -> RadioProfile:
         "guard_us": timing.slot_us - airtime_us,
         "wake_us": timing.wake_us + timing.slack_us,
     }
-    marks = {
-        key: [figure for figure in getattr(profile, key) if figure not in times]
-        for key in ("assumed", "second_hand")
-    }
-    return profile.model_copy(update=times | marks)
+    return profile.knowing(times)

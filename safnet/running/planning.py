@@ -102,8 +102,9 @@ class Planning:
         """In seconds, on as many events as it takes to judge a pace by, where that is cheap."""
         it, access = self.prepared, self.prepared.access()
         demand, graph, field = it.demand, it.survey.graph, it.world.field
+        progress = partial(self._progress, "planning")
         if self.foresees:
-            return Emulated(it.world, it.job, self.hardware, access, False, self._progress)
+            return Emulated(it.world, it.job, self.hardware, access, False, progress)
         named = [it.job.settings.params.get(key) for key in ("sink", "root")]
         hubs = [0, *(field.index_of[node] for node in named if node in field.ids)]
 
@@ -111,20 +112,18 @@ class Planning:
             own = sample.sample_of(it.survey, demand, hubs, stretch)
             workload = Workload(own.in_seconds, own.length, own.events or ())
             world = World.as_surveyed(it.survey, sample.SEED, workload)
-            return Emulated(world, it.job, self.hardware, access, bool(demand.rate), self._progress)
+            return Emulated(world, it.job, self.hardware, access, bool(demand.rate), progress)
 
         first = stretched(1)
         if not (demand.in_seconds and demand.rate) or it.job.makes_events or it.survey.noise:
             return first
         most = sample.RECEPTIONS / access.mac.rounds
         events = min(sample.EVENTS, most / (2 * len(graph.edges) + graph.size))
-        stretch = min(
-            events / (demand.rate * max(demand.until, 1)), _LONGEST_SAMPLE_US / demand.length
-        )
+        expected = demand.rate * max(demand.until, 1)
+        stretch = min(events / expected, _LONGEST_SAMPLE_US / demand.length)
         if stretch > 2:  # a protocol that is never silent costs by the second, not by the event
-            slots = min(
-                demand.length // self.hardware.profile.slot_us, 4096 * access.mac.step_slots
-            )
-            receptions = first.pilot(Pace(96, max(slots, 1)))[0].receptions
+            slots = demand.length // self.hardware.profile.slot_us
+            pace = Pace(96, max(min(slots, 4096 * access.mac.step_slots), 1))
+            receptions = first.pilot(pace)[0].receptions
             stretch = min(stretch, most / (receptions + 1))
         return stretched(stretch) if stretch > 2 else first

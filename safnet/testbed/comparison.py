@@ -27,13 +27,14 @@ class Comparison:
     predicted: Outcome
 
     def outcome(self) -> Outcome:
-        figures = self._figures()
+        figures, name = self._figures(), self.name[0].upper() + self.name[1:]
+        notes = notes_on_air(name, figures, self.measured, self.predicted)
         return replace(
             self.measured,
             times=self._never_asleep(self.record_log.times_us),
             columns=self._columns(),
             figures=figures,
-            notes=self._notes(figures),
+            notes=notes + self._notes_on_currents(name, figures["joules_max_if_asleep"]),
         )
 
     def _predicted_times_us(self) -> Ints:
@@ -56,11 +57,8 @@ class Comparison:
         return profile.joules(StateTimes.over(self.measured.slots_us, awake_us, *radio_us.T)).total
 
     def _columns(self) -> dict[str, Sequence[Any]]:
-        record_log, remotes, times_us = (
-            self.record_log,
-            self.fleet.remotes,
-            self._predicted_times_us(),
-        )
+        record_log, remotes = self.record_log, self.fleet.remotes
+        times_us = self._predicted_times_us()
         predicted_j = self.measured.run.hardware.profile.joules(self._never_asleep(times_us)).total
         return {
             "radio_on_us": record_log.times_us.sum(axis=1).tolist(),
@@ -75,11 +73,8 @@ class Comparison:
         }
 
     def _figures(self) -> dict[str, Any]:
-        ids, record_log, remotes = (
-            self.measured.run.world.field.ids,
-            self.record_log,
-            self.fleet.remotes,
-        )
+        record_log, remotes = self.record_log, self.fleet.remotes
+        ids = self.measured.run.world.field.ids
         return {
             "driver": self.fleet.wiring.driver,
             "virtual_air": self.fleet.is_virtual,
@@ -95,11 +90,6 @@ class Comparison:
             "predicted_receptions": self.predicted.receptions,
             "transcript_as_predicted": self.measured.fingerprint == self.predicted.fingerprint,
         }
-
-    def _notes(self, figures: dict[str, Any]) -> list[str]:
-        name = self.name[0].upper() + self.name[1:]
-        found = notes_on_air(name, figures, self.measured, self.predicted)
-        return found + self._notes_on_currents(name, figures["joules_max_if_asleep"])
 
     def _notes_on_currents(self, name: str, if_asleep_j: float) -> list[str]:
         profile = self.measured.run.hardware.profile

@@ -119,17 +119,19 @@ class RadioProfile(BaseModel):
 
     def as_metered(self) -> Self:
         """With the processor inside the radio's currents, as a meter on the supply sees them."""
-        currents = {
-            key: getattr(self, key) + self.cpu_ma
-            for key in ("tx_ma", "rx_ma", "idle_ma", "wake_ma")
-        }
+        awake = ("tx_ma", "rx_ma", "idle_ma", "wake_ma")
+        currents = {key: getattr(self, key) + self.cpu_ma for key in awake}
         currents["sleep_ua"] = self.sleep_ua + self.cpu_sleep_ua
         gone = {"cpu_ma": 0, "cpu_sleep_ua": 0, "action_us": 0, "tx_guard_ma": None}
+        return self.model_copy(update=currents).knowing(gone)
+
+    def knowing(self, figures: dict[str, Any]) -> Self:
+        """With those figures, which are then neither assumed nor second hand."""
         marks = {
-            key: [figure for figure in getattr(self, key) if figure not in gone]
+            key: [figure for figure in getattr(self, key) if figure not in figures]
             for key in ("assumed", "second_hand")
         }
-        return self.model_copy(update=currents | gone | marks)
+        return self.model_copy(update=figures | marks)
 
 
 def built_in_names() -> list[str]:

@@ -92,10 +92,8 @@ class Meter:
             action, offset, stride, gaps, own = (
                 it[kept] for it in (action, offset, stride, gaps, own)
             )
-            slot, purpose = (
-                start[action] + offset,
-                np.where(own == OWN_PURPOSE, purpose[action], own),
-            )
+            slot = start[action] + offset
+            purpose = np.where(own == OWN_PURPOSE, purpose[action], own)
             slots = -((slot - end[action]) // stride)
             rows = RadioRows(node[action], slot, slots, stride, sending[action], purpose)
         if len(action):

@@ -20,11 +20,8 @@ class Patterns:
         self._codes: dict[Any, int] = {}
         self.cycles: dict[int, tuple[int, tuple[int, ...]]] = {}  # by code: stride, offsets
         # By pattern, and then by offset. The first stands for all plain strides.
-        self._strides, self._firsts, self._counts = (
-            array("q", [1]),
-            array("q", [0]),
-            array("q", [1]),
-        )
+        self._strides, self._counts = array("q", [1]), array("q", [1])
+        self._firsts = array("q", [0])
         self._offsets, self._gaps = array("q", [0]), array("q", [0])
         self._purposes = array("q", [OWN_PURPOSE])
 

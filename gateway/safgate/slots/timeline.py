@@ -52,17 +52,11 @@ class Timeline:
 
     def start_of(self, step: int) -> int:
         """Where the Notify calls before `step` begin."""
-        stretch = self._stretch_of(step)
-        periods, steps = self._split(step - stretch.first_step)
-        return stretch.first_slot + periods * self.period_slots + self._slots_for(steps, stretch)
+        return self._slot_after(step, 0)
 
     def end_of(self, step: int) -> int:
         """The first slot after the step."""
-        stretch = self._stretch_of(step)
-        periods, steps = self._split(step - stretch.first_step)
-        return (
-            stretch.first_slot + periods * self.period_slots + self._slots_for(steps + 1, stretch)
-        )
+        return self._slot_after(step, 1)
 
     def slot_of(self, step: int) -> int:
         """The first slot of the step itself."""
@@ -87,16 +81,16 @@ class Timeline:
             return step, -1
         return step + left // self.step_slots, left % self.step_slots
 
-    def _split(self, steps: int) -> tuple[int, int]:
-        return divmod(steps, self.period_steps) if self.period_slots else (0, steps)
+    def _slot_after(self, step: int, more_steps: int) -> int:
+        stretch = self.stretches[bisect_right(self.stretches, step, key=_FIRST_STEP) - 1]
+        steps = step - stretch.first_step
+        periods, steps = divmod(steps, self.period_steps) if self.period_slots else (0, steps)
+        first_slot = stretch.first_slot + periods * self.period_slots
+        return first_slot + self._slots_for(steps + more_steps, stretch)
 
     def _slots_for(self, steps: int, stretch: Stretch) -> int:
         overhead = sum(-(-steps // every) * slots for every, slots in stretch.overheads)
         return steps * self.step_slots + overhead
-
-    def _stretch_of(self, step: int) -> Stretch:
-        at = bisect_right(self.stretches, step, key=_FIRST_STEP)
-        return self.stretches[at - 1]
 
     def _add(self, step: int, slot: int, levels: Sequence[Level]) -> None:
         settings = self._settings

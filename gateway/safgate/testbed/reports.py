@@ -10,39 +10,31 @@ from safnode.realtime.records import ADRIFT, DONE, GAP, LATE, NOTE, UPTO, USED
 
 
 @dataclass(frozen=True)
-class Used:
-    """Slots with the radio on. `op` is SEND or LISTEN."""
-
+class _Slots:
     start: int
     end: int
-    purpose: int
-    op: int
 
 
 @dataclass(frozen=True)
-class Late:
+class _Actions(_Slots):
+    purpose: int
+    op: int  # SEND or LISTEN
+
+
+class Used(_Actions):
+    """Slots with the radio on."""
+
+
+class Late(_Actions):
     """Slots whose action was dropped, or may have been spoilt."""
 
-    start: int
-    end: int
-    purpose: int
-    op: int
 
-
-@dataclass(frozen=True)
-class Gap:
+class Gap(_Slots):
     """Slots of which records are missing."""
 
-    start: int
-    end: int
 
-
-@dataclass(frozen=True)
-class Adrift:
+class Adrift(_Slots):
     """Slots in which a detached board was unsure of the time, and so did nothing."""
-
-    start: int
-    end: int
 
 
 @dataclass(frozen=True)

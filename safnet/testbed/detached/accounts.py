@@ -45,7 +45,7 @@ class Accounts:
         recording: Recording,
         is_live: bool,
     ) -> None:
-        ids = configuration.run.world.field.ids
+        self._ids = ids = configuration.run.world.field.ids
         self._configuration, self._timeline, self._recording = configuration, timeline, recording
         self._meters = [collected[node].meter if node in collected else None for node in ids]
         self.record_log = RecordLog(ids, timeline, recording, is_live)
@@ -56,7 +56,7 @@ class Accounts:
                 self.record_log.take(index, Lost("it was not collected"))
 
     def outcome(self, predicted: Outcome) -> Outcome:
-        results, built = zip(*map(self._result, range(len(self._meters))), strict=True)
+        results, built = zip(*map(_result, self._meters), strict=True)
         logged = self._recording.outcome(self._timeline, list(results), built=list(built))
         used = np.array([it.used_slots if it else [0] * (2 * SYNC + 2) for it in self._meters])
         used = used.reshape(len(used), -1, 2)
@@ -80,7 +80,7 @@ class Accounts:
             try:
                 record = parse(line)
             except (ValueError, LookupError, TypeError):
-                node = self._configuration.run.world.field.ids[index]
+                node = self._ids[index]
                 raise InputError(f"the log of node {node} is damaged: {line[:60]!r}") from None
             record_log.take(index, record)
         rest_us = tuple((meter.times_us - record_log.times_us[index]).tolist())
@@ -88,17 +88,6 @@ class Accounts:
         if meter.summed_from is not None:
             record_log.mark_summed(index, meter.summed_from, meter.slot)
         record_log.take(index, Gap(meter.slot if meter.full_from is None else meter.full_from, end))
-
-    def _result(self, index: int) -> tuple[Any, Any]:
-        meter = self._meters[index]
-        try:
-            result, built = json.loads(meter.outcome) if meter and meter.outcome else (None, None)
-        except ValueError:
-            return (
-                None,
-                None,
-            )  # the prediction has refused any result() that is always no JSON value
-        return result, built
 
     def _each(self, key: str) -> Ints:
         return np.array([getattr(meter, key) if meter else 0 for meter in self._meters])
@@ -140,7 +129,7 @@ class Accounts:
         }
 
     def _figures(self, logged: Outcome, predicted: Outcome) -> dict[str, Any]:
-        configuration, ids = self._configuration, self._configuration.run.world.field.ids
+        configuration, ids = self._configuration, self._ids
         return {
             "driver": configuration.boards.settings.driver,
             "virtual_air": configuration.boards.is_virtual,
@@ -167,10 +156,9 @@ class Accounts:
         }
 
     def _notes(self, figures: dict[str, Any]) -> list[str]:
-        ids = self._configuration.run.world.field.ids
         return [text.format(figures[key]) for key, text in _NOTES.items() if figures[key]] + [
             f"Node {node} stopped its protocol: {meter.failure}"
-            for node, meter in zip(ids, self._meters, strict=True)
+            for node, meter in zip(self._ids, self._meters, strict=True)
             if meter and meter.failure
         ]
 
@@ -180,3 +168,12 @@ class Accounts:
             return False
         slots = meter.metered_us / self._configuration.timing.slot_us
         return isclose(slots, self._timeline.slots, rel_tol=_MOST_DRIFT, abs_tol=_EDGE_SLOTS)
+
+
+def _result(meter: Meter | None) -> tuple[Any, Any]:
+    """The protocol's result, and what Build-MSC found."""
+    try:
+        result, built = json.loads(meter.outcome) if meter and meter.outcome else (None, None)
+    except ValueError:  # the prediction has refused any result() that is always no JSON value
+        return None, None
+    return result, built
