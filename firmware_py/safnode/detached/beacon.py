@@ -46,10 +46,9 @@ class Beacons:
         ticks = self._clock.ticks_us()
         time_us, error_us = self._clock.reckon(self._clock.local_us(ticks))
         # It leaves within a slot, by when the bound and the delay's own error have grown.
-        error_us += (
-            self._sync_config.timing.slot_us * self._sync_config.tolerance_ppb // 1_000_000_000
-        )
-        body = struct.pack(_BODY, self._sync_config.run, time_us, error_us, is_direct)
+        sync_config = self._sync_config
+        error_us += sync_config.timing.slot_us * sync_config.tolerance_ppb // 1_000_000_000
+        body = struct.pack(_BODY, sync_config.run, time_us, error_us, is_direct)
         return self._framing.wrap(slot, BEACON_FRAME, body), ticks
 
     def send(self, frame: bytes, ticks: int) -> bool:

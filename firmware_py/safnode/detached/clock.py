@@ -93,9 +93,8 @@ class AirClock(SlotClock):
         then_local_us, then_us, then_error_us = self._baselines[0]
         span_us = time_us - then_us
         if span_us > 0:
-            uncertainty_ppb = (
-                error_us + then_error_us
-            ) * _BILLION // span_us + self._sync_config.wander_ppb
+            uncertainty_ppb = (error_us + then_error_us) * _BILLION // span_us
+            uncertainty_ppb += self._sync_config.wander_ppb
             if uncertainty_ppb < self._sync_config.tolerance_ppb:
                 self.drift_ppb = (local_us - then_local_us - span_us) * _BILLION // span_us
                 self._uncertainty_ppb = uncertainty_ppb

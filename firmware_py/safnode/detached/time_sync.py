@@ -123,20 +123,16 @@ class TimeSync(Runner):
         self._round, self._cell = self._round + self._sync_config.round_slots, 0
         self._was_direct, self._is_direct = self._is_direct, self._clock.is_source
         self._last_heard = MINE
-        if (
-            self._round + self._sync_config.cells[-1][0] < self._clock.expiry_slot
-            or self._was_direct
-        ):
+        last_slot = self._round + self._sync_config.cells[-1][0]
+        if last_slot < self._clock.expiry_slot or self._was_direct:
             self.search.tries = 0
 
     def _fall_in(self, heard: "tuple[int, bool] | None") -> None:
         """Go on from the present, after a search that ended on that beacon or on none."""
         sync_config, slot = self._sync_config, heard[0] if heard else self._clock.slot()
         offset = slot % sync_config.round_slots
-        self._round, self._cell = (
-            slot - offset,
-            sum(cell[0] <= offset for cell in sync_config.cells),
-        )
+        self._round = slot - offset
+        self._cell = sum(cell[0] <= offset for cell in sync_config.cells)
         self._is_direct = sync_config.is_source or bool(heard and heard[1])
         self._was_direct, self._last_heard = False, MINE
         if self._cell == len(sync_config.cells):

@@ -39,11 +39,10 @@ def with_beacons(
         if action is not KEEP_LISTENING:
             op, first, last, purpose, data, channel = action
             is_over = op == REST and purpose == SYNC
-            slots = (
-                listening_slots(action)
-                if op == LISTEN
-                else iter(((first if op == SEND else last, purpose),))
-            )
+            if op == LISTEN:
+                slots, data = listening_slots(action), 1
+            else:
+                slots = iter(((first if op == SEND else last, purpose),))
         heard = None
         for slot, purpose in slots:
             while beacon_slot <= slot and beacon_slot < end:
@@ -57,14 +56,7 @@ def with_beacons(
                 beacon_slot, beacon_op = next(coming)
             if is_over:
                 return
-            heard = yield (
-                op,
-                slot,
-                slot + (op != REST),
-                purpose,
-                1 if op == LISTEN else data,
-                channel,
-            )
+            heard = yield op, slot, slot + (op != REST), purpose, data, channel
             if heard is not None:
                 break
 

@@ -88,9 +88,7 @@ class Config:
     ) -> None:
         self.node_id = node_id
         self.settings = settings
-        self.schedules = (
-            schedules  # what its program is told: under SAF, one for each level, lowest first
-        )
+        self.schedules = schedules  # for its program: under SAF, one for each level, lowest first
         self.readings = readings  # (sampling step, value), in order of step
         self.mac = mac or settings.mac  # on TDMA, with this node's colours
         self.beacons = beacons  # the arguments of `with_beacons`, if it is to send them itself

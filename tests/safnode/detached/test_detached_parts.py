@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import support
 from safnode.detached.clock import AirClock
 from safnode.detached.flash_log import FlashLog
-from safnode.detached.sleeper import Sleeper
+from safnode.detached.idling import Sleeper
 from safnode.detached.store import Store
 from safnode.detached.sync_config import SyncConfig
 from safnode.realtime.clock import TICKS_MASK

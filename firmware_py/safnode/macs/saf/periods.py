@@ -76,10 +76,7 @@ def in_turn(parts: "Parts") -> "Actions[None]":
 
 
 def periods(
-    run: "Execution",
-    schedules: "Sequence[Any]",
-    settings: "Settings",
-    slot: int,
+    run: "Execution", schedules: "Sequence[Any]", settings: "Settings", slot: int
 ) -> "Actions[None]":
     """The whole run. With `settings.replans`, each period opens with a slot for a new plan."""
     step, steps, opening = settings.start_step, settings.steps, int(settings.replans)
@@ -110,10 +107,8 @@ def periods(
                 schedules = unpack(json.loads(heard[1]))
                 period_slots, pattern = _slots(length, schedules, settings), None
             heard = None
-        parts, returned = (
-            simulate(run, schedules, step, min(step + length, steps), slot + opening),
-            None,
-        )
+        parts = simulate(run, schedules, step, min(step + length, steps), slot + opening)
+        returned = None
         while True:
             try:
                 part = parts.send(returned)
