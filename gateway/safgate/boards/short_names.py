@@ -80,6 +80,7 @@ def with_short_names(sources: Mapping[str, bytes]) -> dict[str, bytes]:
     for path, tree in trees.items():
         if not path.startswith(_OUTWARD):
             _shorten_parameters(tree, keywords, list(short.values()))
+        _import_by_text(tree, sources)
     return {path: ast.unparse(tree).encode() for path, tree in trees.items()}
 
 
@@ -95,6 +96,27 @@ def _shorten_parameters(tree: ast.Module, keywords: set[str], short: list[str]) 
         for node, field in places:
             if isinstance(node, ast.Name | ast.arg):
                 setattr(node, field, own.get(getattr(node, field), getattr(node, field)))
+
+
+def _import_by_text(tree: ast.Module, sources: Mapping[str, bytes]) -> None:
+    """An import in a function names its module even if it never runs. A long text is no name."""
+
+    class Rewriter(ast.NodeTransformer):
+        def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | list[ast.stmt]:
+            if not (package := node.module or "").startswith("safnode.") or node in tree.body:
+                return node
+            lines = []
+            for it in node.names:
+                is_module = f"{package}.{it.name}".replace(".", "/")[8:] + ".py" in sources
+                name, member = (
+                    (f"{package}.{it.name}", "") if is_module else (package, f".{it.name}")
+                )
+                lines.append(
+                    f"{it.asname or it.name} = __import__({name!r}, None, None, 1){member}"
+                )
+            return ast.parse("\n".join(lines)).body
+
+    Rewriter().visit(tree)
 
 
 def _is_foreign(node: ast.AST) -> bool:
