@@ -109,7 +109,7 @@ class Planning:
         hubs = [0, *(field.index_of[node] for node in named if node in field.ids)]
 
         def stretched(stretch: float) -> Emulated:
-            own = sample.sample_of(it.survey, demand, hubs, stretch)
+            own = sample.sample_of(it.survey, demand, hubs, bool(it.scenario.deadline), stretch)
             workload = Workload(own.in_seconds, own.length, own.events or ())
             world = World.as_surveyed(it.survey, sample.SEED, workload)
             return Emulated(world, it.job, self.hardware, access, bool(demand.rate), progress)

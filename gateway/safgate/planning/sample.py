@@ -14,18 +14,25 @@ EVENTS = 100  # of which the slowest is slower than about 99 in 100 others
 RECEPTIONS = 20_000  # of a dry run, past which it is no longer than the run
 
 
-def sample_of(survey: Survey, demand: Demand, hubs: Sequence[int], stretch: float = 1) -> Demand:
+def sample_of(
+    survey: Survey, demand: Demand, hubs: Sequence[int], has_deadline: bool, stretch: float = 1
+) -> Demand:
     """As many events as are expected in a run `stretch` times as long, and at least one.
 
-    A few would seldom hold the slowest. So in seconds the first come from the field's rim: from as
-    far as can be from each of the `hubs` that they may be meant for, and from as far from there.
+    A few would seldom hold the slowest. So for a deadline the first come from the field's rim: from
+    as far as can be from each of the `hubs` that they may be meant for, and from as far from there.
+    With none it is the mean delay that counts, so they are spread evenly by hops from the last hub.
     """
     if demand.events is not None or not demand.rate:
         return replace(demand, events=demand.events or ())
     until, stream = int(demand.until * stretch), random.Random("the planner's events")
-    count = max(round(demand.rate * until), 1)
-    origins = _rim(survey.graph, hubs)[:count] if demand.in_seconds else []
-    origins += [stream.randrange(survey.graph.size) for _ in range(count - len(origins))]
+    count, size = max(round(demand.rate * until), 1), survey.graph.size
+    if has_deadline:
+        origins = _rim(survey.graph, hubs)[:count]
+        origins += [stream.randrange(size) for _ in range(count - len(origins))]
+    else:
+        by_hops = survey.graph.hops_from(np.array(hubs[-1:])).argsort(kind="stable")
+        origins = by_hops[(2 * np.arange(count) + 1) * size // (2 * count)].tolist()
     events = [(int(stream.random() * (until + 1)), survey.ids[it], demand.value) for it in origins]
     return replace(demand, length=demand.length + until - demand.until, events=sorted(events))
 
