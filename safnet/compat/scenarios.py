@@ -34,5 +34,5 @@ def notices_on(scenario_format: int, in_seconds: bool) -> Iterator[str]:
     if is_foreseen(scenario_format, in_seconds):
         yield (
             f"in a run in steps of format {scenario_format} the planner sees the run's own events, "
-            "faults and seed; with format = 3 it does not"
+            "faults and seed; with format = 3 it knows only whether to expect faults"
         )

@@ -51,6 +51,7 @@ class Frozen:
         if first.mac.is_planned:
             colours = np.array([getattr(mac, "colour", 0) for mac in first.macs])
             document["colours"] = grouped(np.array(ids), colours, np.array(ids))
+        document["digest"] = _digest(document["levels"], document.get("colours"))
         document["made_for"] = self.made_for
         document["schedules"] = dict(self.schedules) | {name: _packed(ran[name]) for name in ran}
         return _json(document) + "\n"
@@ -66,7 +67,11 @@ def stored(path: Path, planning: Planning, log: Log | None) -> Frozen | None:
         if "schedules" not in document:
             return None
         now, then = made_for(planning), document["made_for"]
-        now["mac"] = then["mac"] if now["mac"] == "auto" else now["mac"]
+        if document["digest"] != _digest(document["levels"], document.get("colours")):
+            raise InputError(
+                f"{path}: its levels or colours were edited, and no longer fit its schedules; "
+                "to run them, give a copy of the file to --plan"
+            )
         if log and (changed := [key for key in then if now.get(key) != then[key]]):
             log(f"the schedules are planned anew, as those of {path} are for another {changed[0]}")
             return None

@@ -91,7 +91,7 @@ def _laid_over(base: ScenarioLike, changes: dict[str, Any]) -> Scenario:
 
 def load_plan(path: Path) -> PlanSpec:
     """Of a run's plan.json, the levels and colours."""
-    return _validate(PlanSpec, _read(path, ("made_for", "schedules")), path, {})
+    return _validate(PlanSpec, _read(path, ("digest", "made_for", "schedules")), path, {})
 
 
 def scenario_text(scenario: Scenario) -> str:

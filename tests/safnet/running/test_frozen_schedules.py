@@ -100,6 +100,7 @@ def test_a_folder_keeps_its_schedules_for_another_seed(no_more_dry_runs, tmp_pat
         ("protocol", "collect", "protocol"),
         ("params", {"repeats": 1}, "params"),
         ("mac", "backoff", "mac"),
+        ("mac", "auto", "mac"),
         ("schedule", "always-on", "schedule"),
     ],
 )
@@ -116,6 +117,7 @@ def test_what_the_planner_was_told_cannot_change_unnoticed(key, value, named, tm
 @pytest.mark.parametrize(
     ("change", "told"),
     [
+        (lambda it: it["levels"][0].update(epoch=4), "were edited.*--plan"),
         (lambda it: it.update(format=4), "needs a newer safnet"),
         (lambda it: it["schedules"]["saf"].pop("pace"), "damaged"),
         (lambda it: it["schedules"]["saf"]["nodes"]["by_node"].pop(), "number of nodes"),
