@@ -89,7 +89,7 @@ REFUSED = [
     (LINE + r'events = "C:\data\e.csv"', "line 2.*'single quotes'"),
     (LINE + r'events = "data\new.csv"', "events: .*'single quotes'"),
     ((LINE + 'name = "яблони"').encode("cp1251"), "line 2: .*save the file as UTF-8"),
-    (LINE + "Format = 3\nnew_key = 1", "format 4 needs a newer safnet"),
+    (LINE + "Format = 4\nnew_key = 1", "format 4 needs a newer safnet"),
     (LINE + "[params]\n" + "a." * 100_000 + "a = 1", "nested too deeply"),
     (LINE + "x = {" + "a." * 2000 + "a = 1}", "nested"),
     (LINE + "[params]\na = " + "[" * 100_000, "nested too deeply"),
