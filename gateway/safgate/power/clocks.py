@@ -24,7 +24,7 @@ def clock_for(cells: list[str], time_format: str | None) -> Clock | None:
         except re.error:
             raise ValueError(cell) from None
 
-    for clock in [formatted] if time_format else [time_of_day, _date_in_seconds]:
+    for clock in [formatted] if time_format else [time_of_day, date_in_seconds]:
         if 2 * sum(_can_read(clock, cell) for cell in cells) >= len(cells):
             return clock
     return None
@@ -56,7 +56,7 @@ def date_and_time(cell: str) -> datetime:
     return datetime.fromisoformat(iso.replace(" UTC", "Z"))
 
 
-def _date_in_seconds(cell: str) -> float:
+def date_in_seconds(cell: str) -> float:
     return _seconds(date_and_time(cell))
 
 

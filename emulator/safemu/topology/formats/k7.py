@@ -1,24 +1,88 @@
-"""K7 connectivity traces: a line of JSON, then a row for each measurement of one direction.
-
-A direction's delivery ratio is the mean of its rows, over all times and channels.
-"""
+"""K7 connectivity traces: a line of JSON, then a row for each measurement of one direction."""
 
 import re
+from contextlib import suppress
+from typing import cast, get_args
 
 import numpy as np
 
-from safemu.topology.draft import Draft, count, mean_links, number_ends
+from safemu.topology.draft import Draft, count, number_ends
+from safemu.topology.keys import find_time
+from safemu.topology.link_traces import ANY_CHANNEL, LinkTrace, RowKind, kind_of, mean_delivery
 from safemu.topology.source import Source
 from safgate.errors import InputError
-from safgate.files.columns import parse_table
+from safgate.files.columns import Table, parse_table
 from safgate.files.tables import BLANKS
+from safgate.files.text import shown
+from safgate.graph import Floats, Ints
+from safgate.power.clocks import date_in_seconds
 
 MIN_DELIVERY = 0.5
+MAX_CHANNELS = 256
 _COLUMNS = ("src", "dst", "pdr")
+_BURST_S = 10  # Mercator's 100 frames, 100 ms apart
+_KINDS = '"rows": "bursts", "held" or "reports"'
 
 
 def read(source: Source) -> Draft | None:
-    return _read(source.where, source.text) if _is_k7(source.head) else None
+    if not _is_k7(source.head):
+        return None
+    trace = read_trace(source.where, source.text)
+    links, (rule, *found) = mean_delivery(trace, kind_of(trace))
+    if not trace.stated_kind:
+        rule += f"; if that is wrong, put {_KINDS} in the JSON line"
+    notices = [*trace.notices, rule, *found]
+    return Draft(trace.names, links=links, min_delivery=MIN_DELIVERY, notices=notices)
+
+
+def read_trace(where: str, text: str) -> LinkTrace:
+    """The rows themselves, before any mean is taken."""
+    line = re.match(r'[\s#"]*\{.*', text[:65536])
+    pairs = re.findall(r'"(\w+)"+\s*:\s*"*([^",;\t}]*)', line[0] if line else "")
+    stated = {key.lower(): value.strip() for key, value in pairs}
+    text = re.sub(r'\A([\s#"]*)\{.*', r"\1", text)
+    text = re.sub(r"\[(\d+)\]|\[[\d,; -]*\]", r"\1", text)  # a list may hold the delimiter
+    table = parse_table(where, text, lambda keys: set(_COLUMNS) <= set(keys))
+    time, source, target, ratio = (
+        table.find([key]) for key in (find_time(table.keys) or "datetime", *_COLUMNS)
+    )
+    if time is None or source is None or target is None or ratio is None:
+        raise InputError(f"{where}: a K7 trace needs the columns datetime, src, dst and pdr")
+    ends = [
+        ["" if it.lower() in BLANKS else it for it in end] for end in table.names(source, target)
+    ]
+    names, start, end = number_ends(*ends)
+    delivery = table.numbers(ratio)[:, 0]
+    table.refuse((delivery < 0) | (delivery > 1), ratio, "is not a delivery ratio from 0 to 1")
+    blank = names.index("") if "" in names else len(names)
+    is_used = (start != blank) & (end != blank) & (start != end) & ~np.isnan(delivery)
+    start, end = start - (start > blank), end - (end > blank)
+    names = [name for name in names if name]
+    if not is_used.any():
+        raise InputError(f"{where}: holds no row with two different nodes and a pdr")
+    if not is_used.all():
+        table.notices.append(
+            f"left out {count((~is_used).sum(), 'row')} without two different nodes and a pdr, "
+            f"the first on line {table.lines[is_used.argmin()]}"
+        )
+    if (nodes := stated.get("node_count", "")).isdigit() and nodes != str(len(names)):
+        table.notices.append(f"its header counts {nodes:.9} nodes, but its rows name {len(names)}")
+    time_s = _times_s(table.columns[time])
+    table.refuse(np.isnan(time_s) & is_used, time, "is no date such as 2024-05-01 08:00:00")
+    rows = np.flatnonzero(is_used)[np.argsort(time_s[is_used], kind="stable")]
+    first_s = time_s[rows[0]]
+    return LinkTrace(
+        names,
+        time_s[rows] - first_s,
+        _channels(table)[rows],
+        start[rows],
+        end[rows],
+        delivery[rows],
+        burst_s=_burst_s(table, stated),
+        stop_s=float(np.nan_to_num(_times_s([stated.get("stop_date", "")])[0] - first_s)),
+        stated_kind=_stated_kind(table, stated),
+        notices=table.notices,
+    )
 
 
 def _is_k7(head: str) -> bool:
@@ -29,33 +93,38 @@ def _is_k7(head: str) -> bool:
     return any((has_json or "datetime" in line) and ":" not in line for line in headers)
 
 
-def _read(where: str, text: str) -> Draft:
-    stated = re.search(r'"node_count"+\s*:\s*(\d{1,9})', text[:65536])
-    text = re.sub(r'\A([\s#"]*)\{.*', r"\1", text)
-    text = re.sub(r"\[[\d,; -]*\]", "", text)  # a list of channels may hold the delimiter
-    table = parse_table(where, text, lambda keys: set(_COLUMNS) <= set(keys))
-    source, target, ratio = (table.find([key]) for key in _COLUMNS)
-    if source is None or target is None or ratio is None:
-        raise InputError(f"{where}: a K7 trace needs the columns src, dst and pdr")
-    ends = [
-        ["" if it.lower() in BLANKS else it for it in end] for end in table.names(source, target)
-    ]
-    names, start, end = number_ends(*ends)
-    delivery = table.numbers(ratio)[:, 0]
-    table.refuse((delivery < 0) | (delivery > 1), ratio, "is not a delivery ratio from 0 to 1")
-    blank = names.index("") if "" in names else len(names)
-    is_used = (start != blank) & (end != blank) & (start != end) & ~np.isnan(delivery)
-    start, end = start - (start > blank), end - (end > blank)
-    draft = Draft(
-        [name for name in names if name], min_delivery=MIN_DELIVERY, notices=table.notices
-    )
-    size = len(draft.names)
-    draft.links = mean_links(size, (start * size + end)[is_used], delivery[is_used])
-    if not is_used.all():
-        draft.notices.append(
-            f"left out {count((~is_used).sum(), 'row')} without two different nodes and a pdr, "
-            f"the first on line {table.lines[is_used.argmin()]}"
-        )
-    if stated and int(stated[1]) != size:
-        draft.notices.append(f"its header counts {stated[1]} nodes, but its rows name {size}")
-    return draft
+def _times_s(cells: list[str]) -> Floats:
+    """NaN where a cell is no date."""
+    seconds = dict.fromkeys(cells, np.nan)
+    for cell in seconds:
+        with suppress(ValueError):  # Mercator writes 2017-06-20_16.22.15
+            seconds[cell] = date_in_seconds(re.sub(r"_(\d\d)\.(\d\d)\.", r" \1:\2:", cell))
+    return np.array([seconds[cell] for cell in cells])
+
+
+def _channels(table: Table) -> Ints:
+    """A blank, TSCH-Sim's -1, a range and a list all name no single channel."""
+    if (column := table.find(["channel", "channels"])) is None:
+        return np.full(len(table.lines), ANY_CHANNEL)
+    cells = table.names(column)[0]
+    number = {it: int(it) if re.fullmatch(r"\d{1,9}", it) else ANY_CHANNEL for it in set(cells)}
+    if len(number) > MAX_CHANNELS:
+        raise InputError(f"{table.path}: over the limit of {MAX_CHANNELS} channels")
+    return np.array([number[cell] for cell in cells])
+
+
+def _burst_s(table: Table, stated: dict[str, str]) -> float:
+    with suppress(KeyError, ValueError):
+        frames = max(map(float, set(table.columns[table.keys.index("tx_count")]) - {""}))
+        return 1 + max(_BURST_S, frames * float(stated["interframe_duration"]) / 1000)
+    return 1 + _BURST_S  # the stamps are whole seconds
+
+
+def _stated_kind(table: Table, stated: dict[str, str]) -> RowKind | None:
+    if (kind := stated.get("rows")) is not None:
+        if kind not in get_args(RowKind):
+            raise InputError(f"{table.path}: the JSON line takes {_KINDS}, not {shown(kind)}")
+        return cast(RowKind, kind)
+    if "HRNEIGHBORS" in stated.get("type", "").upper():
+        return "reports"
+    return "bursts" if "transaction_id" in table.keys else None  # Mercator's word for a round
