@@ -15,6 +15,7 @@ _NODE = (
     "sensor_id", "device", "device_id",
 )  # fmt: skip
 _VALUE = ("value", "reading")
+_QUANTITY = ("field", "quantity", "metric", "variable", "parameter", "measurement", "type", "unit")
 _TIME = re.compile(
     r"(?:date_?time|time_?stamp|unix_?time|time|date|elapsed|created_at|when|ts|t)(?:_(?:in_)?(.+))?"
     r"|(seconds|secs?|minutes|hours|days|ms|millis|milliseconds)"
@@ -29,9 +30,19 @@ class Layout:
     node: int
     value: int
     is_timed: bool
+    where: dict[int, list[str]]  # by column, the cells that keep a row
+    quantities: list[int]  # columns that may say what a row's value is of
+
+    @property
+    def columns(self) -> set[int]:
+        return {*self.when, self.node, self.value, *self.where, *self.quantities}
 
 
-def is_header(keys: list[str]) -> bool:
+def is_header(keys: list[str], chosen: EventLog) -> bool:
+    given = [*(chosen.time or []), chosen.step, chosen.node, chosen.value]
+    names = {column_key(it) for it in given if isinstance(it, str) and not it.isdigit()}
+    if len(names) > 1 and names <= set(keys):
+        return True
     has_moment = any(key in _STEP or _TIME.fullmatch(key) for key in keys)
     return has_moment + sum(any(key in keys for key in names) for names in (_NODE, _VALUE)) >= 2
 
@@ -70,7 +81,10 @@ def find_layout(
         raise _refusal(table, row, missing)
     if len({*when, node, value}) < len(when) + 2:
         raise InputError(f"{table.path}: the moment, the node and the value need a column each")
-    return Layout(when, node, value, is_timed)
+    where = {_chosen(table, "where", name): cells for name, cells in (chosen.where or {}).items()}
+    taken = {*when, node, value, *where}
+    quantities = [at for at, key in enumerate(table.keys) if key in _QUANTITY and at not in taken]
+    return Layout(when, node, value, is_timed, where, quantities)
 
 
 def _column(table: Table, role: str, given: int | str | None, keys: tuple[str, ...]) -> int | None:

@@ -47,9 +47,14 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _cells(value: Any) -> list[str]:
+    return [str(cell) for cell in (value if isinstance(value, list | tuple) else [value])]
+
+
 _Column = Annotated[Any, AfterValidator(_column)]
 _Columns = Annotated[list[_Column], BeforeValidator(_listed), Field(min_length=1, max_length=2)]
 _Text = Annotated[str, Field(min_length=1)]
+_Cells = Annotated[list[str], BeforeValidator(_cells), Field(min_length=1)]
 
 
 class EventLog(BaseModel):
@@ -62,6 +67,8 @@ class EventLog(BaseModel):
     node: _Column | None = None
     value: _Column | None = None
 
+    where: dict[str, _Cells] | None = None
+    words: dict[str, float] | None = None
     scale: Annotated[float, Field(gt=0, le=1e12)] | None = None
     over: float | None = None
     unknown_nodes: Literal["refuse", "skip"] = "refuse"

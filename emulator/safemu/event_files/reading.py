@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from safemu.event_files.layout import Layout, find_layout
+from safemu.event_files.layout import Layout, find_layout, is_header
 from safemu.event_files.options import EventLog
+from safemu.event_files.picking import pick_readings, some
 from safemu.event_files.rows import file_rows, given_rows, keep_rows
 from safemu.event_files.times import refuse_unused, times_us
 from safemu.field import Field
 from safemu.world.events import MAX_STEP
-from safgate.errors import InputError, Log
+from safgate.errors import Log
 from safgate.files.columns import Table
 from safgate.files.tables import could_be_thousands
-from safgate.files.text import shown
 from safgate.graph import Bools, Floats
 from safgate.survey import SensorEvent
 
@@ -52,11 +52,10 @@ def read_source(
     if isinstance(source, list):
         table, layout = given_rows(source, layout_of)
     else:
-        table, layout = file_rows(source, layout_of)
+        table, layout = file_rows(source, lambda keys: is_header(keys, chosen), layout_of)
     for text in table.notices:
         notice(text)
-    values = table.numbers(layout.value)[:, 0]
-    values = values[_keep_readings(table, values, chosen, notice)]
+    values = pick_readings(table, layout, chosen, notice)
     ids = _node_ids(table, layout.node, field, chosen, notice)
     keep_rows(table, known := [row for row, node in enumerate(ids) if node >= 0])
     whole_values = _scaled(table, layout.value, values[known], chosen.scale, notice)
@@ -68,24 +67,6 @@ def read_source(
     rows = zip(moments, (ids[row] for row in known), whole_values, strict=True)
     in_run = (row for row in rows if row[0] >= 0)
     return Events(layout.is_timed, sorted(in_run, key=lambda row: row[0]))
-
-
-def _keep_readings(table: Table, values: Floats, chosen: EventLog, log: Log) -> list[int]:
-    """A log may lack a reading, where a list of events may not."""
-    is_blank = np.isnan(values)
-    is_kept = np.full(len(values), True)
-    if len(values) and is_blank.all():
-        raise InputError(f"{table.path}: the column of values is empty; see event_log.value")
-    if is_blank.any() and (chosen.value is not None or chosen.over is not None):
-        line = table.lines[int(is_blank.argmax())]
-        log(f"skipped {is_blank.sum():,} row(s) with no reading, the first on line {line}")
-        is_kept = ~is_blank
-    if chosen.over is not None:
-        is_kept = values > chosen.over
-        log(f"{is_kept.sum():,} of {(~is_blank).sum():,} readings are over {chosen.over:g}")
-    rows: list[int] = np.flatnonzero(is_kept).tolist()
-    keep_rows(table, rows)
-    return rows
 
 
 def _scaled(table: Table, column: int, values: Floats, scale: float | None, log: Log) -> list[int]:
@@ -155,6 +136,5 @@ def _node_ids(table: Table, column: int, field: Field, chosen: EventLog, log: Lo
             cause = "is neither the id nor the name of a node of the field"
             cause += "; --set event_log.unknown_nodes=skip leaves such rows out" * has_known
             raise table.error(ids.index(-1), column, cause)
-        names = ", ".join([*map(shown, unknown[:5]), *["..."] * (len(unknown) > 5)])
-        log(f"skipped {ids.count(-1):,} row(s) of {len(unknown)} unknown node(s): {names}")
+        log(f"skipped {ids.count(-1):,} row(s) of {len(unknown)} unknown node(s): {some(unknown)}")
     return ids

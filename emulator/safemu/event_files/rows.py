@@ -5,16 +5,27 @@ from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from pathlib import Path
 
-from safemu.event_files.layout import Layout, is_header
+from safemu.event_files.layout import Layout
 from safgate.errors import InputError
-from safgate.files.columns import MAX_ROWS, Table, fill
-from safgate.files.tables import SNIFF_LINES, Dialect, is_comment, is_number, sniff, split_rows
+from safgate.files.columns import MAX_ROWS, Table, fill, note_heading
+from safgate.files.tables import (
+    SNIFF_LINES,
+    Dialect,
+    HeaderTest,
+    is_comment,
+    is_number,
+    sniff,
+    split_at_spaces,
+    split_rows,
+)
 from safgate.files.text import MIB, open_text
 
 FindLayout = Callable[[Table, list[str]], Layout]
 
 
-def file_rows(path: str | Path, find_layout: FindLayout) -> tuple[Table, Layout]:
+def file_rows(
+    path: str | Path, is_header: HeaderTest, find_layout: FindLayout
+) -> tuple[Table, Layout]:
     with open_text(path, max_bytes=1024 * MIB, max_line_bytes=MIB) as file:
         head = [line.rstrip("\x1a") for line in islice(file, SNIFF_LINES)]
         dialect = sniff(head, is_header)
@@ -24,9 +35,10 @@ def file_rows(path: str | Path, find_layout: FindLayout) -> tuple[Table, Layout]
         rows = split_rows(head[dialect.skip_lines :], dialect.delimiter)
         widest = max(rows, key=len, default=[])
         table = _empty(str(path), dialect, widest)
+        note_heading(table, head)
         layout = find_layout(table, widest)
         lines = islice(enumerate(chain(head, file), 1), dialect.skip_lines, None)
-        fill(table, _aligned(table, layout, lines), {*layout.when, layout.node, layout.value})
+        fill(table, _aligned(table, layout, lines), layout.columns)
     return table, layout
 
 
@@ -62,16 +74,20 @@ def _aligned(
 ) -> Iterator[tuple[int, str]]:
     """Where spaces part the cells, an empty one must not move the next into its column."""
     width, is_spaced, short = len(table.columns), table.dialect.delimiter == " ", []
-    repeating = [table.columns[at] for at in (*layout.when[:-1], layout.node, layout.value)]
+    repeating = [table.columns[at] for at in layout.columns - {layout.when[-1]}]
     for number, line in lines:
         if number > MAX_ROWS:
             raise InputError(f"{table.path}: over the limit of {MAX_ROWS:,} rows")
         line = line.rstrip("\x1a")
-        if is_spaced and 0 < len(line.split()) < width and not is_comment(line):
+        if (
+            is_spaced
+            and 0 < (filled := len(split_at_spaces(line))) < width
+            and not is_comment(line)
+        ):
             cells = line.rstrip("\n").split(" ")
             if cells[0] and len(cells) >= width and not any(cells[width:]):
                 line = " ".join(cell or "-" for cell in cells[:width])
-            elif len(line.split()) > layout.value:
+            elif filled > layout.value:
                 short.append(number)
         yield number, line
         if table.lines:  # a log of millions of rows has few distinct dates, nodes and values

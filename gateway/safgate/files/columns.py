@@ -124,12 +124,18 @@ def parse_table(path: str, text: str, is_header: HeaderTest) -> Table:
     table = Table(path, dialect, [[] for _ in range(width)], [])
     if not _fill_at_once(table, text[sum(map(len, head[: dialect.skip_lines])) :].rstrip("\n")):
         fill(table, islice(enumerate(chain(head, lines), 1), dialect.skip_lines, None))
+    note_heading(table, head)
+    return table
+
+
+def note_heading(table: Table, head: list[str]) -> None:
+    """Say so if lines that were passed over could have been rows."""
+    dialect, width = table.dialect, len(table.columns)
     above = split_rows(head[: dialect.skip_lines], dialect.delimiter)
     if any(
         dialect.header is None or (len(row) >= width and any(map(is_number, row))) for row in above
     ):
         table.notices.append(f"took what stands above line {dialect.skip_lines + 1} as a heading")
-    return table
 
 
 def _fill_at_once(table: Table, body: str) -> bool:

@@ -1,8 +1,8 @@
 """Tables as people save them.
 
 Cells are parted by tabs, semicolons, commas, bars or spaces. A `sep=` line, a title, comments and
-empty rows may stand anywhere above the header, and the last two below it. Column names ignore case
-and punctuation. A number that could be read in two ways is refused, never guessed.
+empty rows may stand anywhere above the header, and the last two below it; it may be underlined.
+Column names ignore case and punctuation. A number that could be read in two ways is refused.
 """
 
 import csv
@@ -21,6 +21,9 @@ _PLAIN_SIGNS = str.maketrans("−－＋．", "--+.")
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _EITHER_MARK = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,'’ \xa0\u202f])\d{3}((?P=mark)\d{3})*")
+_SPACED_CELL = re.compile(r"(?:\S|(?<=\d)[\xa0\u202f](?=\d{3}(?!\d)))+")
+_RULE = re.compile(r"(?=.*(---|===))[-=+|:,;\"\s]+")
+_STAMP = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d|\d\d?[-/.]\w{1,3}[-/.]\d{4}|\d\d?:\d\d(:[\d.,]+)?$")
 
 HeaderTest = Callable[[list[str]], bool]
 
@@ -41,13 +44,19 @@ def sniff(lines: Sequence[str], is_header: HeaderTest) -> Dialect:
     """The dialect of a table, from its first SNIFF_LINES lines.
 
     The header is the first line whose column keys pass `is_header`; failing that, a row of words
-    above a row with numbers; failing that, there is none.
+    above a row with numbers or times; failing that, there is none.
     """
     lines = [line[:65536] for line in lines[:SNIFF_LINES]]
     stated = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE) if lines else None
     lines[: bool(stated)] = [""] * bool(stated)
-    choices = [stated[1]] if stated else sorted(_DELIMITERS, key=lambda one: -_fit(lines, one))
-    return Dialect(*_known_header(lines, choices, is_header) or _guess(lines, choices[0]))
+    rules = {at for at, line in enumerate(lines) if _RULE.fullmatch(line)}
+    lines = ["" if at in rules else line for at, line in enumerate(lines)]
+    choices = [stated[1]] if stated else _by_fit(lines)
+    known = _known_header(lines, choices, is_header)
+    if known and known[0] == " " and not stated:  # the prose above it may have spoken for spaces
+        known = _known_header(lines, _by_fit(lines[known[2] - 1 :]), is_header) or known
+    delimiter, header, skip = known or _guess(lines, choices[0])
+    return Dialect(delimiter, header, skip + (skip in rules))
 
 
 def column_key(name: str) -> str:
@@ -64,11 +73,18 @@ def split_line(line: str, delimiter: str) -> list[str]:
         except (csv.Error, ValueError):
             cells = text.split(delimiter)
     else:
-        cells = line.split(None if delimiter == " " else delimiter)
+        cells = split_at_spaces(line) if delimiter == " " else line.split(delimiter)
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def split_at_spaces(line: str) -> list[str]:
+    """Where plain spaces part the cells, a no-break space inside a number groups thousands."""
+    if line.isascii() or not re.search(r"\S[ \t]+\S", line):
+        return line.split()
+    return _SPACED_CELL.findall(line)
 
 
 def is_comment(line: str) -> bool:
@@ -134,6 +150,10 @@ def usual_width(rows: list[list[str]]) -> int:
     return max(counts, key=lambda width: (width > 1, counts[width], width), default=0)
 
 
+def _by_fit(lines: list[str]) -> list[str]:
+    return sorted(_DELIMITERS, key=lambda one: -_fit(lines, one))
+
+
 def _fit(lines: list[str], delimiter: str) -> float:
     """How well a delimiter explains the lines: rows of several cells, and no cell left to split."""
     rows = split_rows(lines, delimiter)
@@ -164,16 +184,25 @@ def _known_header(
 
 
 def _guess(lines: list[str], delimiter: str) -> tuple[str, list[str] | None, int]:
-    """Lines of words above the first row with a number are a title, and perhaps a header."""
+    """Lines of words above the first row with a number or a time are a title, or a header."""
     rows = {at: row for at, line in enumerate(lines) for row in split_rows([line], delimiter)}
     width = usual_width(list(rows.values()))
-    numeric = [at for at, row in rows.items() if any(map(is_number, row))]
+    stamps = {at: [n for n, it in enumerate(row) if _STAMP.match(it)] for at, row in rows.items()}
+    usual = list(stamps.values())[len(rows) // 2] if rows else []
+    stamped = {at for at, row in rows.items() if usual and stamps[at] == usual and len(row) > 1}
+    numeric = [at for at, row in rows.items() if at in stamped or any(map(is_number, row))]
     if 2 * len(numeric) < len(rows):  # a table of names: only its width tells a title from a row
         return delimiter, None, next((at for at, row in rows.items() if len(row) == width), 0)
-    first = next((at for at in numeric if _is_row(rows[at], width)), 0)
-    above = [row for at, row in rows.items() if at < first]
-    is_headed = above and len(above[-1]) == width and not any(map(is_number, above[-1]))
-    return delimiter, above[-1] if is_headed else None, first
+    is_logged = {at for at in stamped if len(rows[at]) > 2}  # a log's rows may differ in width
+    first = next((at for at in numeric if at in is_logged or _is_row(rows[at], width)), 0)
+    top = next((row for at, row in reversed(rows.items()) if at < first), [])
+    # Columns that are empty in most rows make a header wider than they are.
+    is_wider = len(top) > width and delimiter != " "
+    is_wider = is_wider and (
+        len(top) == lines[first].count(delimiter) + 1 or " " not in "".join(top)
+    )
+    is_headed = top and (len(top) == width or is_wider) and not any(map(is_number, top))
+    return delimiter, top if is_headed else None, first
 
 
 def _is_row(cells: list[str], width: int) -> bool:

@@ -117,6 +117,8 @@ class RowReader:
             width, cells = lines[0].count(delimiter) + 1, text.count(delimiter) + len(lines)
         if cells != width * len(lines) or "\0" in text or any(mark in text for mark in "#%"):
             raise ValueError("uneven rows, or comments")
+        if delimiter == " " and not text.isascii():
+            raise ValueError("numpy would part a number at a no-break space")
         if not max(self._used) < len(self._layout.dialect.split(lines[0])) <= self._layout.width:
             raise ValueError("rows of the wrong width")
         if self._mark == ",":
