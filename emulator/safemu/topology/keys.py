@@ -24,6 +24,7 @@ CLOCK = (
     *("seconds", "step", "timestep", "tick", "frame", "snapshot"),
 )
 LABEL = ("label", "name")
+PACKET = {"seq", "seqno", "sequence", "packet", "pkt", "fcnt", "counter", "msg", "message"}
 ROW_NUMBER = ("fid", "objectid", "index", "no", "nr", "")
 ENDS = (
     (_with_id("source", "src", "from", "sender", "tx", "transmitter"),

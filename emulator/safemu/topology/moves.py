@@ -1,12 +1,12 @@
 """Positions over time: whether a file holds them, and which came first."""
 
 from contextlib import suppress
-from datetime import UTC, datetime
 
 import numpy as np
 
 from safemu.topology.draft import Draft, count
 from safgate.graph import Floats
+from safgate.power.clocks import date_in_seconds, time_of_day
 
 
 def are_moves(names: list[str], times: list[str]) -> bool:
@@ -16,7 +16,7 @@ def are_moves(names: list[str], times: list[str]) -> bool:
 
 def in_order(times: list[str]) -> Floats:
     """Numbers that sort as the times do. Times in another form count in the file's order."""
-    for parse in (_number, _date):
+    for parse in (_number, date_in_seconds, time_of_day):
         with suppress(ValueError, OverflowError):
             return np.array([parse(time) if time else np.inf for time in times])
     return np.arange(len(times), dtype=np.float64)
@@ -39,8 +39,3 @@ def keep_first_positions(draft: Draft) -> None:
 
 def _number(text: str) -> float:
     return float(text.replace(",", "."))
-
-
-def _date(text: str) -> float:
-    moment = datetime.fromisoformat(text)
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

@@ -6,6 +6,7 @@ import pytest
 from field_files import deliveries, edges, load, said, sample
 from safemu.topology import load_field
 from safgate.errors import InputError
+from support import ROOT
 
 GAINS = "1 2 -58.0\n2 1 -58.0\n2 3 -61.0\n3 2 -61.0\n1 3 -115.0\n3 1 -80.0\n"
 
@@ -200,3 +201,34 @@ def test_with_no_names_a_survey_is_nodes_and_a_track_is_refused(tmp_path):
     for seconds in ((0, 0.1, 0.2, 0.3), (0, 5, 10, 60), (0, 0, 1, 1), (0, 1, 2, 0, 1, 2)):
         with pytest.raises(InputError, match="has times but no names"):
             load(tmp_path, stamped(*seconds), range_m=50)
+
+
+@pytest.mark.parametrize(
+    ("name", "range_m", "message"),
+    [
+        ("channel_matrices.dat", None, "no rows of a table, so convert it to CSV(?!.*header)"),
+        ("seq_rssi.txt", None, "sequence numbers and RSSI"),
+        ("walk_with_packet_ids.csv", 10, "'id' may only number the rows.*one node's positions"),
+    ],
+)
+def test_a_log_is_no_field(tmp_path, name, range_m, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, (ROOT / "tests/file_cases" / name).read_text(), range_m=range_m)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "range_m"),
+    [("", "{0} 2{1}", None), ("", "{0} -7{1}", 5), ("seq,x,y", "{0},{0},{1}", 5)],
+)
+def test_a_long_log_is_no_field(tmp_path, header, row, range_m):
+    text = "\n".join([header, *(row.format(at, at % 3) for at in range(100)), ""])
+    with pytest.raises(InputError, match=r"sequence numbers|numbers packets"):
+        load(tmp_path, text, range_m=range_m)
+
+
+def test_what_only_resembles_a_log_is_read(tmp_path):
+    assert len(load(tmp_path, "".join(f"{at} {at // 8}\n" for at in range(1, 40))).ids) == 40
+    walk = (ROOT / "tests/file_cases/walk_with_packet_ids.csv").read_text()
+    assert len(load(tmp_path, walk.replace(",id,", ",node,"), range_m=10).ids) == 6
+    survey = "id,time,x,y\n1,10:00:00,0,0\n2,10:03:10,1,0\n3,10:04:00,2,0\n4,10:19:30,3,0\n"
+    assert "took each as a node" in said(load(tmp_path, survey, range_m=1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from safemu.topology.draft import Draft, Measure
 from safemu.topology.tables.links import link_list
-from safemu.topology.tables.positions import positions, repeats
+from safemu.topology.tables.positions import counts_up, positions, repeats
 from safgate.errors import InputError
 from safgate.files.columns import Table
 from safgate.files.tables import BLANKS, is_number
@@ -22,6 +22,7 @@ _RATIOS = "links with delivery ratios", "source target delivery"
 def without_header(table: Table, *, has_range: bool, is_dat: bool) -> Draft:
     kinds = [_kind(column) for column in table.columns[:50]]
     _refuse_broken_matrix(table)
+    _refuse_log_of_one_link(table, has_range)
     if 2 <= len(kinds) <= 3 and _is_link_list(table, kinds, has_range):
         return _links(table, kinds, has_range)
     while len(kinds) > 3 and kinds[-1] == "text":
@@ -34,10 +35,11 @@ def without_header(table: Table, *, has_range: bool, is_dat: bool) -> Draft:
         is_named = width > 2 and kinds[0] != "fractions"
         could_be_x = width == 3 and kinds[0] == "whole" and repeats(table)
         if not 2 <= width <= 3 + is_named or "text" in kinds[is_named:] or could_be_x:
-            raise InputError(
-                f"{table.path}: not a known kind of field file; if it is a table, add a header "
-                f"line with {EXPECTED}"
-            )
+            advice = "if it is a table, add a header line with"
+            first_rows = "".join(cell for column in table.columns[:50] for cell in column[:200])
+            if width < 2 or re.search("[={}<>]", first_rows):
+                advice = "its lines are no rows of a table, so convert it to CSV with"
+            raise InputError(f"{table.path}: not a known kind of field file; {advice} {EXPECTED}")
         roles = ["name"] * is_named + list("xyz")[: width - is_named]
         draft = positions(table, 0 if is_named else None, list(range(is_named, width)))
     roles += ["not used"] * (len(table.columns) > width)
@@ -54,6 +56,24 @@ def _refuse_broken_matrix(table: Table) -> None:
         raise InputError(
             f"{table.path}: looks like an adjacency matrix, but has {rows:,} rows and {width:,} "
             f"columns; if it is a table, add a header line with {EXPECTED}"
+        )
+
+
+def _refuse_log_of_one_link(table: Table, has_range: bool) -> None:
+    """Beside a count of packets stand readings: negative, or a few values that are no nodes."""
+    if len(table.columns) != 2 or not counts_up(table.columns[0]):
+        return
+    if not all(re.fullmatch(r"-?\d{1,3}", cell) for cell in table.columns[1]):
+        return
+    counts, readings = table.numbers(0, 1).T
+    distinct = len(set(readings))
+    # A list of parents has few too, but its root has the lowest number.
+    is_few = 4 * distinct <= len(readings) and readings.min() > counts[0]
+    is_unlike_links = distinct > 1 and not has_range and (is_few or not _shared(table))
+    if is_unlike_links or (readings.max() <= -10 and np.median(np.diff(counts)) == 1):
+        raise InputError(
+            f"{table.path}: looks like the log of one link, with sequence numbers and RSSI, which "
+            f"is no field; if it is one, add a header line with {EXPECTED}"
         )
 
 

@@ -21,8 +21,8 @@ def named_positions(table: Table, axes: keys.Axes) -> Draft:
         name = mover
     elif name is None and 0 not in (*columns, time) and not repeats(table):
         name = 0
-    elif name is None and time is not None:
-        _check_no_track(table, time)
+    if mover is None:
+        _check_no_track(table, name, time)
     draft = positions(table, name, columns, None if mover is None else time)
     assert draft.points is not None
     draft.points[:, : len(columns)] *= axes.scales
@@ -70,18 +70,33 @@ def _mover(table: Table, name: int | None, time: int, axes: list[int]) -> int | 
     return None
 
 
-def _check_no_track(table: Table, time: int) -> None:
+def counts_up(cells: list[str]) -> bool:
+    """Whether a column could number packets, of which some were lost."""
+    is_whole = all(cell.isdecimal() and len(cell) < 16 for cell in cells)
+    return is_whole and len(cells) > 3 and bool((np.diff(list(map(int, cells))) > 0).all())
+
+
+def _check_no_track(table: Table, name: int | None, time: int | None) -> None:
     """A track has a beat. A survey notes each node when it gets there."""
-    if len(set(table.columns[time])) < 2 or table.keys[time] in ("date", "day"):
+    advice = "add a column node that says which node each row is"
+    if name is not None:
+        if table.keys[name] in keys.DEVICE or not counts_up(table.columns[name]):
+            return
+        if keys.PACKET.intersection(table.keys[name].split("_")):
+            cause = f"{table.title(name)} numbers packets, so its rows could be one node's track"
+            raise InputError(f"{table.path}: {cause}; {advice}")
+        if time is not None and len(set(table.columns[time])) < len(table.lines):
+            return
+    if time is None or len(set(table.columns[time])) < 2 or table.keys[time] in ("date", "day"):
         return
     times = in_order(table.columns[time])
     steps = np.round(np.diff(times[abs(times) < 1e30]), 6)
     _, counts = np.unique(steps[steps != 0], return_counts=True)
+    lack = "no names" if name is None else f"{table.title(name)} may only number the rows"
     either = (
-        "has times but no names, so its rows could be one node's positions over time, or so many "
+        f"has times but {lack}, so its rows could be one node's positions over time, or so many "
         "nodes"
     )
-    advice = "add a column id that says which node each row is"
     if 2 * counts.max(initial=0) > counts.sum():
         raise InputError(f"{table.path}: {either}; {advice}")
     table.notices.append(f"{either}; took each as a node, as the times are uneven; else {advice}")
