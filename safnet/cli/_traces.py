@@ -20,7 +20,7 @@ HINT_FLAGS: Flags = {
         option(None, "The column of current or power: its name, or its number from 1."),
     ),
     "unit": (Text, option(None, "That column's unit: A, mA, uA, nA, W, mW, uW, nW.")),
-    "time_column": (Text, option(None, "The column of time.")),
+    "time_column": (Text, option(None, "The column of time, or a date's and a time's: DATE,TIME.")),
     "time_unit": (Text, option(None, "That column's unit: s, ms, us, ns, min, h, d.")),
     "time_format": (Text, option(None, 'How its dates are written, such as "%d/%m/%Y %H:%M:%S".')),
     "voltage_column": (Text, option(None, "The column of voltage.")),

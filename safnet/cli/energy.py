@@ -19,6 +19,10 @@ def energy(
     as_json: shared.Json = False,
     shunt: shared.Shunt = None,
     sample_rate: shared.SampleRate = None,
+    between: Annotated[
+        Text,
+        option("line|hold", "Join the samples by lines, or hold each value until the next."),
+    ] = None,
     radio: Annotated[
         Text, option(None, "The profile that makes joules of a log of radio-on time.")
     ] = None,
@@ -38,7 +42,13 @@ def energy(
     if plot:
         check_plot(plot)
         shared.check_output(plot, overwrite, file)
-    hints = Hints(**flags, shunt_ohm=shunt, sample_rate_hz=sample_rate, tick_rate_hz=tick_rate)
+    hints = Hints(
+        **flags,
+        shunt_ohm=shunt,
+        sample_rate_hz=sample_rate,
+        tick_rate_hz=tick_rate,
+        between=between,
+    )
     profile = load_profile(radio) if radio else None
     with open_measurement(file, hints) as content:
         if isinstance(content, OnTimeLog):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from safgate.errors import InputError
 from safgate.files.tables import Dialect
+from safgate.files.text import shown
 from safgate.power.clocks import Clock
 
 _NUMBER_FLAGS = {  # with the lowest and the highest value
@@ -32,17 +33,20 @@ class Hints:
     shunt_ohm: float | None = None
     sample_rate_hz: float | None = None
     tick_rate_hz: float | None = None
+    between: str | None = None
 
     def __post_init__(self) -> None:
         for key, (flag, low, high) in _NUMBER_FLAGS.items():
             value = getattr(self, key)
             if value is not None and not low <= value <= high:
                 raise InputError(f"{flag} must be from {low:g} to {high:g}, not {value:g}")
+        if self.between not in (None, "line", "hold"):
+            raise InputError(f"--between is line or hold, not {shown(self.between)}")
 
     def allow_only(self, path: str, what: str, *keys: str) -> None:
         """A flag that would change nothing is refused, lest the user believe in it."""
         for key, value in vars(self).items():
-            if value is not None and key not in ("voltage_v", *keys):
+            if value is not None and key not in ("voltage_v", "between", *keys):
                 flag = _NUMBER_FLAGS.get(key, ("--" + key.replace("_", "-"),))[0]
                 raise InputError(f"{path}: {flag} does not apply to {what}; leave it out")
 
@@ -72,6 +76,7 @@ class Layout:
     stream: int | None = None  # OML: what the second cell of a row of this trace holds
     notices: list[str] = field(default_factory=list)
     rate_hz: float = 1
+    is_held: bool = False  # the header shows that a row is written only at a change
     meter: Meter = Meter()
     mend: Callable[[str], str] | None = None  # makes a line of the tool's into a plain row
 

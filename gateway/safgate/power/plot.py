@@ -39,8 +39,9 @@ def plot_trace(trace: Trace, path: Path) -> None:
     for index, node in enumerate(trace.nodes):
         axes = figure.add_subplot(rows, columns, index + 1, sharex=next(iter(figure.axes), None))
         time_s, low, mean, high = envelope(trace, node, column).T
-        axes.fill_between(time_s - start_s, 1e3 * low, 1e3 * high, alpha=0.3, linewidth=0.6)
-        axes.plot(time_s - start_s, 1e3 * mean, linewidth=0.8)
+        step, style = ("post", "steps-post") if trace.is_held else (None, "default")
+        axes.fill_between(time_s - start_s, 1e3 * low, 1e3 * high, step=step, alpha=0.3, lw=0.6)
+        axes.plot(time_s - start_s, 1e3 * mean, drawstyle=style, linewidth=0.8)
         if node:
             axes.set_title(f"node {shown(node)[1:-1]}", loc="left", size=9, parse_math=False)
     figure.suptitle(shown(Path(trace.path).name, 80)[1:-1], parse_math=False)
@@ -69,6 +70,8 @@ def envelope(trace: Trace, node: str, column: int) -> Floats:
     filled = np.flatnonzero(count)
     time_s, mean = first_s + total_s[filled] / count[filled], total[filled] / count[filled]
     table = np.column_stack([time_s, low[filled], mean, high[filled]])
+    if trace.is_held:
+        return table
     steps = np.diff(filled)
     gaps = np.flatnonzero(steps > GAP_STEPS * np.median(steps)) if len(steps) else steps
     return np.insert(table, gaps + 1, np.nan, axis=0)

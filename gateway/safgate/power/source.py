@@ -89,3 +89,4 @@ class Recording:
     is_time_of_day: bool = False
     row_rule: str = ""  # how a good row is written, for when most are not
     takes_unit_flags: bool = False
+    is_held: bool = False

@@ -1,6 +1,7 @@
 """Charge and energy of a trace, by the trapezoid rule on each node's own timestamps.
 
-A gap is bridged by a straight line like any other step, and reported with what it added.
+A gap is bridged by a straight line like any other step, and reported with what it added. Values
+that hold until the next are summed as rectangles, and have no gaps.
 """
 
 import math
@@ -42,9 +43,10 @@ class Totals:
         return 2 * self.repeats > self.samples
 
 
-def areas(batch: Floats, column: int) -> Floats:
-    """The trapezoid between each sample and the next."""
-    return np.diff(batch[:, TIME]) * (batch[1:, column] + batch[:-1, column]) / 2
+def areas(batch: Floats, column: int, is_held: bool = False) -> Floats:
+    """The trapezoid, or the rectangle, between each sample and the next."""
+    heights = batch[:-1, column] if is_held else (batch[1:, column] + batch[:-1, column]) / 2
+    return np.diff(batch[:, TIME]) * heights
 
 
 def node_totals(trace: Trace, node: str) -> Totals:
@@ -77,7 +79,7 @@ def _add_up(trace: Trace, node: str, batches: Iterable[Floats]) -> Totals:
     totals = Totals(node, duration_s=float(last_s - first_s))
     for batch in joined(batches):
         steps_s = np.diff(batch[:, TIME])
-        charge_c, energy_j = areas(batch, CURRENT), areas(batch, POWER)
+        charge_c, energy_j = (areas(batch, each, trace.is_held) for each in (CURRENT, POWER))
         if not totals.step_s and steps_s.any():
             totals.step_s = float(np.quantile(steps_s[steps_s > 0], 0.5, method="lower"))
         totals.samples += len(steps_s)
@@ -85,7 +87,7 @@ def _add_up(trace: Trace, node: str, batches: Iterable[Floats]) -> Totals:
         # The product keeps an unknown quantity unknown where there is a single sample.
         totals.charge_c += float(charge_c.sum() + 0 * batch[0, CURRENT])
         totals.energy_j += float(energy_j.sum() + 0 * batch[0, POWER])
-        is_gap = steps_s > GAP_STEPS * totals.step_s
+        is_gap = (steps_s > GAP_STEPS * totals.step_s) & (not trace.is_held)
         totals.gaps += int(is_gap.sum())
         totals.gap_s += float(steps_s[is_gap].sum())
         totals.gap_charge_c += float(charge_c[is_gap].sum())
@@ -146,7 +148,8 @@ def _notices(totals: Totals, node_count: int) -> list[str]:
         notices.append(
             f"{totals.gaps:,} gap(s) of {totals.gap_s:.4g} s in all, the longest "
             f"{totals.longest_gap_s:.4g} s from {totals.longest_gap_at_s:.6g} s on; "
-            f"straight lines across them add {added}"
+            f"straight lines across them add {added}; if a value holds until the next row, "
+            "give --between hold"
         )
     if totals.gap_s > _BURSTS_GAP_SHARE * totals.duration_s and totals.gaps > 1:
         notices.append(

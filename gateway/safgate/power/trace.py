@@ -27,6 +27,7 @@ class Trace:
     samples: SampleStore
     findings: Findings
     notices: list[str]
+    is_held: bool = False  # a value lasts until the next sample
 
     @property
     def nodes(self) -> list[str]:
@@ -39,10 +40,13 @@ def open_measurement(path: str | Path, hints: Hints) -> Iterator[Trace | OnTimeL
         source = Source(str(path), stream)
         content = read_any(source, hints)
         if isinstance(content, OnTimeLog):
+            if hints.between:
+                raise InputError(f"{path}: --between does not apply to a log of {content.kind}")
             yield content
         else:
             notices = Intake(source, content, samples, hints.voltage_v).take_all()
-            yield Trace(source.path, content.kind, samples, source.findings, notices)
+            is_held = content.is_held or hints.between == "hold"
+            yield Trace(source.path, content.kind, samples, source.findings, notices, is_held)
 
 
 @contextmanager
@@ -52,4 +56,6 @@ def open_trace(path: str | Path, hints: Hints) -> Iterator[Trace]:
             raise InputError(
                 f"{path}: a log of {content.kind} holds radio-on time, and no currents"
             )
+        if content.is_held:
+            raise InputError(f"{path}: this is a log of changes, and a fit needs even samples")
         yield content

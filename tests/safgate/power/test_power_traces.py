@@ -194,7 +194,7 @@ def test_faults_are_counted_and_known_by_their_line(read_as):
         "1 row (line 1006) left out, as a comment, though it holds numbers",
         "1 row (line 3010) kept with a negative value: the meter's offset, or reversed leads?",
         "1 gap(s) of 10 s in all, the longest 10 s from 2999 s on; straight lines across them "
-        "add 0.02 C",
+        "add 0.02 C; if a value holds until the next row, give --between hold",
     ]
 
 

@@ -14,8 +14,19 @@ from safgate.power.columns.times import find_time
 from safgate.power.columns.units import UNIT_FLAGS, quantity_of, unit_key
 from safgate.power.layout import Column, Hints, Layout, Meter
 
-_NODE_KEYS = ("node_id", "nodeid", "node", "node_name", "mote", "mote_id", "device", "device_id")
+_NODE_KEYS = (
+    "node_id",
+    "nodeid",
+    "node",
+    "node_name",
+    "mote",
+    "mote_id",
+    "device",
+    "device_id",
+    "entity_id",
+)
 _SUPPLY = re.compile("bus|supply|vdd|vcc|bat|load")
+_ON_CHANGE = re.compile("last_(changed|updated)|changed_at")
 _IF_SHUNT = "if it is volts across a shunt, give --shunt OHMS"
 
 
@@ -34,6 +45,12 @@ def table_layout(header: Header, hints: Hints, kind: str, meter: Meter | None = 
         raise InputError(f"{header.path}: one column cannot hold two things")
     layout = Layout(kind, header.dialect, len(header.titles), time, values, node_at)
     layout.notices, layout.rate_hz = header.notices, rate_hz
+    if time and hints.between is None and _ON_CHANGE.search(header.keys[time[0].at]):
+        layout.is_held = True
+        header.notices.append(
+            f"{header.label(time[0].at)} stamps changes, so each value holds until the next row; "
+            "--between line joins them by straight lines"
+        )
     if meter and "current" in values and not hints.shunt_ohm:
         own_unit = header.names[values["current"].at].unit
         if not hints.unit or unit_key(hints.unit) == own_unit:  # else it is not as the meter wrote

@@ -37,9 +37,10 @@ def recording_of(source: Source, layout: Layout) -> Recording:
         _batches(source, layout),
         layout.notices,
         layout.meter,
-        is_time_of_day=[column.clock for column in layout.time] == [time_of_day],
+        is_time_of_day=[each.clock for each in layout.time if each.clock] == [time_of_day],
         row_rule=rule,
         takes_unit_flags=layout.stream is None,
+        is_held=layout.is_held,
     )
 
 

@@ -2,11 +2,12 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from safgate.errors import InputError
-from safgate.files.tables import could_be_thousands, decimal_mark, parse_number
+from safgate.files.tables import column_key, could_be_thousands, decimal_mark, parse_number
 from safgate.files.text import shown
 from safgate.graph import Floats
 from safgate.power.clocks import clock_for
@@ -24,7 +25,10 @@ _RATE_UNIT = re.compile(r"([kKM]?)(?i:hz|sps|sa?/s|samples/s)")
 
 def find_time(header: Header, hints: Hints) -> tuple[list[Column], float]:
     """The columns whose sum is the time; or none, and the sample rate."""
-    chosen = header.chosen(hints.time_column)
+    names = [hints.time_column] if hints.time_column is not None else []
+    if names and column_key(names[0]) not in header.keys:
+        names = names[0].split(",", 1)
+    chosen = [at for name in names if (at := header.chosen(name)) is not None]
     found = header.holding("time")
     if hints.sample_rate_hz:
         if hints.time_column or hints.time_unit or hints.time_format:
@@ -32,12 +36,15 @@ def find_time(header: Header, hints: Hints) -> tuple[list[Column], float]:
         if found:
             header.notices.append(f"--sample-rate is used in place of {header.label(found[0])}")
         return [], hints.sample_rate_hz
-    if chosen is not None:
-        return [_column(header, hints, chosen)], 1
-    if parts := _in_two_parts(header, hints):
-        return parts, 1
-    if found:
-        return [_column(header, hints, _only_time(header, hints, found))], 1
+    if len(chosen) == 2:
+        return _with_fraction(header, _date_and_time(header, hints, *chosen)), 1
+    if chosen or found:
+        parts = [] if chosen else _in_two_parts(header, hints, found)
+        if not parts:
+            parts = [
+                _column(header, hints, chosen[0] if chosen else _only_time(header, hints, found))
+            ]
+        return _with_fraction(header, parts), 1
     if not hints.time_unit and (rate_hz := _stated_rate(header.above)):
         header.notices.append(f"the time comes from the file's sample rate of {rate_hz:g} Hz")
         return [], rate_hz
@@ -60,15 +67,36 @@ def first_times_s(header: Header, column: Column) -> Floats:
     return np.where(abs(times) < 1e30, times, np.nan) * column.scale
 
 
-def _in_two_parts(header: Header, hints: Hints) -> list[Column]:
+def _in_two_parts(header: Header, hints: Hints, found: list[int]) -> list[Column]:
     keys = header.keys
     if {"timestamp_s", "timestamp_us"} <= set(keys):
         return [_column(header, hints, keys.index(f"timestamp_{unit}")) for unit in ("s", "us")]
-    if {"date", "time"} <= set(keys):
-        both = [_column(header, hints, keys.index(key)) for key in ("date", "time")]
-        if all(column.clock for column in both) and not hints.time_format:
-            return both
-    return []
+    dates = [at for at in found if _most_match(header, at, r"\w+[-/. ]\w+[-/., ]+\d+")]
+    times = [at for at in found if _most_match(header, at, r"\d\d?:\d\d.*")]
+    return _date_and_time(header, hints, *dates, *times) if len(dates) == len(times) == 1 else []
+
+
+def _most_match(header: Header, at: int, pattern: str) -> bool:
+    cells = header.cells(at)
+    return 2 * sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > len(cells)
+
+
+def _date_and_time(header: Header, hints: Hints, date: int, time: int) -> list[Column]:
+    """One --time-format tells of both, and each column takes its part of it."""
+    forms = re.split(r"[ T,]*(?=%[HI])", hints.time_format or "", maxsplit=1)
+    return [
+        _column(header, replace(hints, time_format=form or None), at)
+        for at, form in zip((date, time), [*forms, ""], strict=False)
+    ]
+
+
+def _with_fraction(header: Header, time: list[Column]) -> list[Column]:
+    """A clock of whole seconds may have the rest in a column of its own."""
+    found = [at for at, key in enumerate(header.keys) if re.match("fraction.*sec|sub_?sec", key)]
+    if not found or not time[-1].clock or (first_times_s(header, time[-1]) % 1 > 0).any():
+        return time
+    header.notices.append(f"{header.label(found[0])} is added to the time")
+    return [*time, header.scaled(found[0], "time")]
 
 
 def _only_time(header: Header, hints: Hints, found: list[int]) -> int:
