@@ -60,7 +60,7 @@ SYNC = 15
 SENT = 0  # data: the message
 RECEIVED = 1  # data: the message
 SENSED = 2  # data: the reading
-DELIVERED = 3  # data: (origin, the step at which it sensed the event)
+DELIVERED = 3  # data: (origin, the step at which it sensed the event), and perhaps the reading
 ANNOUNCED = 4  # data: the step of an event that the node made itself
 
 

@@ -55,11 +55,14 @@ class Node:
             return self._rssi_dbm
         raise AttributeError("node has no attribute %r" % name)
 
-    def deliver(self, origin: int, step: int) -> None:
-        """Say that the event which node `origin` sensed at `step` has arrived here."""
+    def deliver(self, origin: int, step: int, value: "int | None" = None) -> None:
+        """Say that node `origin`'s event of `step` has arrived here. `value` is its reading."""
+        event = (origin, step) if value is None else (origin, step, value)
         if not (isinstance(origin, int) and isinstance(step, int) and 0 <= step <= self._step):
             raise ValueError("deliver(%r, %r) needs a node id and a past step" % (origin, step))
-        self._note((self._step, self.id, DELIVERED, (origin, step)))
+        if not isinstance(event[-1], int):
+            raise ValueError("deliver needs a reading as its value, not %r" % (value,))
+        self._note((self._step, self.id, DELIVERED, event))
 
     def announce(self, step: int) -> None:
         """Say that this node made an event itself at `step`, for others to `deliver`."""

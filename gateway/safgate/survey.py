@@ -41,4 +41,5 @@ class Demand:
     value: int = 0  # their reading
     until: int = 0  # the last moment at which one comes
     events: Sequence[SensorEvent] | None = None  # in their place, those that the user lists
+    report_us: int | None = None  # the shortest time from one of a node's reports to its next
     has_faults: bool = False  # whether to leave room for repairs; not which, nor when

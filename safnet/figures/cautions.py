@@ -1,10 +1,10 @@
-"""What a verdict on energy leaves unsaid: late events, and a baseline that is missing or unlike."""
+"""What a verdict on energy leaves unsaid: lost and late events, and a missing or unlike rival."""
 
 from collections.abc import Iterator
 from math import sqrt
 
 from safgate.schedules import has_own_steps, title_of
-from safnet.figures.schema import Summary
+from safnet.figures.schema import ScheduleFigures, Summary
 from safnet.figures.standings import delay_mismatch
 from safnet.figures.wording import count, duration, percent
 
@@ -34,6 +34,28 @@ def cautions(summary: Summary) -> Iterator[str]:
             )
 
 
+def shortfalls(summary: Summary) -> list[str]:
+    """A sentence on lost deliveries and one on late events, where there are any."""
+    schedules, found = {title_of(name): it for name, it in summary.schedules().items()}, []
+    if lost := [f"{losses(it)} with {name}" for name, it in schedules.items() if it.has_lost]:
+        found.append(f"Lost: {', '.join(lost)}.")
+    if late := [
+        f"{count(it.late_events, 'event')} with {name} (up to {duration(it.worst_delay_s)})"
+        for name, it in schedules.items()
+        if it.late_events
+    ]:
+        deadline = duration(summary.deadline_s or 0)
+        found.append(f"Late for the deadline of {deadline}: {', '.join(late)}.")
+    return found
+
+
+def losses(figures: ScheduleFigures) -> str:
+    share = percent(1 - (figures.delivery_ratio or 0))
+    if figures.lost_deliveries is None:
+        return f"{share} of the deliveries"
+    return f"{count(figures.lost_deliveries, 'delivery', 'deliveries')} ({share})"
+
+
 def did_less(summary: Summary, name: str) -> bool:
     saf, theirs = summary.saf, summary.schedules()[name].receptions
     return bool(saf and has_own_steps(name) and saf.receptions > _UNLIKE * theirs)
@@ -47,13 +69,10 @@ def delays_differ(summary: Summary, name: str) -> bool:
 
 def _on_the_deadline(summary: Summary, deadline: str) -> Iterator[str]:
     schedules = {title_of(name): figures for name, figures in summary.schedules().items()}
-    if late := [(name, it) for name, it in schedules.items() if it.late_events]:
-        listed = (
-            f"{count(it.late_events or 0, 'event')} with {name} (up to "
-            f"{duration(it.delay_max_s or 0)})"
-            for name, it in late
-        )
-        yield f"Late for the deadline of {deadline}: {', '.join(listed)}."
-    if silent := [name for name, figures in schedules.items() if figures.delay_s is None]:
+    if silent := [
+        name
+        for name, figures in schedules.items()
+        if not (figures.worst_delay_s or figures.delay_s)
+    ]:
         where = "" if len(silent) == len(schedules) else f" with {' or '.join(silent)}"
         yield f"Nothing was delivered{where}, so the deadline of {deadline} cannot be judged."

@@ -48,5 +48,5 @@ class Findings:
         """Whether the protocol was meant to meet some, and met none."""
         rate = self.scenario.event_rate
         is_zero = (rate_per_s(rate) if isinstance(rate, str) else rate) == 0
-        sensed = (it.values for each in self.outcomes.values() for it in each.events.values())
+        sensed = (it.values for each in self.outcomes.values() for it in each.tallies.values())
         return self.first.job.senses and not is_zero and not any(sensed)

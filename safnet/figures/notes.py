@@ -1,5 +1,6 @@
 """What a user should know beside the figures."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from safgate.protocol_source.hooks import near_misses
@@ -77,7 +78,7 @@ def _on_the_pace(findings: Findings, name: str, outcome: Outcome) -> Iterator[st
 def _on_the_protocol(findings: Findings) -> Iterator[str]:
     run, deliveries = findings.first, findings.deliveries
     yield from near_misses(run.job.protocol_class)
-    events = [it for outcome in findings.outcomes.values() for it in outcome.events.values()]
+    events = [it for each in deliveries.of.values() for it in each]
     if findings.lacks_events:
         yield (
             "No event reached the protocol, so these figures are those of a field without any. "
@@ -87,9 +88,18 @@ def _on_the_protocol(findings: Findings) -> Iterator[str]:
         yield " ".join(["The delivery ratio is unknown.", *deliveries.why_unknown])
     elif deliveries.count and not any(event.arrivals for event in events):
         yield "No event was delivered. A protocol tells of each arrival with node.deliver."
+    for name, outcome in findings.outcomes.items():
+        tallies = outcome.tallies
+        due = Counter((it.origin, it.step) for it in deliveries.of[outcome] if it.is_own)
+        made = {key: tallies[key].announced for key in due if key in tallies}
+        if unmade := sum(due[key] - it for key, it in made.items() if 0 < it < due[key]):
+            yield (
+                f"Under {name}, {count(unmade, 'report')} fell due in the same period as a later "
+                "one, and count as lost. A period no longer than the interval makes them all."
+            )
     if under_way := deliveries.under_way:
         yield (
-            f"Left out: {count(under_way, 'event')} that nodes announced too near the end of the "
+            f"Left out: {count(under_way, 'event')} that nodes made too near the end of the "
             "run to arrive."
         )
     if unreachable := deliveries.unreachable_nodes:

@@ -22,7 +22,7 @@ _J_A_WH = 3600
 
 def explanation(summary: Summary, node_name: Callable[[int], str] = str) -> list[str]:
     """How often nodes wake, for how long, and where the first battery goes."""
-    if summary.has_run_flat:  # means over the run would count the time after a node's death
+    if summary.has_run_flat:  # the verdict tells of the batteries
         return []
     lines: list[str] = []
     name, lead = next(iter(summary.schedules().items()))
@@ -129,10 +129,25 @@ def _faults(summary: Summary) -> list[str]:
 
 def _fault(summary: Summary, fault: FaultFigures) -> str:
     what = _FAULT_WORDS.get(fault.kind, f"lost its link to node {fault.peer}")
-    when, recovered = f"at step {fault.step:,}", f"by step {fault.recovered_step:,}"
-    if summary.in_seconds and fault.time_s is not None and fault.recovered_s is not None:
+    when = f"at step {fault.step:,}"
+    if summary.in_seconds and fault.time_s is not None:
         when = f"after {duration(fault.time_s)}"
-        recovered = later(fault.recovered_s - fault.time_s)
-    missed = count(fault.missed_deliveries, "delivery", "deliveries")
-    then = f"; the field had recovered {recovered}, missing {missed}" if summary.saf else ""
-    return f"Node {fault.node} {what} {when}{then}."
+    told = [f"Node {fault.node} {what} {when}."]
+    costs = [f"cut off {count(fault.cut_off_nodes, 'node')}"] if fault.cut_off_nodes else []
+    if fault.lost_deliveries is not None:
+        costs.append(f"cost {count(fault.lost_deliveries, 'delivery', 'deliveries')}")
+    told += [f"That {' and '.join(costs)}."] * bool(costs)
+    if fault.delivers_again:
+        told.append(f"The field had recovered {recovery(summary, fault)}.")
+    elif fault.delivers_again is not None:
+        told.append("Deliveries did not resume in full.")
+    if summary.saf:
+        missed = count(fault.missed_deliveries, "delivery", "deliveries")
+        told.append(f"Until the new plan, sleep missed {missed}.")
+    return " ".join(told)
+
+
+def recovery(summary: Summary, fault: FaultFigures) -> str:
+    if summary.in_seconds:
+        return later((fault.delivers_again_s or 0) - (fault.time_s or 0))
+    return f"by step {fault.delivers_again_step:,}"

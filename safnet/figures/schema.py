@@ -12,6 +12,18 @@ class _Figures(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
+class EventFigures(_Figures):
+    """Of one kind of event. Each is as in `ScheduleFigures`."""
+
+    events: int
+    delivery_ratio: float | None
+    lost_deliveries: int | None
+    late_events: int | None
+    delay_s: float | None
+    delay_p95_s: float | None
+    delay_max_s: float | None
+
+
 class ScheduleFigures(_Figures):
     """Energy is in slots with the radio on. The first to die drains its battery fastest."""
 
@@ -47,14 +59,35 @@ class ScheduleFigures(_Figures):
     worst_energy_by_purpose: dict[str, int] | None = None  # of the worst node
     battery_shares: dict[str, float] | None = None  # of the first to die; None if measured
     event_share: float | None = None  # of `joules_max`: about how much of it traffic drives
+    # Those below are None before format 3.
+    events: int | None = None
+    lost_deliveries: int | None = None  # None where the ratio is
+    power_mean_mw: float | None = None
+    power_max_mw: float | None = None
+    # Where nodes make reports as well as take readings. The delays above are then the readings'.
+    readings: EventFigures | None = None
+    reports: EventFigures | None = None
+
+    @property
+    def has_lost(self) -> bool:
+        return self.delivery_ratio is not None and self.delivery_ratio < 1
+
+    @property
+    def falls_short(self) -> bool:
+        return self.has_lost or bool(self.late_events)
+
+    @property
+    def worst_delay_s(self) -> float:
+        """Of any kind of event."""
+        return max(it.delay_max_s or 0 for it in (self, self.reports) if it)
 
     @property
     def slots_a_second_max(self) -> float:
-        return self.energy_max / self.duration_s
+        return self.duty_cycle_max * self.slots / self.duration_s
 
     @property
     def slots_a_second_mean(self) -> float:
-        return self.energy_mean / self.duration_s
+        return self.duty_cycle_mean * self.slots / self.duration_s
 
 
 class PsychicFigures(_Figures):
@@ -96,17 +129,24 @@ class FaultFigures(_Figures):
     node: int
     peer: int | None
     step: int
-    recovered_step: int
-    missed_deliveries: int  # from `step` until then
+    recovered_step: int  # from which the schedule allows for it
+    missed_deliveries: int  # by sleep, from `step` until then
     # Those below are None in a summary of format 1. Steps are those of the fault's schedule.
     time_s: float | None = None
     recovered_s: float | None = None
     back_step: int | None = None  # None if the node or the link did not come back in the run
     back_s: float | None = None
+    # Those below are None before format 3.
+    lost_deliveries: int | None = None  # None too where the run's are unknown
+    cut_off_nodes: int | None = None
+    delivers_again: bool | None = None  # None too if no later event tells
+    delivers_again_step: int | None = None
+    delivers_again_s: float | None = None
 
 
 class Summary(_Figures):
     format: int = 3
+    version: str | None = None  # of the safnet that ran it; None before format 3
     name: str
     nodes: int
     edges: int

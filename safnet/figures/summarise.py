@@ -1,11 +1,12 @@
 """All figures of a run, put together as summary.json."""
 
-from safemu.world.events import sampling_step
-from safemu.world.faults import Fault
+from importlib.metadata import version
+
 from safgate.graph import Ints
 from safgate.planning.access import mac_name
-from safgate.schedules import lead, reference
+from safgate.schedules import reference
 from safnet.figures import schema
+from safnet.figures.fault_costs import fault_figures
 from safnet.figures.findings import Findings
 from safnet.figures.notes import notes_on
 from safnet.figures.totals import schedule_figures
@@ -20,6 +21,7 @@ def summarise(findings: Findings) -> schema.Summary:
     equal = saf.fingerprint == twin.fingerprint if saf and twin else None
     missed_share = missed / (missed + saf.receptions) if saf and missed else 0
     return schema.Summary(
+        version=version("safnet"),
         name=findings.scenario.name or "",
         nodes=field.graph.size,
         edges=len(field.graph.edges),
@@ -49,9 +51,9 @@ def summarise(findings: Findings) -> schema.Summary:
         ),
         boards=findings.boards,
         faults=[
-            _fault(name, outcome, fault)
+            fault
             for name, outcome in findings.outcomes.items()
-            for fault in outcome.struck
+            for fault in fault_figures(name, outcome, findings.deliveries.of[outcome])
         ],
         notes=notes_on(findings, missed_share, is_unexplained=equal is False and not missed),
     )
@@ -92,26 +94,4 @@ def _plan(outcome: Outcome) -> schema.PlanFigures | None:
         build_slots=schedule.build_slots,
         sleepless_nodes=list(outline.sleepless),
         predicted_energy_max=outline.predicted_energy,
-    )
-
-
-def _fault(schedule: str, outcome: Outcome, fault: Fault) -> schema.FaultFigures:
-    ids, settings = outcome.run.world.field.ids, outcome.run.settings
-    assert fault.at is not None
-    end = min(sampling_step(fault.at, settings.period_steps), settings.steps)
-    recovered = end if schedule == lead() else fault.at
-    back = sampling_step(fault.until or fault.at, settings.period_steps)
-    is_back = (fault.until is not None or fault.kind == "reboot") and back < settings.steps
-    return schema.FaultFigures(
-        schedule=schedule,
-        kind=fault.kind,
-        node=ids[fault.node],
-        peer=None if fault.peer is None else ids[fault.peer],
-        step=fault.at,
-        recovered_step=recovered,
-        missed_deliveries=sum(count for step, count in outcome.missed if fault.at <= step < end),
-        time_s=outcome.start_us(fault.at) / 1e6,
-        recovered_s=outcome.start_us(recovered) / 1e6,
-        back_step=back if is_back else None,
-        back_s=outcome.start_us(back) / 1e6 if is_back else None,
     )

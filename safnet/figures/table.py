@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from safgate.files.text import printable
@@ -12,7 +13,7 @@ from safnet.figures.verdict import verdict
 from safnet.figures.wording import count, current, duration, life, medium, number, percent
 
 _MISSING = "-"
-_RATIO, _LATE = "delivery ratio", "late events"
+_RATIO, _LOST, _LATE = "delivery ratio", "lost deliveries", "late events"
 
 _Rows = dict[str, tuple[str, Callable[[Any], str]]]  # by label: a figure, and how it is shown
 _IN_SECONDS: _Rows = {
@@ -70,7 +71,7 @@ def comparison(summary: Summary) -> list[list[str]]:
     """A header, then a row for each figure. In seconds, one that no schedule has is left out."""
     schedules, psychic = summary.schedules(), _psychic(summary)
     table = [["", *(title(summary, name) for name in schedules), *["psychic"] * bool(psychic)]]
-    for label, (key, show) in (_IN_SECONDS if summary.in_seconds else _IN_STEPS).items():
+    for label, (key, show) in _rows(summary).items():
         missing = "unknown" if _is_wanted(summary, label) else _MISSING
         values = [_value(figures, key) for figures in schedules.values()]
         cells = [missing if value is None else show(value) for value in values]
@@ -107,13 +108,38 @@ def as_text(summary: Summary, width: int = 100) -> str:
     return "\n".join(lines)
 
 
+def _rows(summary: Summary) -> _Rows:
+    """Losses and late events come first if there are any. Each kind of event has its delays."""
+    usual, schedules = (
+        _IN_SECONDS if summary.in_seconds else _IN_STEPS,
+        summary.schedules().values(),
+    )
+    rows: _Rows = {}
+    if any(it.has_lost for it in schedules):
+        rows[_RATIO] = usual[_RATIO]
+    if any(it.lost_deliveries for it in schedules):
+        rows[_LOST] = "lost_deliveries", number
+    if any(it.late_events for it in schedules):
+        rows[_LATE] = _IN_SECONDS[_LATE]
+    if not any(it.readings and it.readings.events for it in schedules):
+        return rows | usual
+    for label, (key, show) in usual.items():
+        rows[label.replace("delay,", "alarms' delay,")] = key, show
+    for label, (key, show) in usual.items():
+        if key.startswith("delay_") or key == "delivery_ratio":
+            rows[f"reports' {label}"] = f"reports.{key}", show
+    return rows
+
+
 def _is_wanted(summary: Summary, label: str) -> bool:
     return bool({_RATIO: summary.events, _LATE: summary.deadline_s}.get(label))
 
 
 def _value(figures: ScheduleFigures, key: str) -> Any:
     """Where nothing arrived, that nothing was late says nothing."""
-    return None if key == "late_events" and figures.delay_s is None else getattr(figures, key)
+    if key == "late_events" and not figures.worst_delay_s:
+        return None
+    return reduce(lambda it, name: it and getattr(it, name), key.split("."), figures)
 
 
 def _psychic(summary: Summary) -> dict[str, float]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from safgate.graph import Floats
-from safnet.figures.deliveries import Delivery, delivery_ratio
+from safnet.figures.deliveries import delay_figures, event_figures
 from safnet.figures.findings import Findings
 from safnet.figures.spending import battery_shares, event_share
 from safnet.figures.wording import DAY_S
@@ -21,20 +21,18 @@ def schedule_figures(findings: Findings, name: str) -> dict[str, Any]:
         outcome.run.layout.slot_us,
         outcome.run.schedule.beacons,
     )
-    rows = findings.deliveries.of(outcome)
     return {
         **_energy_figures(outcome),
-        **_delay_figures(rows, findings.deadline_us),
+        **_event_figures(findings, outcome),
         "slots": timeline.slots,
         "steps": timeline.steps,
         "slot_us": slot_us,
         "dilation": timeline.slots / timeline.steps,
         "duration_s": outcome.duration_s,
-        "period_s": outcome.period_slots * slot_us / 1e6,
+        "period_s": timeline.mean_period_slots * slot_us / 1e6,
         "period_steps": timeline.period_steps,
-        "slots_per_step": outcome.period_slots / timeline.period_steps,
+        "slots_per_step": timeline.mean_period_slots / timeline.period_steps,
         "beacon_every_s": beacons and beacons.every_slots * slot_us / 1e6,
-        "delivery_ratio": delivery_ratio(rows),
         "receptions": outcome.receptions,
         "backoff_failures": outcome.backoff_failures,
         "testbed": outcome.figures or None,
@@ -42,9 +40,11 @@ def schedule_figures(findings: Findings, name: str) -> dict[str, Any]:
 
 
 def battery_life_s(outcome: Outcome) -> Floats:
-    """By node. Infinite on mains; for a node that ran flat, the moment when it did."""
-    profile = outcome.run.hardware.profile
-    life_s = profile.battery_life_s(outcome.joules, outcome.duration_s, _batteries_j(outcome))
+    """By node, at what it drew while alive. Infinite on mains, and if it never lived. For a node
+    that ran flat, the moment when it did."""
+    profile, joules = outcome.run.hardware.profile, outcome.per_whole_run(outcome.joules)
+    life_s = profile.battery_life_s(joules, outcome.duration_s, _batteries_j(outcome))
+    life_s[outcome.alive_share <= 0] = np.inf
     for fault in outcome.struck:
         if fault.kind == "battery":
             life_s[fault.node] = outcome.start_us(fault.at or 0) / 1e6
@@ -67,11 +67,15 @@ def _batteries_j(outcome: Outcome) -> Floats:
 
 
 def _energy_figures(outcome: Outcome) -> dict[str, Any]:
-    """Nodes on mains count in no figure of the worst node, and in every mean."""
+    """Nodes on mains count in no figure of the worst node, and in every mean. A rate is over the
+    time for which a node was alive."""
     hardware, ids = outcome.run.hardware, outcome.run.world.field.ids
     energy, joules = outcome.energy, outcome.joules
     on_battery = np.setdiff1d(np.arange(len(energy)), hardware.mains)
     worst, most_joules = on_battery[energy[on_battery].argmax()], joules[on_battery].max()
+    duty = outcome.per_whole_run(energy) / outcome.timeline.slots
+    watts, lived = outcome.per_whole_run(joules) / outcome.duration_s, outcome.alive_share > 0
+    most_watts, living = watts[on_battery].max(), max(int(lived.sum()), 1)
     life_s, by_purpose = battery_life_s(outcome), sorted(outcome.by_purpose.items())
     first = on_battery[life_s[on_battery].argmin()]
     return {
@@ -82,25 +86,36 @@ def _energy_figures(outcome: Outcome) -> dict[str, Any]:
         "worst_energy_by_purpose": {
             purpose_name(key): int(used[worst]) for key, used in by_purpose
         },
-        "duty_cycle_mean": energy.mean() / outcome.timeline.slots,
-        "duty_cycle_max": energy[worst] / outcome.timeline.slots,
+        "duty_cycle_mean": duty.sum() / living,
+        "duty_cycle_max": duty[on_battery].max(),
         "joules_mean": joules.mean(),
         "joules_max": most_joules,
-        "current_ua_max": float(hardware.profile.mean_current_ua(most_joules, outcome.duration_s)),
+        "current_ua_max": float(hardware.profile.mean_current_ua(most_watts, 1)),
+        "power_mean_mw": 1e3 * watts.sum() / living,
+        "power_max_mw": 1e3 * most_watts,
         "first_to_die": ids[first],
         "battery_life_days": in_days(life_s[first], digits=7),
         "battery_shares": battery_shares(
-            outcome, first, _batteries_j(outcome)[first], outcome.duration_s
+            outcome,
+            first,
+            _batteries_j(outcome)[first],
+            outcome.duration_s * outcome.alive_share[first],
         ),
         "event_share": event_share(outcome, on_battery[joules[on_battery].argmax()]),
     }
 
 
-def _delay_figures(rows: list[Delivery], deadline_us: int | None) -> dict[str, Any]:
-    """An event that arrived nowhere is lost, not late."""
-    delays_s = np.array([row.delay_s for row in rows if row.delay_s is not None])
-    late = {"late_events": deadline_us and int((delays_s > deadline_us / 1e6).sum())}
-    if not len(delays_s):
-        return late | {"delay_s": None}
-    p95_s = np.quantile(delays_s, 0.95, method="inverted_cdf")
-    return late | {"delay_s": delays_s.mean(), "delay_p95_s": p95_s, "delay_max_s": delays_s.max()}
+def _event_figures(findings: Findings, outcome: Outcome) -> dict[str, Any]:
+    """A routine report and an alarm are not waited for alike, so their delays are not mixed."""
+    events, deadline_us, job = (
+        findings.deliveries.of[outcome],
+        findings.deadline_us,
+        outcome.run.job,
+    )
+    figures = event_figures(events, deadline_us)
+    readings, reports = ([it for it in events if it.is_own == own] for own in (False, True))
+    if reports and job.senses and (readings or job.makes_events):
+        figures["readings"] = event_figures(readings, deadline_us)
+        figures["reports"] = event_figures(reports, deadline_us)
+        figures |= delay_figures(readings or reports)
+    return figures

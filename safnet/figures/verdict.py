@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from safgate.schedules import title_of
-from safnet.figures.cautions import cautions, delays_differ, did_less
-from safnet.figures.schema import Summary
+from safnet.figures.cautions import cautions, delays_differ, did_less, shortfalls
+from safnet.figures.schema import ScheduleFigures, Summary
 from safnet.figures.standings import EVEN, Standing, standings
 from safnet.figures.wording import count, duration, life, number, percent, times
 
 _TOO_SHORT = "Too short to call"
-_FEWER_ARRIVALS = 0.01  # of the audience
+_DOES_NOT_PAY = "SAF does not pay here"
+FEWER_ARRIVALS = 0.01  # of the audience
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Verdict:
 
 
 def verdict(summary: Summary, node_name: Callable[[int], str] = str) -> Verdict:
+    """Lost and late events come first. Where the lead has some, no saving makes up for them."""
     against, details = standings(summary), list(cautions(summary))
     tone, label = _judge(summary, against)
     if summary.has_run_flat:  # a flat node spends nothing more, so joules would mislead
@@ -33,7 +35,23 @@ def verdict(summary: Summary, node_name: Callable[[int], str] = str) -> Verdict:
         doubt = _doubt(summary, against) if label == _TOO_SHORT else []
         details = [*doubt, *_mean_loss(summary), *details]
     air = "the ideal medium 'or'" if summary.medium == "or" else f"the medium {summary.medium}"
-    return Verdict(tone, label, f"On {air}, w{headline[1:]}", details)
+    headline = " ".join([*shortfalls(summary), f"On {air}, w{headline[1:]}"])
+    if tone == "bad" or summary.has_run_flat:
+        return Verdict(tone, label, headline, details)
+    (_, lead), *rivals = summary.schedules().items()
+    if lead.falls_short:
+        details = [f"{label}."] * label.startswith(_DOES_NOT_PAY) + details
+        tone, label = "bad" if lead.has_lost else "mixed", _shortfall([lead])
+    elif short := {title_of(name): it for name, it in rivals if it.falls_short}:
+        label = f"{_shortfall(list(short.values()))} with {' and '.join(short)}. {label}"
+    return Verdict(tone, label, headline, details)
+
+
+def _shortfall(schedules: list[ScheduleFigures]) -> str:
+    lost, late = any(it.has_lost for it in schedules), any(it.late_events for it in schedules)
+    if lost and late:
+        return "Deliveries were lost and events were late"
+    return "Deliveries were lost" if lost else "Events were late"
 
 
 def has_gaps(summary: Summary) -> bool:
@@ -64,15 +82,13 @@ def _judge(summary: Summary, against: dict[str, Standing]) -> tuple[str, str]:
         return "mixed", "Not like for like"
     if better := [name for name, result in results.items() if result == "loses"]:
         winner = min(better, key=lambda name: against[name].ratio)
-        return "mixed", f"SAF does not pay here: {winner} wins{_price(summary, winner)}"
+        return "mixed", f"{_DOES_NOT_PAY}: {winner} wins{_price(summary, winner)}"
     if even := [name for name, result in results.items() if result == "even"]:
-        return "mixed", f"SAF does not pay here: it ties with {' and '.join(even)}"
+        return "mixed", f"{_DOES_NOT_PAY}: it ties with {' and '.join(even)}"
     if "open" in results.values():
         return "mixed", _TOO_SHORT
     if summary.missed_deliveries:
         return "mixed", "SAF saves energy, but missed deliveries"
-    if summary.saf.late_events:
-        return "mixed", "SAF saves energy, but events were late"
     if summary.saf.testbed and summary.transcripts_equal is False:
         return "mixed", "SAF saves energy, but the traffic differed"
     if _mean_loss(summary):
@@ -125,7 +141,7 @@ def _price(summary: Summary, winner: str) -> str:
     if summary.saf and (theirs.late_events or 0) > (summary.saf.late_events or 0):
         return ", but is late"
     ours = summary.saf and summary.saf.delivery_ratio
-    return ", but delivers less" * ((ours or 0) > (theirs.delivery_ratio or 0) + _FEWER_ARRIVALS)
+    return ", but delivers less" * ((ours or 0) > (theirs.delivery_ratio or 0) + FEWER_ARRIVALS)
 
 
 def _doubt(summary: Summary, against: dict[str, Standing]) -> list[str]:

@@ -3,27 +3,30 @@
 import csv
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, astuple, fields
+from dataclasses import asdict
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 from safgate.files.tables import guard_cell
+from safgate.planning.trial import Passage
 from safgate.slots.timeline import Timeline
-from safnet.figures.deliveries import Delivery
 from safnet.figures.findings import Findings
 from safnet.figures.node_table import Table
 from safnet.figures.schema import Summary
 
 SUMMARY = "summary.json"
+_DELIVERY_COLUMNS = (
+    "origin", "step", "sampled_step", "audience", "arrivals", "last_step", "delay_slots", "time_s",
+    "delay_s", "kind",
+)  # fmt: skip
 
 
 def write_findings(folder: Path, findings: Findings, tables: dict[str, Table]) -> None:
     for schedule, outcome in findings.outcomes.items():
         _write_nodes(folder / schedule / "nodes.csv", tables[schedule])
-        header = [column.name for column in fields(Delivery)]
-        rows = map(astuple, findings.deliveries.of(outcome))
-        _write_csv(folder / schedule / "deliveries.csv", header, rows)
+        rows = (_delivery(it, outcome.run.layout.slot_us) for it in findings.deliveries.of[outcome])
+        _write_csv(folder / schedule / "deliveries.csv", _DELIVERY_COLUMNS, rows)
         timeline = timeline_document(outcome.timeline)
         write_text(folder / schedule / "timeline.json", json.dumps(timeline) + "\n")
 
@@ -36,6 +39,13 @@ def timeline_document(timeline: Timeline) -> dict[str, Any]:
 
 def write_summary(folder: Path, summary: Summary) -> None:
     write_text(folder / SUMMARY, summary.as_json())
+
+
+def _delivery(it: Passage, slot_us: int) -> tuple[object, ...]:
+    way = it.step + it.latency_steps - 1, -(-it.delay_us // slot_us), it.delay_us / 1e6
+    last_step, delay_slots, delay_s = way if it.arrivals else (None, None, None)
+    counts = it.origin, it.happened_step, it.step, it.audience, it.arrivals, last_step, delay_slots
+    return *counts, it.happened_us / 1e6, delay_s, "report" if it.is_own else "reading"
 
 
 def _write_nodes(path: Path, table: Table) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from safgate.schedules import lead, title_of
 from safnet.compat.summaries import back_step
+from safnet.figures.remarks import recovery
 from safnet.figures.schema import FaultFigures
 from safnet.figures.wording import duration, later, number
 from safnet.folder.reading import StoredRun
@@ -18,6 +19,7 @@ class Row:
     fault: FaultFigures
     what: str
     at: str
+    planned: str
     recovered: str
     back: str
 
@@ -30,7 +32,13 @@ class Faults:
         self.struck = sorted(run.summary.faults if run.summary else (), key=_moment)
         twins = self._twins()
         distinct = [it for it in self.struck if it not in twins]
-        gravest = sorted(distinct, key=lambda it: (not it.missed_deliveries, it.schedule != lead()))
+        gravest = sorted(
+            distinct,
+            key=lambda it: (
+                not (it.lost_deliveries or it.missed_deliveries),
+                it.schedule != lead(),
+            ),
+        )
         listed = sorted(gravest[:MAX_LISTED], key=_moment)
         self.rows = list(map(self._row, listed))
         self.unlisted = len(distinct) - len(listed)
@@ -41,14 +49,18 @@ class Faults:
 
     def _row(self, fault: FaultFigures) -> Row:
         summary, until = self._run.require_summary(), self.until(fault)
-        at, recovered, back = number(fault.step), number(fault.recovered_step), number(until or 0)
+        at, planned, back = number(fault.step), number(fault.recovered_step), number(until or 0)
         if summary.in_seconds and fault.time_s is not None and fault.recovered_s is not None:
             at = duration(fault.time_s)
-            recovered = later(fault.recovered_s - fault.time_s)
+            planned = later(fault.recovered_s - fault.time_s)
             back = later((fault.back_s or fault.time_s) - fault.time_s)
         if fault.recovered_step >= (summary.schedules()[fault.schedule].steps or summary.steps):
-            recovered = "the run ended first"
-        return Row(fault, self._what(fault), at, recovered, "never" if until is None else back)
+            planned = "the run ended first"
+        recovered = {None: "unknown", False: "no", True: ""}[fault.delivers_again]
+        recovered = recovered or recovery(summary, fault)
+        return Row(
+            fault, self._what(fault), at, planned, recovered, "never" if until is None else back
+        )
 
     def _twins(self) -> set[FaultFigures]:
         """Faults that repeat one of the first schedule. The scenario's own strike in one order."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from safgate.schedules import title_of
 from safnet.figures.schema import ScheduleFigures, Summary
-from safnet.figures.wording import current, duration, life, number
+from safnet.figures.wording import current, duration, life, number, percent
 from safnet.folder.reading import clipped
 from safnet.scenario.settings import Scenario
 from safnet.scenario.sweep import flattened
@@ -52,7 +52,7 @@ class Chart:
 
 
 def charts(summaries: Sequence[Summary]) -> list[Chart]:
-    """Three, with a bar for each schedule of each run."""
+    """With a bar for each schedule of each run. Losses and late events lead, if there are any."""
 
     def chart(title: str, hint: str, key: str, show: Callable[[float], str]) -> Chart:
         def bars(schedules: dict[str, ScheduleFigures]) -> Iterator[Bar]:
@@ -67,8 +67,14 @@ def charts(summaries: Sequence[Summary]) -> list[Chart]:
     everything = [figures for summary in summaries for figures in summary.schedules().values()]
     has_delays = any(figures.delay_s is not None for figures in everything)
     lives = chart("Battery life", "first to die", "battery_life_days", life)
+    first = []
+    if any(figures.has_lost for figures in everything):
+        first.append(chart("Delivered", "of what events were meant for", "delivery_ratio", percent))
+    if any(figures.late_events for figures in everything):
+        first.append(chart("Late events", "past the deadline", "late_events", number))
     if all(summary.in_seconds for summary in summaries):
         return [
+            *first,
             lives,
             chart("Mean current", "worst node", "current_ua_max", current),
             chart("Delay", "worst, event to last delivery", "delay_max_s", duration)
@@ -76,6 +82,7 @@ def charts(summaries: Sequence[Summary]) -> list[Chart]:
             else chart("Energy", "worst node, slots a second", "slots_a_second_max", number),
         ]
     return [
+        *first,
         chart("Joules", "worst node, whole run", "joules_max", lambda it: f"{number(it)} J"),
         lives,
         chart("Delay", "mean, event to last delivery", "delay_s", duration)

@@ -2,13 +2,36 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from safgate.schedules import title_of
 from safnet.figures import verdict as judging
+from safnet.figures.cautions import losses
 from safnet.figures.schema import ScheduleFigures, Summary
-from safnet.figures.verdict import Verdict, has_gaps
+from safnet.figures.standings import EVEN
+from safnet.figures.verdict import FEWER_ARRIVALS, Verdict, has_gaps
 from safnet.figures.wording import count, duration, life, medium, percent
 from safnet.folder.reading import StoredRun
+
+_MOST_LISTED = 6
+
+
+class _Entry(NamedTuple):
+    """One schedule of one run."""
+
+    name: str
+    figures: ScheduleFigures
+    summary: Summary
+
+    @property
+    def days(self) -> float:
+        return self.figures.battery_life_days or 0
+
+    @property
+    def in_time(self) -> float:
+        """About what share of the deliveries was made by the deadline."""
+        ratio, late = self.figures.delivery_ratio, self.figures.late_events or 0
+        return (1 if ratio is None else ratio) - late / max(self.summary.events, 1)
 
 
 def verdict(run: StoredRun) -> Verdict:
@@ -29,17 +52,36 @@ def node_name(run: StoredRun, node_id: int) -> str:
 
 
 def longest_lived(summaries: Sequence[Summary], labels: Sequence[str]) -> str:
-    """The headline of a comparison."""
-    lives = [
-        (figures, f"“{label}” with {title_of(name)}", summary)
+    """The headline of a comparison. A life counts only among those that deliver as well as any."""
+    every = [
+        _Entry(f"“{label}” with {title_of(name)}", figures, summary)
         for summary, label in zip(summaries, labels, strict=True)
         for name, figures in summary.schedules().items()
     ]
-    figures, which, best = max(lives, key=lambda each: each[0].battery_life_days or 0)
-    days, delay_s = figures.battery_life_days or 0, figures.delay_s
+    lost = [f"{losses(it.figures)} in {it.name}" for it in every if it.figures.has_lost]
+    late = [
+        f"{count(it.figures.late_events, 'event')} in {it.name}"
+        for it in every
+        if it.figures.late_events
+    ]
+    told = [f"{word}: {_listed(each)}." for word, each in (("Lost", lost), ("Late", late)) if each]
+    most = max(it.in_time for it in every)
+    rivals = [it for it in every if it.in_time >= most - FEWER_ARRIVALS]
+    best = max(rivals, key=lambda it: it.days)
+    among = "Of those that deliver the most in time, batteries" if rivals != every else "Batteries"
+    ties = [it for it in rivals if EVEN * it.days >= best.days]
+    if len(ties) > 1:
+        lives = _listed([f"{it.name} ({life(it.days)})" for it in ties])
+        return " ".join([*told, f"{among} last about as long in {lives}: it is a tie."])
+    delay_s, air = best.figures.delay_s, medium(best.summary.medium, best.summary.mac)
     delay = "" if delay_s is None else f", at a mean delay of {duration(delay_s)}"
-    air = medium(best.medium, best.mac)
-    return f"Batteries last longest in {which}: {life(days)}{delay}, on the medium {air}."
+    longest = f"{among} last longest in {best.name}: {life(best.days)}{delay}, on the medium {air}."
+    return " ".join([*told, longest])
+
+
+def _listed(parts: Sequence[str]) -> str:
+    more = len(parts) - _MOST_LISTED
+    return ", ".join(parts[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)
 
 
 def _delay(summary: Summary, lead: ScheduleFigures) -> list[str]:
@@ -67,11 +109,6 @@ def _misses(summary: Summary, lead: ScheduleFigures) -> list[str]:
         lines.append("On air, only a run of both schedules can tell whether anything was missed.")
     if summary.transcripts_equal is False:
         lines.append("The protocol's traffic was not the same in the two schedules.")
-    ours = lead.delivery_ratio
-    theirs = summary.always_on.delivery_ratio if summary.saf and summary.always_on else None
-    if ours is not None and (ours < 1 or theirs not in (None, 1)):
-        against = "" if theirs is None else f", against {percent(theirs)} always-on"
-        lines.append(f"Events reached {percent(ours)} of their audience{against}.")
     if summary.plan and not summary.plan.certified:
         lines.append("The plan is not certified safe.")
     if has_gaps(summary):

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from safgate.errors import RunError
+from safgate.files.text import shown
 from safgate.protocol_source import ProtocolSource, ask_class
 from safnode import Protocol
 from safnode.protocol import Node, overrides
@@ -14,6 +16,7 @@ class Job:
     source: ProtocolSource
     protocol_class: type[Protocol]  # for its class methods; each run loads its own
     settings: Settings  # a run adds its seed, its length and its schedule
+    counts_by_step: bool = False  # a node's readings of one step are one event, as before format 3
 
     @property
     def senses(self) -> bool:
@@ -26,9 +29,43 @@ class Job:
 
     @property
     def makes_events(self) -> bool:
-        return hasattr(self.protocol_class, "on_own_audience")
+        return self.has("on_own_audience") or self.has("on_due")
 
-    def ask(self, hook: str, settings: Settings, *arguments: Any) -> Any:
-        """Call a class method, with a node that has these settings."""
-        node = Node(settings.min_id, settings, lambda entry: None)
+    @property
+    def sink(self) -> Any:
+        """Its id, if the protocol has that parameter."""
+        has_one = "sink" in getattr(self.protocol_class, "on_params", ())
+        return self.settings.params.get("sink", self.settings.min_id if has_one else None)
+
+    def has(self, hook: str) -> bool:
+        return getattr(self.protocol_class, hook, None) is not None
+
+    def ask(self, hook: str, settings: Settings, *arguments: Any, at: int | None = None) -> Any:
+        """Call a class method, with a node that has these settings, and the id `at`."""
+        node = Node(settings.min_id if at is None else at, settings, lambda entry: None)
         return ask_class(getattr(self.protocol_class, hook), node, *arguments)
+
+    def audience(self, settings: Settings, value: int | None, nodes: int) -> int | None:
+        """Of a reading, or with None of an event that a node made itself. None if unknown."""
+        hook, reading = "on_audience", [value or 0]
+        if value is None and self.has("on_own_audience"):
+            hook, reading = "on_own_audience", []
+        if not self.has(hook):
+            return None
+        answer = self.ask(hook, settings, *reading, nodes)
+        if type(answer) is not int or answer < 0:
+            raise RunError(f"{hook} gave {answer!r}, not a number of nodes")
+        return answer
+
+    def reports(self, settings: Settings, ids: list[int]) -> dict[int, tuple[int, int]]:
+        """By node id: when its first report is due, and how often, in microseconds."""
+        asked = ids if self.has("on_due") else []
+        answers = {node: self.ask("on_due", settings, at=node) for node in asked}
+        for answer in answers.values():
+            match answer:
+                case None:
+                    continue
+                case (int(first_us), int(every_us)) if first_us >= 0 < every_us:
+                    continue
+            raise RunError(f"on_due gave {shown(answer)}, not None or (first_us, every_us)")
+        return {node: answer for node, answer in answers.items() if answer}

@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from safemu.world.faults import Fault
+from safgate.energy.profiles import Joules
 from safgate.energy.times import StateTimes, Usage
 from safgate.graph import Floats, Ints
-from safgate.planning.trial import Passage, Trial
-from safgate.slots.journal import Event
+from safgate.planning.trial import Trial
+from safgate.slots.journal import Tally
 from safgate.slots.timeline import Timeline
+from safnet.running.passages import Passages
 from safnet.running.run import EventKey, Run
 
 
@@ -24,7 +27,7 @@ class Outcome:
     usage: Usage
     times: StateTimes  # on a testbed, as the boards measured them
     by_purpose: dict[int, Ints]
-    events: dict[EventKey, Event]
+    tallies: dict[EventKey, Tally]
     receptions: int
     fingerprint: int
     results: list[Any]
@@ -42,8 +45,19 @@ class Outcome:
         return np.asarray(self.usage.tx_slots + self.usage.rx_slots)
 
     @property
+    def states(self) -> Joules:
+        """A dead node does not even sleep."""
+        times, dead_us = self.times, self.dead_us
+        asleep, cpu_asleep = (
+            np.maximum(it - dead_us, 0) for it in (times.asleep, times.cpu_asleep)
+        )
+        return self.run.hardware.profile.joules(
+            times._replace(asleep=asleep, cpu_asleep=cpu_asleep)
+        )
+
+    @property
     def joules(self) -> Floats:
-        return self.run.hardware.profile.joules(self.times).total
+        return self.states.total
 
     @property
     def slots_us(self) -> int:
@@ -57,38 +71,49 @@ class Outcome:
     def start_us(self, step: int) -> int:
         return self.timeline.start_of(step) * self.run.layout.slot_us
 
-    def passage(self, key: EventKey, has_mean_wait: bool = False) -> Passage:
-        """With `has_mean_wait`, a reading counts as having waited for half a period."""
-        run, timeline, event = self.run, self.timeline, self.events.get(key)
-        step = key[1]
-        is_timed = run.world.workload.in_seconds and key in run.happened
-        happened_us = run.happened[key] if is_timed else self.start_us(run.happened.get(key, step))
-        if event is None or not event.arrivals:
-            return Passage(*key, happened_us, 0)
-        end_us = timeline.end_of(event.last_arrival_step) * run.layout.slot_us
-        way_us = end_us - self.start_us(step)
-        wait_us = round(self.period_slots * run.layout.slot_us) * bool(event.values)
-        delay_us = way_us + wait_us // 2 if has_mean_wait else end_us - happened_us
-        latency_steps = event.last_arrival_step + 1 - step
-        return Passage(*key, happened_us, event.arrivals, latency_steps, delay_us, way_us + wait_us)
+    @cached_property
+    def passages(self) -> Passages:
+        return Passages(self.run, self.timeline, self.tallies)
+
+    def back_step(self, fault: Fault) -> int | None:
+        """When the node or the link came back, if it did in the run."""
+        step = fault.back_step(self.timeline.period_steps)
+        return step if step is not None and step < self.timeline.steps else None
+
+    @cached_property
+    def dead_us(self) -> Floats:
+        dead_us, dead_until = np.zeros((2, len(self.results)))
+        for fault in self.struck:  # in order of time, and they may overlap
+            if fault.peer is None:
+                back = self.back_step(fault)
+                start_us = max(self.start_us(fault.at or 0), dead_until[fault.node])
+                end_us = max(self.slots_us if back is None else self.start_us(back), start_us)
+                dead_us[fault.node] += end_us - start_us
+                dead_until[fault.node] = end_us
+        return np.asarray(dead_us)
 
     @property
-    def period_slots(self) -> float:
-        timeline = self.timeline
-        return timeline.period_slots or timeline.slots * timeline.period_steps / timeline.steps
+    def alive_share(self) -> Floats:
+        return 1 - self.dead_us / self.slots_us
+
+    def per_whole_run(self, amounts: Floats | Ints) -> Floats:
+        """What each node would have come to, had it never been dead. 0 if it never lived."""
+        return amounts / np.where(self.alive_share > 0, self.alive_share, np.inf)
 
     def trial(self, has_mean_wait: bool = False) -> Trial:
-        """As a planner would judge it."""
+        """As a planner would judge it. With `has_mean_wait`, each waits for half a period."""
         run, timeline, slot_us = self.run, self.timeline, self.run.layout.slot_us
         energy = self.energy
         energy[list(run.hardware.mains)] = 0
-        workload = run.world.workload
+        workload, events = run.world.workload, self.passages.events
+        if has_mean_wait:
+            events = [it._replace(delay_us=it.way_us + it.longest_wait_us // 2) for it in events]
         return Trial(
             run.settings,
             slot_us,
             workload.length if workload.in_seconds else self.slots_us,
             lambda step: timeline.start_of(step) * slot_us,
-            [self.passage(key, has_mean_wait) for key in self.events],
+            events,
             energy,
             self.receptions,
             run.world.is_lossless,

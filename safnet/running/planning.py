@@ -104,7 +104,8 @@ class Planning:
         demand, graph, field = it.demand, it.survey.graph, it.world.field
         progress = partial(self._progress, "planning")
         if self.foresees:
-            return Emulated(it.world, it.job, self.hardware, access, False, progress)
+            job = replace(it.job, counts_by_step=True)
+            return Emulated(it.world, job, self.hardware, access, False, progress)
         named = [it.job.settings.params.get(key) for key in ("sink", "root")]
         hubs = [0, *(field.index_of[node] for node in named if node in field.ids)]
 

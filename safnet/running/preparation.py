@@ -83,7 +83,7 @@ def prepare(scenario: Scenario, log: Log) -> Prepared:
     scenario, survey = scenario.model_copy(update=filled), air.surveyed(medium)
     access = cache(partial(access_for, survey, goals_of(scenario, field), settings.max_degree))
     if in_seconds:
-        demand, filled = demand_in_seconds(scenario, job, events, log)
+        demand, filled = demand_in_seconds(scenario, job, field.ids, events, log)
     else:
         demand, filled = demand_in_steps(
             scenario, job, events, lambda: access().mac.step_slots * profile.slot_us, log

@@ -34,7 +34,7 @@ class Recording(ExitStack):
         self.folder = folder
         self.progress = progress
         self.meter = Meter(run.world.field.graph.size, run.layout)
-        self.journal = Journal()
+        self.journal = Journal(keeps_values=not run.job.counts_by_step)
         self.journal.takes_fingerprint = takes_fingerprint
         self._steps = run.settings.steps
         self._files: list[BinaryIO] = []
@@ -63,7 +63,7 @@ class Recording(ExitStack):
             meter.usage(),
             meter.times(timeline.slots),
             meter.by_purpose,
-            journal.events,
+            journal.tallies,
             journal.receptions,
             journal.fingerprint,
             results,

@@ -70,15 +70,6 @@ class Run:
             readings.setdefault(node, []).append((sampled, value))
         return readings
 
-    @cached_property
-    def happened(self) -> dict[EventKey, int]:
-        """The world's first moment that brought a reading for that sampling step."""
-        pairs = zip(self.world.workload.events, self.workload.events, strict=True)
-        return {
-            (node, sampling_step(step, self.settings.period_steps)): moment
-            for (moment, node, _), (step, _, _) in sorted(pairs, reverse=True)
-        }
-
     def timeline(self) -> Timeline:
         """A new one, since repairs change it."""
         return Timeline(self.settings, self.schedule.levels, self.schedule.build_slots)
@@ -94,12 +85,9 @@ class Run:
             )
 
     def with_readings(self, readings: list[SensorEvent]) -> "Run":
-        """With those of real sensors, by step, in place of the world's events."""
-        workload, timeline = self.world.workload, self.timeline()
-        if workload.in_seconds:
-            slot_us = self.layout.slot_us
-            readings = sorted((timeline.start_of(it[0]) * slot_us, *it[1:]) for it in readings)
-        return replace(self, world=replace(self.world, workload=replace(workload, events=readings)))
+        """With those of real sensors in place of the world's events."""
+        workload = replace(self.world.workload, events=sorted(readings, key=lambda it: it[0]))
+        return replace(self, world=replace(self.world, workload=workload))
 
     def _length(self) -> tuple[int, int]:
         """In steps, and in slots if its periods have a length."""

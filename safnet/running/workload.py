@@ -1,12 +1,13 @@
 """How long a run lasts, and the sensor events that are expected in it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from math import ceil
 from typing import Any
 
 from safemu.event_files import Events
 from safemu.field import Field
-from safemu.world.events import sampling_step
+from safemu.world.events import MAX_REPORTS, sampling_step
 from safgate.errors import InputError, Log
 from safgate.files.text import shown
 from safgate.survey import Demand, SensorEvent
@@ -48,7 +49,7 @@ def given_events(scenario: Scenario, job: Job, field: Field, log: Log) -> Events
 
 
 def demand_in_seconds(
-    scenario: Scenario, job: Job, events: Sequence[SensorEvent], log: Log
+    scenario: Scenario, job: Job, ids: list[int], events: Sequence[SensorEvent], log: Log
 ) -> tuple[Demand, _Filled]:
     rate = scenario.event_rate
     rate = rate_per_s(rate) if isinstance(rate, str) else rate
@@ -75,18 +76,19 @@ def demand_in_seconds(
         wait_us = length_us // 2
         log(f"the deadline is over half of the run, so the paces keep to {length_us / 2e6:,g} s")
     filled: _Filled = {"duration": scenario.duration or duration_text(length_us)}
+    demand = Demand(True, length_us, report_us=_report_us(job, ids, length_us))
     if job.senses and scenario.events is None:
         if rate is None:
             every_us = min(UNIT_US["h"], max(length_us // _FEWEST_DEFAULT_EVENTS, 1))
             rate = rate_per_s(filled.setdefault("event_rate", f"1/{duration_text(every_us)}"))
-        until_us = max(length_us - tail_us, length_us // 2) - 1
-        return Demand(True, length_us, rate / 1e6, scenario.event_value, until_us), filled
+        until_us = max(length_us - tail_us, length_us // 2, 1) - 1
+        return replace(demand, rate=rate / 1e6, value=scenario.event_value, until=until_us), filled
     if late := sum(event[0] >= length_us for event in events):
         log(f"{late} of {len(events)} events come after the end of the run, and are left out")
     kept = [event for event in events if job.senses and event[0] < length_us]
     if last := sum(event[0] + wait_us > length_us for event in kept):
         log(f"{last} of {len(events)} events come so near the end that they may not arrive")
-    return Demand(True, length_us, events=kept), filled
+    return replace(demand, events=kept), filled
 
 
 def demand_in_steps(
@@ -118,6 +120,15 @@ def _own_events_us(job: Job) -> int | None:
     """How long a protocol needs that makes its own events, as `monitor` does."""
     steps = job.makes_events and job.ask("steps_needed", job.settings.but(step_us=1000))
     return _whole(steps * 1000, "h") if type(steps) is int and steps > 0 else None
+
+
+def _report_us(job: Job, ids: list[int], length_us: int) -> int | None:
+    intervals_us = [every_us for _, every_us in job.reports(job.settings, ids).values()]
+    if (due := sum(length_us // it for it in intervals_us)) > MAX_REPORTS:
+        raise InputError(
+            f"duration: {due:,} reports would be due, and the limit is {MAX_REPORTS:,}"
+        )
+    return min(intervals_us, default=None)
 
 
 def _whole(time_us: float, unit: str) -> int:

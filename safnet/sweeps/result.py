@@ -53,21 +53,28 @@ class SweepResult:
         table = [[*map(printable, self._varied), "schedule", *figures]]
         for group in groups:
             labels = [printable(as_written(label)) for label in group.labels.values()]
-            estimates = [_in_words(group.estimate(figure)) for figure in figures]
+            estimates = [_in_words(group.estimate(figure), figure) for figure in figures]
             table.append([*labels, title_of(group.schedule), *estimates])
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["   ".join(map(str.ljust, line, widths)).rstrip() for line in table]
         return "\n".join([printable(self._title), self._caption(), "", *lines])
 
     def _shown(self) -> tuple[list[Group], list[Panel]]:
-        """Panels with nothing in them are left out: not every protocol has a delay."""
+        """Losses and late events lead, asked for or not. Panels with nothing in them are left out:
+        not every protocol has a delay."""
         groups = groups_of(self.rows, self._varied)
 
         def has_dot(panel: Panel, group: Group) -> bool:
             has_x = panel.x is None or panel.x in group.labels or group.estimate(panel.x)
             return bool(has_x and group.estimate(panel.y))
 
-        return groups, [it for it in self._panels if any(has_dot(it, group) for group in groups)]
+        rows = [row for group in groups for row in group.rows]
+        first = ["delivery_ratio"] * any(row["delivery_ratio"] not in (None, 1) for row in rows)
+        first += ["late_events"] * any(row["late_events"] for row in rows)
+        panels = [*(Panel(y, next(iter(self._varied), None)) for y in first), *self._panels]
+        return groups, [
+            it for it in dict.fromkeys(panels) if any(has_dot(it, group) for group in groups)
+        ]
 
     def _caption(self) -> str:
         seeds = len({row["seed"] for row in self.rows})
@@ -82,8 +89,9 @@ class SweepResult:
         return "\n".join(lines)
 
 
-def _in_words(estimate: Estimate | None) -> str:
+def _in_words(estimate: Estimate | None, figure: str) -> str:
     if estimate is None:
         return "-"
     margin = "" if estimate.margin is None else f" ± {number(estimate.margin)}"
-    return number(estimate.mean) + margin
+    is_nearly_all = figure == "delivery_ratio" and 0.999 < estimate.mean < 1  # must not read as 1
+    return number(0.999 if is_nearly_all else estimate.mean) + margin

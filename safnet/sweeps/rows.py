@@ -47,6 +47,8 @@ _LATER_FIGURES = {
     "deadline_s": "deadline (s)",
     "period_s": "period (s)",
     "battery_j": "battery (J)",
+    "lost_deliveries": "lost deliveries",
+    "report_delay_s": "delay of reports, mean (s)",
 }
 FIGURES = _FIRST_FIGURES | _LATER_FIGURES
 # A column keeps its place from one release to the next.
@@ -88,13 +90,13 @@ def _schedules(summary: Summary) -> list[Row]:
     run, rows = dict(summary) | {"battery_j": summary.radio.battery_j}, []
     for name, figures in summary.schedules().items():
         rates = {
-            "power_mean_mw": 1e3 * figures.joules_mean / figures.duration_s,
-            "power_max_mw": 1e3 * figures.joules_max / figures.duration_s,
+            "events": summary.events,
+            "report_delay_s": figures.reports and figures.reports.delay_s,
             "slots_a_second_max": figures.slots_a_second_max,
             "slots_a_second_mean": figures.slots_a_second_mean,
         }
         row = run | dict(figures) | rates | {"schedule": name}
-        if figures.delay_s is None:  # a mean over seeds must not count this run as on time
+        if not figures.worst_delay_s:  # a mean over seeds must not count this run as on time
             row["late_events"] = None
         if name != lead() and summary.saf:  # it is sleep that misses deliveries
             row |= {"missed_deliveries": None, "missed_share": None}

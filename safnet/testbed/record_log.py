@@ -7,6 +7,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from safemu.event_files.writing import moment_text
 from safgate.slots.meter import SENDING
 from safgate.slots.timeline import Timeline
 from safgate.survey import SensorEvent
@@ -40,7 +41,9 @@ class RecordLog:
             folder, "lapses.csv", "node", "slot", "slots", "kind", "op", "purpose"
         )
         self._write_reading = self._open(
-            folder.parent if folder and is_live else None, "events.csv", "step", "id", "value"
+            folder.parent if folder and is_live else None,
+            "events.csv",
+            *("elapsed_s" if recording.run.world.workload.in_seconds else "step", "id", "value"),
         )
 
     def take(self, index: int, record: Record) -> None:
@@ -59,8 +62,7 @@ class RecordLog:
             case Note(step, kind, data):
                 self._recording.journal.note((step, node_id, kind, data))
                 if kind == SENSED:
-                    self.readings.append((step, node_id, data))
-                    self._write_reading(self.readings[-1])
+                    self._take_reading(step, node_id, data)
             case Upto():
                 self._sum_up(index, record)
             case Lost(cause):
@@ -81,6 +83,13 @@ class RecordLog:
         for file in self._files:
             file.flush()
         self._recording.progress(slot / self._timeline.slots)
+
+    def _take_reading(self, step: int, node_id: int, value: int) -> None:
+        run, moment = self._recording.run, step
+        if in_seconds := run.world.workload.in_seconds:
+            moment = self._timeline.start_of(step) * run.layout.slot_us
+        self.readings.append((moment, node_id, value))
+        self._write_reading((moment_text(moment, in_seconds), node_id, value))
 
     def _sum_up(self, index: int, upto: Upto) -> None:
         start = self._told[index]

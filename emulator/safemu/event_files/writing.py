@@ -13,5 +13,8 @@ def write_events(events: Events, path: Path) -> None:
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write(f"{header},id,value\n")
         for moment, node_id, value in events.rows:
-            when = f"{moment // 10**6}.{moment % 10**6:06}" if events.is_timed else moment
-            file.write(f"{when},{node_id},{value}\n")
+            file.write(f"{moment_text(moment, events.is_timed)},{node_id},{value}\n")
+
+
+def moment_text(moment: int, is_timed: bool) -> str:
+    return f"{moment // 10**6}.{moment % 10**6:06}" if is_timed else str(moment)

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from safgate.errors import InputError
 from safgate.survey import Demand, SensorEvent
 
-MAX_EVENTS = 10_000_000
+MAX_EVENTS = 1_000_000  # each takes about a kilobyte
+MAX_REPORTS = 10_000_000
 MAX_STEP = 2**40
 
 

@@ -30,6 +30,11 @@ class Fault:
     until: int | None = None
     joules: float | None = None
 
+    def back_step(self, period_steps: int) -> int | None:
+        if self.until is None and self.kind != "reboot":
+            return None
+        return sampling_step(self.until or self.at or 0, period_steps)
+
 
 class Target(Protocol):
     """A run in progress."""
@@ -103,8 +108,7 @@ class Injector:
             self._batteries.full_j[fault.node] = fault.joules
             return
         self._starts.setdefault(fault.at, []).append(fault)
-        if fault.until is not None or fault.kind == "reboot":
-            back = sampling_step(fault.until or fault.at, self._period)
+        if (back := fault.back_step(self._period)) is not None:
             self._ends.setdefault(back, []).append(fault)
 
     def _strike(self, fault: Fault, step: int) -> None:

@@ -90,7 +90,10 @@ class Lockstep:
         return str(checksum).encode()
 
     def _note(self, entry: "tuple[int, int, int, Any]") -> None:
-        self._journal.append((entry[0], entry[2], _plain(entry[3])))
+        step, _, kind, data = entry
+        if self._compat and isinstance(data, tuple):  # it knows a delivery by origin and step alone
+            data = data[:2]
+        self._journal.append((step, kind, _plain(data)))
 
     def _with_journal(self, value: "Any") -> bytes:
         journal, self._journal = self._journal, []

@@ -47,11 +47,15 @@ class Alarm(Protocol):
     def on_audience(cls, node: "Node", value: int, nodes: int) -> int:
         return nodes if value > node.params.get("threshold", 100) else 0
 
+    @classmethod
+    def on_merge(cls, node: "Node", value: int) -> int:
+        return max(-32768, min(value, 32767))
+
     def sense(self, step: int, value: int) -> None:
         origin = self.node.id
         if value > self.threshold:
             self.expire(step)
-            alarm = struct.pack(_ALARM, step & 0xFFFFFFFF, origin, max(-32768, min(value, 32767)))
+            alarm = struct.pack(_ALARM, step & 0xFFFFFFFF, origin, self.on_merge(self.node, value))
             self.learn(alarm, step, step)
 
     def next_send(self) -> "int | None":
@@ -84,7 +88,7 @@ class Alarm(Protocol):
     def learn(self, alarm: bytes, step: int, due: int) -> None:
         if alarm in self.live:
             return
-        low_bits, origin, _ = struct.unpack(_ALARM, alarm)
+        low_bits, origin, value = struct.unpack(_ALARM, alarm)
         sensed = step - (step - low_bits & 0xFFFFFFFF)
         expiry = sensed + self.lifetime_steps
         if expiry <= step:
@@ -94,7 +98,7 @@ class Alarm(Protocol):
         self.turns.append(alarm)
         self.toggle_digest(alarm)
         self.count += 1
-        self.node.deliver(origin, sensed)
+        self.node.deliver(origin, sensed, value)
         self.due = due
         self.sends_left = max(self.sends_left, 1 + self.repeats)
         self.patience = 4 * (self.repeats + 1) + 8 * len(self.live)

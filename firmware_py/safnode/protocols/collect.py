@@ -108,9 +108,9 @@ class Collect(Protocol):
             return
         self.taken = self.taken[1 - _REMEMBERED :] + [reading]
         if self.is_sink:
-            origin, low_bits, _ = struct.unpack(_READING, reading)
+            origin, low_bits, value = struct.unpack(_READING, reading)
             self.count += 1
-            self.node.deliver(origin, step - (step - low_bits & _STEP_MASK))
+            self.node.deliver(origin, step - (step - low_bits & _STEP_MASK), value)
         else:
             self.queue.append(reading)
             if self.tries >= _TRIES:

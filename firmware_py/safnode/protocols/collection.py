@@ -156,9 +156,10 @@ class Collection(Protocol):
         self.taken.pop(0)
         self.taken.append(key)
         if self.is_sink:
-            stamp, origin, _ = struct.unpack(_READING, reading)
+            stamp, origin, value = struct.unpack(_READING, reading)
             self.count += 1
-            self.node.deliver(origin, step - (step - stamp & _STEP_MASK))
+            sensed = step - (step - stamp & _STEP_MASK)
+            self.node.deliver(origin, sensed, None if reading[0] & _ROUTINE else value)
             return
         place = len(self.queue)
         while place and self.queue[place - 1][0] & _ROUTINE > reading[0] & _ROUTINE:

@@ -33,6 +33,12 @@ class Monitor(Collection):
     def on_own_audience(cls, node: "Node", nodes: int) -> int:
         return 1
 
+    @classmethod
+    def on_due(cls, node: "Node") -> "tuple[int, int]":
+        interval_us: int = node.params.get("interval_s", _INTERVAL_S) * 1_000_000
+        # Multiples of the golden ratio lie evenly on a circle, so reports seldom meet.
+        return (node.id * 0x9E3779B9 & 0xFFFFFFFF) * interval_us >> 32 or interval_us, interval_us
+
     def sense(self, step: int, value: int, is_routine: bool = False) -> None:
         self.latest = value
         if is_routine or value > self.node.params.get("threshold", _THRESHOLD):
@@ -51,9 +57,7 @@ class Monitor(Collection):
     def plan_report(self, step: int) -> None:
         """The next report waits for a sampling step, where the field is asked in any case."""
         node = self.node
-        interval_us = node.params.get("interval_s", _INTERVAL_S) * 1_000_000
-        # Multiples of the golden ratio lie evenly on a circle, so reports seldom meet.
-        phase_us = (node.id * 0x9E3779B9 & 0xFFFFFFFF) * interval_us >> 32
+        phase_us, interval_us = self.on_due(node)
         period_us = node.period_steps * node.step_us
         past_us = step // node.period_steps * period_us
         due_us = past_us + interval_us - (past_us - phase_us) % interval_us

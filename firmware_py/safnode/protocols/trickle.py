@@ -35,6 +35,10 @@ class Trickle(Protocol):
     def on_audience(cls, node: "Node", value: int, nodes: int) -> int:
         return nodes
 
+    @classmethod
+    def on_merge(cls, node: "Node", value: int) -> int:
+        return value
+
     def next_send(self) -> int:
         return self.t
 
@@ -47,7 +51,7 @@ class Trickle(Protocol):
     def sense(self, step: int, value: int) -> None:
         self.advance(step)
         self.datum = struct.pack(_DATUM, step + 1, self.node.id, value)
-        self.node.deliver(self.node.id, step)
+        self.node.deliver(self.node.id, step, value)
         if self.interval > self.imin:
             self.restart(step)
 
@@ -58,8 +62,8 @@ class Trickle(Protocol):
             return
         if message > self.datum:
             self.datum = message
-            version, origin, _ = struct.unpack(_DATUM, message)
-            self.node.deliver(origin, version - 1)
+            version, origin, value = struct.unpack(_DATUM, message)
+            self.node.deliver(origin, version - 1, value)
         if self.interval > self.imin:  # rule 6
             self.restart(step + 1)
 

@@ -49,7 +49,7 @@ class Records:
         if isinstance(data, bytes):
             data = hexlify(data)
         else:
-            data = b"%d %d" % data if isinstance(data, tuple) else b"%d" % data
+            data = (b" %d" * len(data) % data)[1:] if isinstance(data, tuple) else b"%d" % data
         self._add(self.slot, b"%s %d %d %s\n" % (NOTE, step, kind, data))
 
     def has_room(self) -> bool:

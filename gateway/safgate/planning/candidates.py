@@ -52,6 +52,8 @@ class Periods:
         if allowed_us := self.allowed_us or goals.allowed_us:
             periods, last_slots = self._way(latency_steps)
             slots = (allowed_us // slot_us - last_slots) // periods
+            if report_us := self.brief.demand.report_us:  # a node makes one report in a period
+                slots = min(slots, max(report_us // slot_us, self.shortest_slots))
         else:
             slots = round(goals.period.us / slot_us) if goals.period else self.shortest_slots
         return slots if slots >= self.shortest_slots else None

@@ -3,25 +3,35 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import median_low
+from statistics import fmean, median_low
 from typing import NamedTuple
 
 from safgate.graph import Ints
 from safnode.slot.config import Settings
 
 _MOST_STRAGGLERS = 0.05  # of the events; more of them are congestion, which a pace can cure
+_ENOUGH_ARRIVALS = 0.99
+_UNLUCKY_EVENTS = 2  # that lossy links may take from one pace and not from another
 
 
 class Passage(NamedTuple):
-    """Of one event. The last three run to its last arrival, and are 0 if it had none."""
+    """Of one event. The last four run to its last arrival, and are 0 if it had none."""
 
     origin: int
     step: int  # at which it was sampled, or made
+    happened_step: int
     happened_us: int
+    is_own: bool  # the node made it, and sensed nothing
+    audience: int | None  # None if unknown
     arrivals: int
-    latency_steps: int = 0  # from that step
+    latency_steps: int = 0  # from `step`
     delay_us: int = 0  # from when it happened
-    worst_delay_us: int = 0  # had it just missed a sampling step
+    way_us: int = 0  # from `step`
+    longest_wait_us: int = 0  # for `step`, had it just missed a sampling step
+
+    @property
+    def lost(self) -> int:
+        return (self.audience or self.arrivals) - self.arrivals
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +82,17 @@ class Trial:
             if min(it.step - before, after - it.step) > reach
         )
         return max([median_low([it.latency_steps for it in events] or [self.latency_steps]), *lone])
+
+    def delivers_as_well(self, other: "Trial", allowed_us: float) -> bool:
+        """By the events that have had their time. A pace must not win by losing some."""
+        ours, theirs = (
+            [it.arrivals for it in each.events if it.happened_us <= each.duration_us - allowed_us]
+            for each in (self, other)
+        )
+        if not (ours and theirs):
+            return True
+        luck = 0 if self.is_lossless else _UNLUCKY_EVENTS / len(ours)
+        return fmean(ours) >= (_ENOUGH_ARRIVALS - luck) * fmean(theirs)
 
     def is_cut_short(self, other: "Trial", allowed_us: float) -> bool:
         """Whether it ended on an event that had had its time, and got farther in `other`."""

@@ -16,7 +16,6 @@ _MOST_TRIES = 14
 _GROWTH = 1.5
 _CLOSE_ENOUGH = 1.04  # of the steps
 _WORTH_A_TRY = 0.99  # of the watts
-_ENOUGH_ARRIVALS = 0.99
 
 
 def dry_run(brief: Brief, schedule: Schedule, lead: Trial | None = None) -> Trial:
@@ -28,7 +27,7 @@ def dry_run(brief: Brief, schedule: Schedule, lead: Trial | None = None) -> Tria
 
 def is_in_time(trial: Trial, guide: Trial, allowed_us: int) -> bool:
     """Even if each reading had just missed a sampling step: its luck in that does not count."""
-    is_late = any(event.worst_delay_us > allowed_us for event in trial.pacemakers)
+    is_late = any(it.longest_wait_us + it.way_us > allowed_us for it in trial.pacemakers)
     return not is_late and not trial.is_cut_short(guide, allowed_us)
 
 
@@ -39,6 +38,7 @@ def cheapest_in_time(candidates: Candidates, guide: Trial) -> Schedule | None:
         return (only := candidates.cheapest(steps)) and only.schedule
     too_few, enough = guide.least_latency_steps - 1, None
     best: Candidate | None = None
+    losing: Candidate | None = None  # in time, but it delivers less: better than none
     tried: dict[Pace, Trial] = {}
     for tries in range(_MOST_TRIES):
         if (candidate := candidates.cheapest(steps)) is None:
@@ -47,11 +47,13 @@ def cheapest_in_time(candidates: Candidates, guide: Trial) -> Schedule | None:
             schedule = candidate.schedule
             trial = tried[schedule.pace] = tried.get(schedule.pace) or dry_run(brief, schedule)
             quicker = tried[best.schedule.pace] if best else trial
-            if is_in_time(trial, guide, allowed_us) and _delivers_as_well(trial, quicker):
+            is_timely = is_in_time(trial, guide, allowed_us)
+            is_timely &= len(trial.stragglers) <= len(quicker.stragglers)
+            if is_timely and all(trial.delivers_as_well(it, allowed_us) for it in (guide, quicker)):
                 best, enough = candidate, steps
                 brief.trials[schedule] = trial
             else:
-                too_few = steps
+                too_few, losing = steps, candidate if is_timely else losing
         if enough is None:
             least = ceil(steps * _CLOSE_ENOUGH) + (1 << tries) - 1
             steps = max(min(trial.latency_steps, ceil(steps * _GROWTH)), least)
@@ -62,12 +64,4 @@ def cheapest_in_time(candidates: Candidates, guide: Trial) -> Schedule | None:
         if best and slowest.watts > _WORTH_A_TRY * best.watts:
             break
         steps = (too_few + enough) // 2
-    return best and best.schedule
-
-
-def _delivers_as_well(one: Trial, other: Trial) -> bool:
-    """A pace must not win by losing events."""
-    ours, theirs = (
-        sum(event.arrivals for event in it.events) / max(len(it.events), 1) for it in (one, other)
-    )
-    return ours >= _ENOUGH_ARRIVALS * theirs and len(one.stragglers) <= len(other.stragglers)
+    return (found := best or losing) and found.schedule

@@ -63,6 +63,8 @@ def _as_slow_as(brief: Brief, lead: Trial) -> Schedule | None:
         ratio = fmean([it.delay_us for it in trial.arrived] or [2 * wanted_us]) / wanted_us
         if trial.is_cut_short(lead, 2 * wanted_us):  # its slowest events are not in the mean
             ratio = max(ratio, 2)
+        if is_timed and not trial.delivers_as_well(lead, 2 * wanted_us):
+            ratio = max(ratio, 2)
         if (error := abs(log(ratio))) < least_error:
             best, least_error = schedule, error
         if error <= _CLOSE_ENOUGH:

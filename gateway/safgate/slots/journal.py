@@ -27,31 +27,50 @@ class TranscriptRows:
     message: list[bytes]
 
 
+class Arrivals:
+    """The nodes that one message has reached."""
+
+    __slots__ = ("_nodes", "count", "last_step")
+
+    def __init__(self) -> None:
+        self.count = self.last_step = 0
+        self._nodes: dict[int, int] = {}  # a bit for each node, 512 to an int
+
+    def add(self, node_id: int, step: int) -> bool:
+        """Whether the node is new."""
+        word, bit = node_id >> 9, 1 << (node_id & 511)
+        if (bits := self._nodes.get(word, 0)) & bit:
+            return False
+        self._nodes[word], self.count, self.last_step = bits | bit, self.count + 1, step
+        return True
+
+
 @dataclass
-class Event:
-    """The readings of one node at one sampling step, and where they arrived."""
+class Tally:
+    """What one node sensed or announced at one step, and where that arrived."""
 
     values: list[int] = field(default_factory=list)
-    is_announced: bool = False  # the node made it itself
-    arrivals: int = 0
-    last_arrival_step: int = 0
-    _arrived: dict[int, int] = field(default_factory=dict)  # a bit for each node, 512 to an int
+    announced: int = 0
+    # By the value that `deliver` was told: the nodes that delivered it once, twice and so on.
+    arrivals: dict[int | None, list[Arrivals]] = field(default_factory=dict)
 
-    def arrive(self, node_id: int, step: int) -> None:
-        word, bit = node_id >> 9, 1 << (node_id & 511)
-        bits = self._arrived.get(word, 0)
-        if not bits & bit:
-            self._arrived[word] = bits | bit
-            self.arrivals += 1
-            self.last_arrival_step = step
+    def arrive(self, node_id: int, step: int, value: int | None) -> None:
+        times = self.arrivals.setdefault(value, [])
+        for each in times:
+            if each.add(node_id, step):
+                return
+        if len(times) <= len(self.values) + self.announced:  # one too many shows a repeat
+            times.append(Arrivals())
+            times[-1].add(node_id, step)
 
 
 class Journal:
-    def __init__(self) -> None:
+    def __init__(self, keeps_values: bool = True) -> None:
+        self._keeps_values = keeps_values  # of deliveries
         self.sinks: list[Callable[[TranscriptRows], None]] = []
         self._entries: list[Any] = []  # step, node id, kind, data, ...
         self.note = self._entries.extend
-        self.events: dict[tuple[int, int], Event] = {}  # by (origin, sampling step)
+        self.tallies: dict[tuple[int, int], Tally] = {}  # by (origin, sampling step)
         self.receptions = 0
         self.takes_fingerprint = True
         self.fingerprint = 0  # equal for equal transcripts, within one process
@@ -89,14 +108,17 @@ class Journal:
         self._unsettled = len(entries)
 
     def _tally(self, step: int, node_id: int, kind: int, value: Any) -> None:
-        key = tuple(value) if kind == DELIVERED else (node_id, value if kind == ANNOUNCED else step)
-        event = self.events.get(key) or self.events.setdefault(key, Event())
         if kind == DELIVERED:
-            event.arrive(node_id, step)
-        elif kind == ANNOUNCED:
-            event.is_announced = True
+            key = value[0], value[1]
         else:
-            event.values.append(value)
+            key = node_id, value if kind == ANNOUNCED else step
+        tally = self.tallies.get(key) or self.tallies.setdefault(key, Tally())
+        if kind == DELIVERED:
+            tally.arrive(node_id, step, value[2] if self._keeps_values and value[2:] else None)
+        elif kind == ANNOUNCED:
+            tally.announced += 1
+        else:
+            tally.values.append(value)
 
     def _pass_on(self, rows: TranscriptRows) -> None:
         if self.takes_fingerprint:

@@ -50,6 +50,10 @@ class Timeline:
     def slots(self) -> int:
         return self._settings.slots or self.start_of(self.steps)
 
+    @property
+    def mean_period_slots(self) -> float:
+        return self.period_slots or self.slots * self.period_steps / self.steps
+
     def start_of(self, step: int) -> int:
         """Where the Notify calls before `step` begin."""
         return self._slot_after(step, 0)

@@ -78,7 +78,7 @@ def parse(line: bytes) -> Record:
     if word == NOTE:
         step, kind = int(rest[0]), int(rest[1])
         if kind == DELIVERED:
-            return Note(step, kind, (int(rest[2]), int(rest[3])))
+            return Note(step, kind, tuple(map(int, rest[2:5])))
         return Note(step, kind, unhexlify(rest[2]) if kind in (SENT, RECEIVED) else int(rest[2]))
     numbers = [int(each) for each in rest]
     if word == UPTO:

@@ -1,6 +1,7 @@
 """What a user reads: the table, the plan in words, and a verdict that does not overreach."""
 
 import random
+import re
 
 import pytest
 
@@ -101,16 +102,17 @@ def test_seeds_that_disagree_name_no_winner():
     [
         (
             {"saf": {"late_events": 2, "delay_max_s": 7}},
-            "SAF saves energy, but events were late",
+            "Events were late",
             "Late for the deadline of 5 s: 2 events with SAF (up to 7 s).",
         ),
         (
             {"slow_clock": {"joules_max": 1, "late_events": 1, "delay_max_s": 6}},
-            "SAF does not pay here: slow-clock wins, but is late",
+            "Events were late with slow-clock. SAF does not pay here: slow-clock wins, but is late",
             "1 event with slow-clock",
         ),
         (
             {"slow_clock": {"joules_max": 1, "delivery_ratio": 0.8}},
+            "Deliveries were lost with slow-clock. "
             "SAF does not pay here: slow-clock wins, but delivers less",
             "80 %",
         ),
@@ -150,7 +152,10 @@ def test_a_run_that_met_none_of_its_events_is_too_short(rate, label):
 
 def test_a_fault_in_seconds_has_a_time():
     summary = safnet.run(DAY, faults=[{"kind": "die", "node": 8, "at": "12h"}]).summary
-    assert "Node 8 died after 12.0 hours; the field had recovered" in words(summary)
+    assert re.search(
+        r"Node 8 died after 12.0 hours. That cost \d+ deliveries. The field had recovered",
+        words(summary),
+    )
     assert [fault.time_s for fault in summary.faults] == pytest.approx([43_200] * 3, abs=5)
 
 
@@ -158,6 +163,6 @@ def test_after_a_battery_ran_flat_no_mean_over_the_run_is_explained():
     text = words(
         safnet.run(DAY, duration="1h", faults=[{"kind": "battery", "joules": 0.4}]).summary
     )
-    assert "Batteries ran flat. On the medium no-cd, with SAF node" in text
+    assert re.search(r"Batteries ran flat. Lost: .* On the medium no-cd, with SAF node", text)
     assert "wakes every" not in text
-    assert "had recovered at once" in text
+    assert "Deliveries did not resume" in text

@@ -1,5 +1,6 @@
 """Run folders read back: old ones, new ones and damaged ones."""
 
+import re
 import shutil
 
 import networkx
@@ -58,7 +59,8 @@ def test_a_deployment_that_an_earlier_release_began_is_collected(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "an earlier safnet began this deployment" in done.stderr
     for path in (stored / "saf").iterdir():
-        assert (folder / "saf" / path.name).read_bytes() == path.read_bytes(), path.name
+        written = (folder / "saf" / path.name).read_text()
+        assert re.sub(",(kind|reading)\n", "\n", written) == path.read_text(), path.name
 
 
 def test_a_testbeds_folder_of_format_1_still_opens(on_air):
@@ -122,6 +124,16 @@ def test_a_damaged_file_is_named(farm, file, old, new, message):
     path.write_bytes(path.read_bytes().replace(old.encode(), new.encode(), 1))
     with pytest.raises(safnet.InputError, match=f"{path.name}.*{message}"):
         run_page(StoredRun(farm))
+
+
+@pytest.mark.parametrize("name", ["radio.csv", "transcript.csv"])
+def test_a_log_that_was_cut_short_is_named(farm, name):
+    path = farm / "saf" / name
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:-3]))
+    flags = ["export", "--pcapng", farm / "out.pcapng"] if name == "transcript.csv" else ["report"]
+    done = support.safnet(*flags, farm)
+    assert done.returncode == 2
+    assert f"{name}: it was cut short" in done.stderr
 
 
 def test_what_is_not_a_finished_run_is_refused(farm, tmp_path):

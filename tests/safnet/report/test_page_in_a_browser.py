@@ -342,9 +342,10 @@ def test_faults_show_what_was_missed_meanwhile(visit, tmp_path):
     assert missed > 0
     assert f"Sleeping nodes missed {missed} deliver" in page.inner_text("#details")
     _, death, cut = table(page, "#faults").items()
-    assert death[1][0].startswith(f"{missed} deliver")
-    assert (death[0], death[1][1:4]) == ("Node 6 died", ["129", "256", "never"])
-    assert cut[1][:4] == ["nothing", "300", "384", "512"]
+    assert death[1][3].startswith(f"{missed} deliver")
+    assert death[1][:2] == [f"{result.summary.saf.lost_deliveries} deliveries", "0 nodes"]
+    assert (death[0], death[1][4:7]) == ("Node 6 died", ["129", "256", "never"])
+    assert cut[1][3:7] == ["nothing", "300", "384", "512"]
     page.click("[data-fault] >> nth=0")
     assert page.inner_text("#node h3") == "Node 6"
     assert page.inner_text("#moment").startswith("Step 129,")
@@ -362,7 +363,7 @@ def test_a_run_in_seconds_leads_with_battery_life_and_gives_faults_their_times(v
     assert "wakes every" in page.inner_text("#explanation")
     assert "step" not in page.inner_text("header") + page.inner_text("#faults")
     cells = page.locator("#faults tbody td").all_inner_texts()
-    assert (len(cells), cells[1][:4], cells[3][:2]) == (5, "20.0", "10")
+    assert (len(cells), cells[4][:4], cells[6][:2]) == (8, "20.0", "10")
     assert page.evaluate("document.documentElement.scrollWidth") == 400
     run = StoredRun(result.folder)
     assert len({fault.step for fault in summary.faults}) > 1

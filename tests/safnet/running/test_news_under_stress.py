@@ -149,7 +149,7 @@ def test_collect_wakes_the_way_to_the_sink_and_not_the_field(tmp_path):
         NEWS, topology="grid:14x14", protocol="collect", events=events, steps=5 * PERIOD
     )
     outcome = ran(setup, plan_for(setup), tmp_path)
-    assert [event.arrivals for event in outcome.events.values()] == [1]
+    assert [event.arrivals for event in outcome.passages.events] == [1]
     start = outcome.timeline.start_of(4 * PERIOD)
     woken = [
         node

@@ -1,0 +1,171 @@
+"""Each event of a run, and how far it got.
+
+An event is one reading, one report that was due, or one thing that a node announced. `deliver`
+names a node and a step, which several events may share, and perhaps a reading. Of the events that
+it could mean, a node's first call is for the first, its second for the second, and so on.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import cache, partial
+from typing import NamedTuple
+
+from safemu.world.events import sampling_step
+from safgate.planning.trial import Passage
+from safgate.slots.journal import Arrivals, Tally
+from safgate.slots.timeline import Timeline
+from safnet.running.run import EventKey, Run
+
+_NOWHERE = Arrivals()
+
+
+class _Event(NamedTuple):
+    moment: int | None  # the world's; None if it is the start of its step
+    value: int | None = None  # None unless it is a reading
+
+
+class Passages:
+    """`events` are in order of step, without those meant for nobody. `doubts` has each cause for
+    which their arrivals or audiences cannot be known, and these have no audience."""
+
+    def __init__(self, run: Run, timeline: Timeline, tallies: Mapping[EventKey, Tally]) -> None:
+        self.events: list[Passage] = []
+        self.doubts: dict[str, str] = {}
+        self._run, self._timeline = run, timeline
+        job, settings = run.job, run.settings
+        self._audience = cache(partial(job.audience, settings, nodes=len(run.world.field.ids)))
+        self._merged = cache(partial(job.ask, "on_merge", settings))
+        readings, due = self._readings(), self._due()
+        if job.counts_by_step:
+            for key, tally in tallies.items():
+                first = readings.get(key, [_Event(None)])[0]
+                arrivals = tally.arrivals.get(None, [_NOWHERE])[0]
+                self.events.append(self._passage(key, first, None, arrivals))
+            return
+        self._repeats = any(
+            len(it.arrivals.get(None, ())) > max(len(it.values) + it.announced, 1)
+            for it in tallies.values()
+        )
+        for key in sorted({*readings, *due, *tallies}, key=lambda key: key[::-1]):
+            tally = tallies.get(key) or Tally()
+            sensed = readings.get(key) or [_Event(None, value) for value in tally.values]
+            self.events += self._of_step(key, tally, sensed, due.get(key, []))
+
+    def _readings(self) -> dict[EventKey, list[_Event]]:
+        """Also those at a dead node."""
+        run, found = self._run, defaultdict(list)
+        pairs = zip(run.world.workload.events, run.workload.events, strict=True)
+        for (moment, node, value), (step, _, _) in sorted(pairs, key=lambda pair: pair[0][0]):
+            if (sampled := sampling_step(step, run.settings.period_steps)) < run.settings.steps:
+                found[node, sampled].append(_Event(moment, value))
+        return found
+
+    def _due(self) -> dict[EventKey, list[_Event]]:
+        """The latest first, as one report cannot stand for more. A node tells time by its steps."""
+        run, settings, found = self._run, self._run.settings, defaultdict(list)
+        workload, step_us = run.world.workload, settings.step_us
+        told_us = settings.period_steps * step_us
+        true_us = run.schedule.pace.period_slots * run.layout.slot_us
+        end_us = settings.steps * step_us
+        if workload.in_seconds:
+            end_us = workload.length * told_us // true_us
+        for node, (first_us, every_us) in run.job.reports(settings, run.world.field.ids).items():
+            for due_us in reversed(range(first_us, end_us, every_us)):
+                step = -(-due_us // step_us)
+                moment = due_us * true_us // told_us if workload.in_seconds else step
+                found[node, sampling_step(step, settings.period_steps)].append(_Event(moment))
+        return found
+
+    def _of_step(
+        self, key: EventKey, tally: Tally, sensed: list[_Event], due: list[_Event]
+    ) -> Iterator[Passage]:
+        own = due + [_Event(None)] * (tally.announced - len(due))
+        if not (own or sensed):
+            self.doubts.setdefault(
+                "announce",
+                f"Node {key[0]} neither sensed nor announced an event at step {key[1]:,}, yet one "
+                "was delivered, so lost events cannot be counted: call node.announce(step) for "
+                "each event that a node makes itself.",
+            )
+        if any(self._audience(it.value) is None for it in own + sensed or [_Event(None)]):
+            self.doubts["on_audience"] = (
+                "The protocol does not say how many nodes an event is meant for: "
+                "give it the class method on_audience."
+            )
+        if not (own or sensed):
+            for times in tally.arrivals.values():
+                yield self._passage(key, _Event(None), None, times[0])
+            return
+        events = [it for it in own + sensed if self._audience(it.value) != 0]
+        # Those that were due and never made have no message to arrive in.
+        messages = self._messages(events, never_made=range(tally.announced, len(own)))
+        arrived, is_sure = self._matched(key, tally, messages)
+        for at, event in enumerate(events):
+            audience, arrivals = self._audience(event.value), arrived.get(at, _NOWHERE)
+            if audience is not None and audience < arrivals.count:
+                self.doubts.setdefault(
+                    "too many",
+                    f"The protocol's on_audience gave {audience:,} for "
+                    f"node {key[0]}'s event of step {key[1]:,}, but {arrivals.count:,} "
+                    "delivered it: call node.deliver only where it is meant to go.",
+                )
+                audience = None
+            yield self._passage(key, event, audience if is_sure else None, arrivals)
+
+    def _messages(self, events: list[_Event], never_made: range) -> list[tuple[object, list[int]]]:
+        """The value of each, and its events."""
+        merges, found = self._run.job.has("on_merge"), dict[object, tuple[object, list[int]]]()
+        for at, (_, value) in enumerate(events):
+            if value is None and at in never_made:
+                continue
+            is_merged = merges and value is not None
+            told = self._merged(value) if is_merged else value
+            found.setdefault((told,) if is_merged else at, (told, []))[1].append(at)
+        return list(found.values())
+
+    def _matched(
+        self, key: EventKey, tally: Tally, messages: list[tuple[object, list[int]]]
+    ) -> tuple[dict[int, Arrivals], bool]:
+        """The arrivals of each event, and whether they could be told apart."""
+        values = {value for value, _ in messages} - {None}
+        named: dict[object, Iterator[Arrivals]] = {
+            value: iter(times) for value, times in tally.arrivals.items() if value in values
+        }
+        others = (
+            it for value in tally.arrivals if value not in named for it in tally.arrivals[value]
+        )
+        arrived, guessed = dict[int, Arrivals](), 0
+        for value, events in messages:
+            is_named = value is not None and bool(named)
+            arrivals = next(named.get(value, iter(())) if is_named else others, _NOWHERE)
+            guessed += not is_named and arrivals is not _NOWHERE
+            arrived |= dict.fromkeys(events, arrivals)
+        if guessed > 1 and self._repeats:
+            self.doubts.setdefault(
+                "repeats",
+                f"Node {key[0]} had several events at step {key[1]:,}, and the protocol delivers "
+                "some events twice: give node.deliver the reading too.",
+            )
+        return arrived, not (guessed > 1 and self._repeats)
+
+    def _passage(
+        self, key: EventKey, event: _Event, audience: int | None, arrivals: Arrivals
+    ) -> Passage:
+        timeline, slot_us, (origin, step) = self._timeline, self._run.layout.slot_us, key
+        moment, is_own = event.moment, event.value is None
+        if self._run.world.workload.in_seconds and moment is not None:
+            happened_step, happened_us = step, moment
+        else:
+            happened_step = step if moment is None else moment
+            happened_us = timeline.start_of(happened_step) * slot_us
+        found = Passage(origin, step, happened_step, happened_us, is_own, audience, arrivals.count)
+        if not arrivals.count:
+            return found
+        end_us = timeline.end_of(arrivals.last_step) * slot_us
+        waits = moment is not None or not is_own
+        return found._replace(
+            latency_steps=arrivals.last_step + 1 - step,
+            delay_us=end_us - happened_us,
+            way_us=end_us - timeline.start_of(step) * slot_us,
+            longest_wait_us=round(timeline.mean_period_slots * slot_us) * waits,
+        )

@@ -1,0 +1,59 @@
+"""What a fault cost, and "recovered" only where deliveries did."""
+
+from pathlib import Path
+
+import pytest
+
+import safnet
+
+CASES = Path(__file__).parent / "cases"
+
+
+def of_saf(summary):
+    return [fault for fault in summary.faults if fault.schedule == "saf"]
+
+
+@pytest.mark.parametrize(
+    ("case", "lost", "cut_off", "again_s"),
+    [
+        ("field_cut_in_two", 224, 5, None),
+        ("sink_dies", 9 * 30 + 6, 8, None),  # five hours of reports, and of alarms
+        ("link_cut", 83, 3, 45 * 60),  # of 3 * 30 reports, a few outlast the cut in a queue
+        ("end_node_dies", 1, 0, 23 * 3600),
+        ("sink_off_for_hours", 217, 8, 5 * 3600),
+    ],
+)
+def test_each_case(case, lost, cut_off, again_s):
+    result = safnet.run(CASES / f"{case}.toml")
+    (fault,) = of_saf(result.summary)
+    assert fault.lost_deliveries == result.summary.saf.lost_deliveries == pytest.approx(lost, abs=1)
+    assert (fault.cut_off_nodes, fault.missed_deliveries) == (cut_off, 0)
+    assert fault.delivers_again_s == pytest.approx(again_s, abs=15)
+    assert ("recovered" in repr(result)) == fault.delivers_again == (again_s is not None)
+
+
+def test_a_later_fault_is_not_blamed_for_an_earlier_one():
+    events = [(100, 0, 999), (1100, 0, 999), (2100, 0, 999), (2600, 9, 999)]
+    faults = [{"kind": "die", "node": 6, "step": 1000}, {"kind": "die", "node": 1, "step": 2000}]
+    keys = {"topology": "line:10", "steps": 4096, "period": 64, "events": events, "faults": faults}
+    first, second = of_saf(safnet.run(keys).summary)
+    assert (first.lost_deliveries, first.cut_off_nodes) == (4 + 4 + 7, 3)
+    assert (second.lost_deliveries, second.cut_off_nodes) == (5, 1)
+
+
+@pytest.mark.parametrize(("scenario_format", "again"), [(1, False), (3, True)])
+def test_a_detour_counts_only_if_the_protocol_takes_it(scenario_format, again):
+    events = [(100, 2, 1), (3000, 2, 2), (6000, 2, 3)]
+    keys = {"topology": "ring:7", "protocol": "collect", "steps": 8192, "events": events}
+    faults = [{"kind": "die", "node": 1, "step": 1000}]
+    (fault,) = of_saf(safnet.run(keys, faults=faults, format=scenario_format).summary)
+    assert (fault.cut_off_nodes, fault.delivers_again) == (0, again)
+    assert fault.lost_deliveries == (0 if again else 2)
+
+
+def test_with_no_later_event_recovery_is_unknown():
+    keys = {"topology": "ring:5", "steps": 2048, "events": [(10, 0, 999)]}
+    result = safnet.run(keys, faults=[{"kind": "die", "node": 2, "step": 1500}])
+    (fault,) = of_saf(result.summary)
+    assert (fault.lost_deliveries, fault.delivers_again) == (0, None)
+    assert "recovered" not in repr(result)
