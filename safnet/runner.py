@@ -63,7 +63,7 @@ def _execute(
 ) -> Result:
     out = None if scenario.out is None else Path(scenario.out)
     if out is not None:
-        check_target(out, scenario.overwrite)
+        check_target(out, scenario)
     progress("reading the field", 0)
     prepared = prepare(scenario, log)
     Planning(prepared, None, progress).check()

@@ -39,7 +39,7 @@ def long_run(farm):
             shutil.copytree(farm / "saf", folder, dirs_exist_ok=True)
         stretch = {"first_step": 0, "first_slot": 0, "overheads": [[1, SLOTS // steps - 4]]}
         timeline = {"format": 2, "steps": steps, "step_slots": 4, "stretches": [stretch]}
-        summary[name.replace("-", "_")] |= {"steps": steps, "slot_us": SLOT_US}
+        summary[name.replace("-", "_")] |= {"steps": steps, "slot_us": SLOT_US, "receptions": 2}
         (folder / "timeline.json").write_text(json.dumps(timeline))
         _write(folder / "radio.csv", [["node", "slot", "slots", "op", "purpose", "stride"], *RADIO])
         rows = [(STEP * steps // STEPS["saf"], *each, MESSAGE.hex()) for each in TRANSCRIPT]

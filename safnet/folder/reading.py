@@ -140,7 +140,13 @@ class StoredRun:
 
     def radio(self, schedule: str) -> Iterator[RadioRows]:
         path = self.folder / schedule / "radio.csv"
-        return tables.radio_rows(path, self.ids, may_be_cut=self.summary is None)
+        slots = 0
+        for rows in tables.radio_rows(path, self.ids, may_be_cut=self.summary is None):
+            slots += int(rows.slots.sum())
+            yield rows
+        if self.summary and not any(self.gaps(schedule)):
+            metered = round(self.summary.schedules()[schedule].energy_mean * len(self.ids))
+            _check_whole(path, slots, metered, f"slots that {SUMMARY} counts")
 
     def gaps(self, schedule: str) -> Iterator[tuple[int, int, int]]:
         """(node index, first slot, slots) of each time for which a board's record was lost."""
@@ -149,7 +155,13 @@ class StoredRun:
             yield from tables.gaps(path, self.ids, may_be_cut=self.summary is None)
 
     def transcript(self, schedule: str) -> Iterator[TranscriptRows]:
-        return tables.transcript_rows(self.folder / schedule / "transcript.csv", self.ids)
+        path, receptions = self.folder / schedule / "transcript.csv", 0
+        for rows in tables.transcript_rows(path, self.ids):
+            receptions += int(rows.kind.sum())
+            yield rows
+        if self.summary:
+            counted = self.summary.schedules()[schedule].receptions
+            _check_whole(path, receptions, counted, f"receptions that {SUMMARY} counts")
 
     def timeline(self, schedule: str) -> Timeline:
         steps, path = self.require_summary().steps, self.folder / schedule / "timeline.json"
@@ -175,6 +187,11 @@ class StoredRun:
             centres = [index_of[cluster[0]] for cluster in level.clusters for _ in cluster]
             levels.append(np.array(centres)[np.argsort(members)])
         return levels
+
+
+def _check_whole(path: Path, found: int, counted: int, what: str) -> None:
+    if found < counted:
+        raise InputError(f"{path}: it was cut short: it has {found:,} of the {counted:,} {what}")
 
 
 def _read_json(path: Path, model: type[_Model]) -> _Model:

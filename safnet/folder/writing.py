@@ -4,20 +4,23 @@
 - A folder that is not empty is written to only when asked, only if it is a run folder, and only
   once the new run has finished. Files that are not a run's stay. If it fails, nothing of it is
   left but what real radios recorded.
+- One run at a time has it, and none but its own collection while its boards are out.
 """
 
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from safgate.energy.profiles import RadioProfile
 from safgate.errors import InputError, RunError
 from safgate.schedules import kinds
 from safnet.folder.inputs import protocol_files, write_inputs
+from safnet.folder.lock import LOCK, is_empty, locked
 from safnet.folder.results import SUMMARY, write_text
 from safnet.running.preparation import Prepared
+from safnet.scenario.settings import Scenario
 
 MARKER = "INCOMPLETE"
 _OWN_FILES = (SUMMARY, "report.html", "plan.json", "events.csv", "protocol.py", "sensor.py")
@@ -25,17 +28,25 @@ _SCHEDULE_FILES = ("nodes.csv", "transcript.csv", "radio.csv", "deliveries.csv",
 _TESTBED_FILES = ("radio_on.csv", "lapses.csv")
 
 
-def check_target(out: Path, overwrite: bool) -> None:
-    if not out.exists() or (out.is_dir() and not any(out.iterdir())):
+def check_target(out: Path, scenario: Scenario) -> None:
+    """Before any work is done."""
+    with locked(out, "run") if (out / LOCK).exists() else nullcontext():
+        _check_contents(out, scenario)
+
+
+def _check_contents(out: Path, scenario: Scenario) -> None:
+    if is_empty(out):
         return
     is_run = (out / "scenario.toml").is_file() and (out / "field.json").is_file()
     if not (is_run or (out / MARKER).is_file()):
         raise InputError(f"{out} exists and is not a run folder; choose another --out")
-    if not overwrite and (out / MARKER).exists() and (out / "deployment").is_dir():
+    if (out / MARKER).exists() and (out / "deployment").is_dir() and not scenario._is_collecting:
         raise InputError(
-            f"{out} awaits detached boards; run safnet collect on it, or choose another --out"
+            f"{out} awaits detached boards, whose records mean nothing without it. Collect them "
+            f"with safnet collect {out}, add --finish to give up those that are not back, or "
+            "choose another --out"
         )
-    if not overwrite:
+    if not scenario.overwrite:
         what = "an unfinished run" if (out / MARKER).exists() else "a run"
         raise InputError(f"{out} already holds {what}; choose another --out, or add --overwrite")
 
@@ -43,15 +54,20 @@ def check_target(out: Path, overwrite: bool) -> None:
 @contextmanager
 def open_folder(prepared: Prepared, profile: RadioProfile, out: Path) -> Iterator[Path]:
     """Where to write. If the run fails, the marker stays and says why."""
-    check_target(out, prepared.scenario.overwrite)
     is_new = not out.exists()
+    with locked(out, "run"):
+        try:
+            _check_contents(out, prepared.scenario)
+            yield from _written(prepared, profile, out, is_new)
+        finally:
+            with suppress(OSError):
+                (out / LOCK).unlink()
+
+
+def _written(prepared: Prepared, profile: RadioProfile, out: Path, is_new: bool) -> Iterator[Path]:
     try:
-        out.mkdir(parents=True, exist_ok=True)
-        folder = out
-        if any(out.iterdir()):
-            folder = Path(tempfile.mkdtemp(prefix="unfinished-", dir=out))
-        with (folder / MARKER).open("x") as marker:  # of two runs aimed here, only one gets it
-            marker.write("This run has not finished.\n")
+        folder = out if is_empty(out) else Path(tempfile.mkdtemp(prefix="unfinished-", dir=out))
+        write_text(folder / MARKER, "This run has not finished.\n")
     except OSError as error:
         raise InputError(f"{out}: cannot write the run folder: {error.strerror}") from None
     try:

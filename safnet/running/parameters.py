@@ -1,6 +1,7 @@
 """A protocol's parameters, checked against what it says that it reads."""
 
 import difflib
+from math import isfinite
 from typing import Any
 
 from safemu.field import Field
@@ -44,4 +45,4 @@ def _unmet_need(key: str, value: Any) -> str | None:
     if key in _LEAST_OF_PARAM:
         fits = type(value) is int and value >= _LEAST_OF_PARAM[key]
         return None if fits else f"a whole number from {_LEAST_OF_PARAM[key]} up"
-    return None if type(value) in (int, float) else "a number"
+    return None if type(value) is int or (type(value) is float and isfinite(value)) else "a number"

@@ -36,6 +36,11 @@ def idle_keys(scenario: Scenario, medium: str) -> Iterator[str]:
             tuple(f"channel.{key}" for key in _OF_PATH_LOSS),
             "channel.model is not path-loss",
         ),
+        (
+            scenario.emulate and scenario.testbed is not None,
+            ("testbed.sensor", "testbed.publish"),
+            "the boards are emulated, and meet the scenario's own events",
+        ),
         (not scenario.boards and not scenario.testbed, ("link",), "there are no boards"),
     ]
     causes = {key: cause for applies, keys, cause in reversed(cases) if applies for key in keys}

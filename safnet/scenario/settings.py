@@ -134,6 +134,7 @@ class Scenario(Table):
 
     _twin_in_steps: "Scenario | None" = PrivateAttr(None)  # of a bundled one, with the same changes
     _notices: tuple[str, ...] = PrivateAttr(())  # on how it was loaded
+    _is_collecting: bool = PrivateAttr(False)  # it finishes the deployment in `out`
     _frozen: Path | None = PrivateAttr(None)  # the plan.json of the run folder that it is from
 
     @property

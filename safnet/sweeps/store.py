@@ -16,7 +16,8 @@ from dataclasses import asdict
 from itertools import count
 from pathlib import Path
 
-from safgate.errors import InputError, Log, RunError, import_extra
+from safgate.errors import InputError, Log, RunError
+from safnet.folder.lock import is_empty, locked
 from safnet.sweeps.axes import as_written
 from safnet.sweeps.earlier import RECORD, VERSION_KEY
 from safnet.sweeps.grid import Labels
@@ -24,7 +25,7 @@ from safnet.sweeps.inputs import Fingerprint
 from safnet.sweeps.rows import Row, csv_text
 
 FORMAT = 1
-TABLE, PLOT, _LOCK = "results.csv", "plot.png", ".lock"
+TABLE, PLOT = "results.csv", "plot.png"
 _WAY_OUT = "choose another --out, or add --overwrite to start again"
 
 
@@ -122,23 +123,10 @@ class Store:
 @contextmanager
 def claim(folder: Path) -> Iterator[None]:
     """Make the folder if need be, and keep other sweeps out of it."""
-    locket = import_extra("locket", "sweep")
     try:
-        is_free = not folder.exists() or (
-            folder.is_dir() and {*folder.iterdir()} <= {folder / _LOCK}
-        )
-        if not (is_free or (folder / RECORD).is_file()):
+        if not (is_empty(folder) or (folder / RECORD).is_file()):
             raise InputError(f"{folder} exists and is not a sweep folder; choose another --out")
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = locket.lock_file(str(folder / _LOCK), timeout=0)
-        lock.acquire()
-    except locket.LockError:
-        raise InputError(f"another sweep is writing to {folder}") from None
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write the sweep folder: {error.strerror}") from None
-    try:
-        yield
+        with locked(folder, "sweep"):
+            yield
     except OSError as error:
         raise RunError(f"{error.filename or folder}: cannot go on: {error.strerror}") from None
-    finally:
-        lock.release()

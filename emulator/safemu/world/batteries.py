@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from safemu.world.events import MAX_STEP
 from safgate.graph import Floats
 
 
@@ -30,7 +31,7 @@ class Batteries:
         Until the period `quiet_until` no node does anything new, so each costs what the last did,
         give or take a time beacon.
         """
-        left_j = self.full_j - self._spent_j
+        left_j = np.minimum(self.full_j - self._spent_j, MAX_STEP * most_j)  # or it overflows
         periods = left_j.min() / most_j
         if self._quiet is None or self._quiet[0] != quiet_until or quiet_until <= self._period:
             self._quiet = quiet_until, self._period, self._spent_j

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
     Loaded = TypeVar("Loaded")
 
-VERSION = "0.2.0"  # of the firmware: the release of safnet that it belongs to
+VERSION = "0.3.0"  # of the firmware: the release of safnet that it belongs to
 SETTINGS_FILE = "safnode.json"
 SYNC_CONFIG_FILE = "deployed/orders.json"
 BUILD_FILE = "build.txt"  # in this folder

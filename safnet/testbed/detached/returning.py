@@ -61,7 +61,9 @@ class Returns:
         changes: dict[str, object] = {"out": str(self.folder), "overwrite": True}
         if self._boards.settings.sensor is not None:
             changes["events"] = None
-        return self._scenario.model_copy(update=changes)
+        scenario = self._scenario.model_copy(update=changes)
+        scenario._is_collecting = True
+        return scenario
 
     def backend(
         self, prepared: Prepared, stack: ExitStack, log: Log, progress: Progress

@@ -28,6 +28,7 @@ from safgate.boards.settings import LinkSettings
 from safgate.energy.profiles import load_profile
 from safgate.errors import InputError, RunError
 from safgate.schedules import asked_for
+from safnet.folder.reading import StoredRun
 from safnet.running import planning
 from safnet.scenario.files import load_scenario
 from safnet.testbed.survey import survey
@@ -86,8 +87,11 @@ def assert_no_unreported_difference(on_air, emulated):
 
     nodes = table(on_air / "nodes.csv")
     assert sum(node["late_slots"] + node["gap_slots"] for node in nodes) == len(lapses)
+    timeline = StoredRun(emulated.parent).timeline(emulated.name)
+    step = timeline.locate(min(harmful))[0] if harmful else inf
+    ours, theirs = (table(folder / "transcript.csv") for folder in (on_air, emulated))
+    assert [it for it in ours if it["step"] < step] == [it for it in theirs if it["step"] < step]
     if not harmful:
-        assert table(on_air / "transcript.csv") == table(emulated / "transcript.csv")
         twins = table(emulated / "nodes.csv")
         assert [node["result"] for node in nodes] == [twin["result"] for twin in twins]
 
@@ -160,7 +164,8 @@ def test_flash_survey_and_run_give_what_the_emulator_gives(bench, driver, tmp_pa
         delay_slots = twin.summary.saf.delay_max_s * 1e6 / twin.summary.radio.slot_us
         assert run.summary.saf.delay_max_s == pytest.approx(delay_slots * figures["slot_us"] / 1e6)
         assert 3 <= delay_slots < 30  # three hops; one backoff alone takes longer
-    assert figures["transcript_as_predicted"] or figures["late_slots"]
+    transcripts = [table(folder / "saf/transcript.csv") for folder in (out, twin.folder)]
+    assert figures["transcript_as_predicted"] == (transcripts[0] == transcripts[1])
     assert any(note.startswith("SAF: boards were late") for note in run.summary.notes) == bool(
         figures["late_slots"]
     )
@@ -293,13 +298,14 @@ def test_a_survey_over_mqtt_measures_a_lossy_link_for_the_planner_and_the_emulat
     assert lossy.plan.levels[0].repeats > perfect.plan.levels[0].repeats
 
 
-def test_micropython_boards_get_an_air_for_one_run_and_fit_a_small_heap():
+def test_micropython_boards_get_an_air_for_one_run_and_fit_a_small_heap(tmp_path):
     support.program("micropython")
     boards = dict.fromkeys((0, 1), "micropython:160k")
     keys = {"topology": "line:2", "protocol": "bfs", "levels": 1, "schedule": "saf"}
-    figures = safnet.run(keys, boards=boards, testbed={"driver": "espnow"}).summary.saf.testbed
-    assert figures["predicted_receptions"] == 1
-    assert figures["transcript_as_predicted"] or figures["late_slots"]
+    run = safnet.run(keys, boards=boards, testbed={"driver": "espnow"}, out=tmp_path / "run")
+    assert run.summary.saf.testbed["predicted_receptions"] == 1
+    twin = safnet.run(run.folder, emulate=True, out=tmp_path / "twin")
+    assert_no_unreported_difference(run.folder / "saf", twin.folder / "saf")
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -92,6 +93,8 @@ def test_the_gateway_stops_a_board_is_reset_and_the_records_come_back_one_by_one
         safnet.run(topology="line:1", protocol="bfs", testbed=NRF24, boards={0: ports[0]})
     with pytest.raises(safnet.InputError, match="awaits detached boards"):
         safnet.run(topology="line:2", out=out)
+    with pytest.raises(safnet.InputError, match=r"awaits detached boards.*collect.*--finish"):
+        safnet.run(topology="line:2", out=out, overwrite=True)
 
     first = support.safnet("collect", out, ports[0], "--follow")
     assert first.returncode == 0, first.stderr
@@ -118,3 +121,20 @@ def test_four_boards_find_their_distances(four_boards):
     assert min(run.nodes["saf"]["energy_sync"]) > 0
     assert run.summary.transcripts_equal
     assert run.nodes["saf"]["awake_us"][3] < run.nodes["saf"]["awake_us"][0]
+
+
+@pytest.mark.slow
+def test_equal_readings_of_a_real_sensor_have_equal_delays(tmp_path, caplog):
+    support.program("micropython")
+    scenario = Path(__file__).parent / "cases/delays.toml"
+    run = safnet.run(scenario, out=tmp_path / "run")
+    twin = safnet.run(run.folder, emulate=True, out=tmp_path / "twin")
+    assert "testbed.sensor has no effect" in caplog.text
+    for result in (run, twin):
+        saf, rows = result.summary.saf, support.rows(result.folder / "saf/deliveries.csv")
+        times_s = [float(row[7]) for row in rows]
+        assert times_s == pytest.approx([saf.period_s * at for at in range(len(rows))])
+        assert len(rows) >= 6
+        if not any((saf.testbed or {}).get(it) for it in ("late_slots", "adrift_slots")):
+            assert len({row[8] for row in rows[1:]}) == 1  # the first waits for the tree
+            assert (saf.late_events, saf.delivery_ratio) == (0, 1)
