@@ -51,14 +51,16 @@ def delay_figures(events: Sequence[Passage]) -> dict[str, Any]:
 
 def _not_under_way(outcome: Outcome, deadline_us: int | None) -> list[Passage]:
     """Without nodes' own events that the end of the run cut short: those that have had fewer steps
-    than the slowest that arrived, and less time than the deadline."""
+    than the slowest that arrived, and less time than the deadline. A report that a later one of the
+    same step has replaced would never have been made."""
     settings, end_us, events = outcome.run.settings, outcome.slots_us, outcome.passages.events
     latency_steps = max((it.latency_steps for it in events), default=0) or settings.diameter + 1
     return [
         it
-        for it in events
+        for at, it in enumerate(events)
         if not (it.is_own and it.lost and it.step + latency_steps > settings.steps)
         or (deadline_us and end_us - it.happened_us > deadline_us)
+        or (at and events[at - 1].happened_us > it.happened_us and events[at - 1][:2] == it[:2])
     ]
 
 

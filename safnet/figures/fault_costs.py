@@ -4,21 +4,31 @@ A lost delivery goes to the fault that cut its way, of those that lasted while i
 way. What none of them cut goes to the latest.
 """
 
-from collections import defaultdict
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csgraph, csr_array
 
-from safemu.world.events import sampling_step
-from safgate.graph import Graph, Ints
+from safemu.world.events import MAX_STEP, sampling_step
 from safgate.planning.trial import Passage
 from safgate.schedules import lead
 from safnet.figures.schema import FaultFigures
 from safnet.running.outcome import Outcome
 
-_AS_BEFORE = 0.99  # of the share that was delivered before a fault
+_AS_BEFORE = 0.01  # of the deliveries, that may be lost beyond the share before any fault
 _Faults = tuple[int, ...]  # places in `Outcome.struck`, rising
+
+
+class _Test(NamedTuple):
+    """An event of a living node, which shows whether the field works."""
+
+    step: int
+    origin: int
+    audience: int
+    lost: int  # of the living
 
 
 def fault_figures(name: str, outcome: Outcome, events: Sequence[Passage]) -> list[FaultFigures]:
@@ -34,14 +44,19 @@ class _Costs:
         self._starts = np.array([fault.at or 0 for fault in self._struck])
         self._backs = [outcome.back_step(fault) for fault in self._struck]
         self._ends = np.array([np.inf if it is None else it for it in self._backs])
-        self._components = lru_cache(256)(self._components_under)
+        self._arcs = lru_cache(256)(self._arcs_under)
         self._lost = np.zeros(len(self._struck), dtype=np.int64)
-        # By fault: what it cost, but for a dead node's own events and arrivals.
-        self._harm: defaultdict[int, dict[Passage, int]] = defaultdict(dict)
-        way_steps = outcome.trial().latency_steps
+        self._way_steps = way_steps = outcome.trial().latency_steps
+        self._tests: list[_Test] = []
         for event in events:
-            if event.lost and event.origin in self._index_of:
-                self._blame(event, self._lasting(event.step - way_steps, event.step + way_steps))
+            if event.audience and (origin := self._index_of.get(event.origin)) is not None:
+                step = event.step
+                faults = self._lasting(step - way_steps, step + way_steps) if event.lost else ()
+                lost = self._blame(origin, event, faults) if event.lost else 0
+                dead = self._dead(faults)
+                if origin not in dead and origin != self._sink:
+                    lost -= len(dead) if event.audience >= len(self._index_of) else 0
+                    self._tests.append(_Test(step, origin, event.audience, max(lost, 0)))
 
     def figures(self, name: str) -> Iterator[FaultFigures]:
         outcome, timeline = self._outcome, self._outcome.timeline
@@ -50,7 +65,7 @@ class _Costs:
             step, cut_off = fault.at or 0, self._cut_off(at)
             end = min(sampling_step(step, timeline.period_steps), timeline.steps)
             planned = end if name == lead() else step
-            again, again_step = self._recovery(at, back if cut_off else planned)
+            again, again_step = self._recovery(back if cut_off else planned)
             yield FaultFigures(
                 schedule=name,
                 kind=fault.kind,
@@ -75,76 +90,83 @@ class _Costs:
             np.flatnonzero((self._starts <= last_step) & (self._ends >= first_step)).tolist()
         )
 
-    def _components_under(self, faults: _Faults) -> Ints:
-        """-1 for a dead node."""
-        graph, struck = self._outcome.run.world.air.graph, [self._struck[at] for at in faults]
-        dead = [it.node for it in struck if it.peer is None]
-        links = (sorted((it.node, it.peer)) for it in struck if it.peer is not None)
-        cut = np.isin(graph.edges @ [graph.size, 1], [a * graph.size + b for a, b in links])
-        left = graph.edges[~(cut | np.isin(graph.edges, dead).any(axis=1))]
-        components = Graph(graph.size, left).components
-        components[dead] = -1
-        return components
+    def _dead(self, faults: _Faults) -> list[int]:
+        return list({self._struck[at].node for at in faults if self._struck[at].peer is None})
+
+    def _arcs_under(self, faults: _Faults) -> csr_array:
+        """A link may be one-way."""
+        air, struck = self._outcome.run.world.air, [self._struck[at] for at in faults]
+        size, links = air.graph.size, air.links
+        ends = np.array(air.graph.arcs if links is None else (links.source, links.target))
+        cut = [(it.node, it.peer) for it in struck if it.peer is not None]
+        is_gone = np.isin(ends, self._dead(faults)).any(axis=0)
+        is_gone |= np.isin(
+            ends.min(0) * size + ends.max(0), [min(it) * size + max(it) for it in cut]
+        )
+        return csr_array((np.ones((~is_gone).sum()), tuple(ends[:, ~is_gone])), (size, size))
 
     def _reach(self, origin: int, faults: _Faults) -> int:
         """How many of the nodes that its events are for."""
-        components = self._components(faults)
-        joined = components == components[origin]
-        return int(
-            components[origin] >= 0 and (joined.sum() if self._sink is None else joined[self._sink])
-        )
+        if origin in self._dead(faults):
+            return 0
+        reached = csgraph.breadth_first_order(self._arcs(faults), origin)[0]
+        return len(reached) if self._sink is None else int(self._sink in reached)
 
-    def _blame(self, event: Passage, faults: _Faults) -> None:
-        origin, left = self._index_of[event.origin], event.lost
+    def _blame(self, origin: int, event: Passage, faults: _Faults) -> int:
+        """Gives the lost deliveries that had a way before any fault."""
         reach = self._reach(origin, ())
-        left = min(left, reach * (event.audience or 0) - event.arrivals)  # the rest never had a way
+        most = reach - event.arrivals if self._sink is None else reach * event.lost
+        lost = left = min(event.lost, most)
         for count, at in enumerate(faults, 1):
-            if left <= 0:
-                return
-            before, reach = reach, self._reach(origin, faults[:count])
-            lost = left if count == len(faults) else min(before - reach, left)
-            left, fault = left - lost, self._struck[at]
-            self._lost[at] += lost
-            if fault.peer is None:
-                lost -= lost if fault.node == origin != self._sink else self._sink is None
-            if lost > 0:
-                self._harm[at][event] = lost
+            if left > 0:
+                before, reach = reach, self._reach(origin, faults[:count])
+                own = left if count == len(faults) else min(before - reach, left)
+                self._lost[at], left = self._lost[at] + own, left - own
+        return lost
 
     def _cut_off(self, at: int) -> int:
-        """Living nodes that it parts from the sink, or with none from the most of the others."""
-        step = int(self._starts[at])
-        earlier = tuple(it for it in self._lasting(step + 1, step) if it < at)
-        before, after = self._components(earlier), self._components((*earlier, at))
-        anchor = self._struck[at].node if self._sink is None else self._sink
-        parts = after[(before == before[anchor]) & (after >= 0)]
-        if before[anchor] < 0 or not len(parts):
-            return 0
-        kept = np.bincount(parts).max() if self._sink is None else (parts == after[anchor]).sum()
-        return len(parts) - int(kept)
+        """The most at once: when it strikes, or when another fault ends that had hidden it."""
+        start, end = int(self._starts[at]), self._ends[at]
+        others = [tuple(it for it in self._lasting(start + 1, start) if it < at)]
+        others += [
+            tuple(it for it in self._lasting(step + 1, step) if it < at)
+            for step in set(self._backs)
+            if step is not None and start < step < end
+        ]
+        return max(self._parted(at, faults) for faults in others)
 
-    def _recovery(self, at: int, from_step: int | None) -> tuple[bool | None, int | None]:
-        """Whether the living nodes' events arrive again as they did before it, and since when."""
+    def _parted(self, at: int, others: _Faults) -> int:
+        """Living nodes that it parts from the sink, or with none from the most of the others."""
+        fault, before, after = self._struck[at], self._arcs(others), self._arcs((*others, at))
+        died = [fault.node] * (fault.peer is None)
+        if self._sink is not None:
+            had, have = (csgraph.breadth_first_order(it.T, self._sink)[0] for it in (before, after))
+            return len(np.setdiff1d(had, [*have, *died]))
+        was, now = (
+            csgraph.connected_components(it, connection="strong")[1] for it in (before, after)
+        )
+        parts = now[np.setdiff1d(np.flatnonzero(was == was[fault.node]), died)]
+        return len(parts) - int(np.bincount(parts).max(initial=0))
+
+    def _recovery(self, from_step: int | None) -> tuple[bool | None, int | None]:
+        """Whether living nodes' events arrive again, whichever fault is to blame if not, and since
+        when. The events up to the next fault tell."""
         if from_step is None:
             return False, None
-        later = [it for it in self._events if it.step >= from_step and it.audience]
-        harm = {it: lost for it, lost in self._harm[at].items() if it.step >= from_step}
-        if not any(it.arrivals for it in later):
-            return (False if harm else None), None
-        earlier = [it for it in self._events if it.step < self._starts[at]]
-        lost_before = sum(it.lost for it in earlier) / (
-            sum(it.audience or 0 for it in earlier) or 1
-        )
-        if (
-            1 - sum(harm.values()) / sum(it.audience or 0 for it in later)
-            >= _AS_BEFORE - lost_before
-        ):
+        until = self._starts[self._starts > from_step].min(initial=MAX_STEP) - self._way_steps
+        if not (later := self._between(from_step, until)):
+            return None, None
+        earlier = self._between(0, self._starts[0] - self._way_steps)
+        if _lost_share(later) <= _lost_share(earlier) + _AS_BEFORE:
             return True, from_step
-        failed = {it.origin: it.step for it in harm}
-        for event in later:
-            if (
-                event.arrivals
-                and event not in harm
-                and event.step > failed.get(event.origin, np.inf)
-            ):
-                del failed[event.origin]
-        return (False, None) if failed else (True, max(it.step for it in harm) + 1)
+        if any({it.origin: it.lost for it in later}.values()):  # the latest of each origin
+            return False, None
+        return True, max(it.step for it in later if it.lost) + 1
+
+    def _between(self, first_step: int, end_step: int) -> list[_Test]:
+        first, end = (bisect_left(self._tests, (step,)) for step in (first_step, end_step))
+        return self._tests[first:end]
+
+
+def _lost_share(tests: Sequence[_Test]) -> float:
+    return sum(it.lost for it in tests) / (sum(it.audience for it in tests) or 1)

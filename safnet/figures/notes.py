@@ -97,6 +97,11 @@ def _on_the_protocol(findings: Findings) -> Iterator[str]:
                 f"Under {name}, {count(unmade, 'report')} fell due in the same period as a later "
                 "one, and count as lost. A period no longer than the interval makes them all."
             )
+    if any(outcome.passages.is_off_time for outcome in findings.outcomes.values()):
+        yield (
+            "Nodes announced events at steps at which on_due has none, so only those that were "
+            "announced count, and without their wait."
+        )
     if under_way := deliveries.under_way:
         yield (
             f"Left out: {count(under_way, 'event')} that nodes made too near the end of the "

@@ -40,11 +40,11 @@ def schedule_figures(findings: Findings, name: str) -> dict[str, Any]:
 
 
 def battery_life_s(outcome: Outcome) -> Floats:
-    """By node, at what it drew while alive. Infinite on mains, and if it never lived. For a node
-    that ran flat, the moment when it did."""
+    """By node, at what it drew while alive. Infinite on mains, and if only others ever lived.
+    For a node that ran flat, the moment when it did."""
     profile, joules = outcome.run.hardware.profile, outcome.per_whole_run(outcome.joules)
     life_s = profile.battery_life_s(joules, outcome.duration_s, _batteries_j(outcome))
-    life_s[outcome.alive_share <= 0] = np.inf
+    life_s[outcome.alive_share <= 0] = np.inf if outcome.alive_share.any() else 0
     for fault in outcome.struck:
         if fault.kind == "battery":
             life_s[fault.node] = outcome.start_us(fault.at or 0) / 1e6

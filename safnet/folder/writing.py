@@ -40,12 +40,13 @@ def _check_contents(out: Path, scenario: Scenario) -> None:
     is_run = (out / "scenario.toml").is_file() and (out / "field.json").is_file()
     if not (is_run or (out / MARKER).is_file()):
         raise InputError(f"{out} exists and is not a run folder; choose another --out")
-    if (out / MARKER).exists() and (out / "deployment").is_dir() and not scenario._is_collecting:
-        raise InputError(
-            f"{out} awaits detached boards, whose records mean nothing without it. Collect them "
-            f"with safnet collect {out}, add --finish to give up those that are not back, or "
-            "choose another --out"
-        )
+    for folder in () if scenario._is_collecting else (out, *out.glob("unfinished-*")):
+        if (folder / MARKER).exists() and (folder / "deployment").is_dir():
+            raise InputError(
+                f"{folder} awaits detached boards, whose records mean nothing without it. Collect "
+                f"them with safnet collect {folder}, add --finish to give up those that are not "
+                "back, or choose another --out"
+            )
     if not scenario.overwrite:
         what = "an unfinished run" if (out / MARKER).exists() else "a run"
         raise InputError(f"{out} already holds {what}; choose another --out, or add --overwrite")

@@ -64,9 +64,16 @@ def longest_lived(summaries: Sequence[Summary], labels: Sequence[str]) -> str:
         for it in every
         if it.figures.late_events
     ]
-    told = [f"{word}: {_listed(each)}." for word, each in (("Lost", lost), ("Late", late)) if each]
-    most = max(it.in_time for it in every)
-    rivals = [it for it in every if it.in_time >= most - FEWER_ARRIVALS]
+    unknown = [it for it in every if it.figures.delivery_ratio is None and it.summary.events]
+    faults = {
+        "Lost": lost,
+        "Late": late,
+        "Deliveries are unknown": [f"in {it.name}" for it in unknown],
+    }
+    told = [f"{words}: {_listed(each)}." for words, each in faults.items() if each]
+    known = [it for it in every if it not in unknown] or every
+    most = max(it.in_time for it in known)
+    rivals = [it for it in known if it.in_time >= most - FEWER_ARRIVALS]
     best = max(rivals, key=lambda it: it.days)
     among = "Of those that deliver the most in time, batteries" if rivals != every else "Batteries"
     ties = [it for it in rivals if EVEN * it.days >= best.days]

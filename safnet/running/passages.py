@@ -36,6 +36,11 @@ class Passages:
         self._audience = cache(partial(job.audience, settings, nodes=len(run.world.field.ids)))
         self._merged = cache(partial(job.ask, "on_merge", settings))
         readings, due = self._readings(), self._due()
+        # A class may have inherited `on_due`, and report at other times.
+        self.is_off_time = bool(due) and any(
+            it.announced and key not in due for key, it in tallies.items()
+        )
+        due = {} if self.is_off_time else due
         if job.counts_by_step:
             for key, tally in tallies.items():
                 first = readings.get(key, [_Event(None)])[0]

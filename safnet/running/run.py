@@ -98,7 +98,7 @@ class Run:
             raise InputError(
                 f"duration: {duration_text(length)} is too short for a period of "
                 f"{pace.period_steps:,} steps, which take {pace.busy_slots * slot_us / 1e6:.3g} s; "
-                "lengthen it, or give a deadline"
+                "lengthen it" + ", or give a deadline" * (pace.period_steps > 1)
             )
         if steps > MAX_STEPS:
             raise InputError(f"duration: it would take more than {MAX_STEPS:,} steps at this pace")

@@ -8,6 +8,7 @@ import safnet
 from safnet.figures.verdict import verdict
 from safnet.report.verdict import longest_lived
 from safnode import Protocol
+from safnode.protocols import built_in
 from support import rows
 
 CASES = Path(__file__).parent / "cases"
@@ -85,10 +86,21 @@ def test_a_report_that_was_due_and_not_made_is_lost():
     result = safnet.run(QUIET, duration="1h", period="5min", params={"interval_s": 60})
     saf, slow = result.summary.saf, result.summary.slow_clock
     assert result.nodes["saf"]["result"][0] == 33 == saf.events - saf.lost_deliveries
-    assert saf.delivery_ratio == pytest.approx(1 / 5, abs=0.005)
+    assert saf.delivery_ratio == pytest.approx(33 / 180, abs=0.005)
     assert slow.delivery_ratio == 1
-    assert 164 <= saf.events <= slow.events <= 180
+    assert 175 <= min(saf.events, slow.events) <= result.summary.events <= 180
     assert any("fell due in the same period" in note for note in result.summary.notes)
+
+
+def test_a_monitor_with_times_of_its_own_loses_nothing_by_that():
+    class Later(built_in("monitor")):
+        def plan_report(self, step):
+            super().plan_report(step)
+            self.report_step += 1
+
+    summary = safnet.run(QUIET, protocol=Later, duration="1h", period="1min").summary
+    assert (summary.saf.events, summary.saf.delivery_ratio) == (17, 1)  # the 18th is due too late
+    assert any("at which on_due has none" in note for note in summary.notes)
 
 
 def test_no_pace_wins_by_making_fewer_reports():
@@ -135,6 +147,12 @@ def test_a_comparison_leads_with_losses_and_ranks_by_delivery_first():
     longer = cut.model_copy(update={"saf": cut.saf.model_copy(update={"battery_life_days": 1e4})})
     headline = longest_lived([longer, end], ["cut", "end"])
     assert headline.startswith("Lost: 224 deliveries (47.9 %) in “cut” with SAF")
+    assert "last longest in “end” with SAF" in headline
+    unknown = longer.model_copy(
+        update={"saf": longer.saf.model_copy(update={"delivery_ratio": None})}
+    )
+    headline = longest_lived([unknown, end], ["vague", "end"])
+    assert "unknown: in “vague” with SAF" in headline
     assert "last longest in “end” with SAF" in headline
     assert longest_lived([end, end], ["a", "b"]).endswith("it is a tie.")
 

@@ -2,11 +2,15 @@
 
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import safnet
+from safnode.protocols import built_in
 
 CASES = Path(__file__).parent / "cases"
+MONITOR = {"protocol": "monitor", "duration": "30min", "deadline": "10s", "event_rate": "0/day"}
+MONITOR |= {"params": {"interval_s": 60}}
 
 
 def of_saf(summary):
@@ -51,9 +55,46 @@ def test_a_detour_counts_only_if_the_protocol_takes_it(scenario_format, again):
     assert fault.lost_deliveries == (0 if again else 2)
 
 
+def test_the_death_of_a_sink_that_no_parameter_names_is_no_recovery():
+    class Mine(built_in("collect")):
+        on_params = ()
+
+    keys = {"topology": "line:4", "protocol": Mine, "steps": 4096, "events": [(2000, 2, 1)]}
+    (fault,) = of_saf(safnet.run(keys, faults=[{"kind": "die", "node": 0, "step": 1000}]).summary)
+    assert (fault.lost_deliveries, fault.delivers_again) == (1, False)
+
+
 def test_with_no_later_event_recovery_is_unknown():
     keys = {"topology": "ring:5", "steps": 2048, "events": [(10, 0, 999)]}
     result = safnet.run(keys, faults=[{"kind": "die", "node": 2, "step": 1500}])
     (fault,) = of_saf(result.summary)
     assert (fault.lost_deliveries, fault.delivers_again) == (0, None)
     assert "recovered" not in repr(result)
+
+
+def test_a_fault_that_another_hid_still_cuts_the_field():
+    faults = [{"kind": "link-down", "node": 0, "peer": 1, "at": "5min", "until": "10min"}]
+    faults += [{"kind": "die", "node": 1, "at": "7min"}]
+    result = safnet.run(MONITOR, topology="line:4", faults=faults)
+    assert [it.cut_off_nodes for it in of_saf(result.summary)] == [3, 2]
+    assert "recovered" not in repr(result)
+
+
+def test_what_never_had_a_way_is_no_faults_cost():
+    keys = {
+        "topology": nx.Graph([(0, 1), (1, 2), (3, 4), (4, 5)]),
+        "steps": 8192,
+        "event_rate": 0.003,
+    }
+    summary = safnet.run(keys, faults=[{"kind": "die", "node": 4, "step": 1000}]).summary
+    more = summary.saf.lost_deliveries - safnet.run(keys).summary.saf.lost_deliveries
+    assert of_saf(summary)[0].lost_deliveries == more > 0
+
+
+def test_a_one_way_link_is_no_way_back():
+    field = nx.path_graph(4).to_directed()
+    field.add_edge(0, 3)
+    nx.set_edge_attributes(field, 1.0, "delivery")
+    faults = [{"kind": "link-down", "node": 2, "peer": 3, "at": "5min"}]
+    (fault,) = of_saf(safnet.run(MONITOR, topology=field, faults=faults).summary)
+    assert (fault.cut_off_nodes, fault.delivers_again) == (1, False)

@@ -61,6 +61,14 @@ def test_boards_that_never_come_back_can_be_given_up(tmp_path):
     assert safnet.run(TINY, out=out, overwrite=True).summary.nodes == 3, done.stderr
 
 
+def test_a_deployment_that_was_to_replace_a_run_is_guarded_too(tmp_path):
+    safnet.run(TINY, out=tmp_path)
+    (tmp_path / "unfinished-x/deployment").mkdir(parents=True)
+    (tmp_path / "unfinished-x/INCOMPLETE").touch()
+    with pytest.raises(safnet.InputError, match=r"safnet collect \S*unfinished-x"):
+        safnet.run(TINY, out=tmp_path, overwrite=True)
+
+
 def test_a_folder_names_the_safnet_that_wrote_it(tmp_path):
     safnet.run(TINY, out=tmp_path)
     assert json.loads((tmp_path / "summary.json").read_text())["version"] == version("safnet")
