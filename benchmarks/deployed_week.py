@@ -106,7 +106,7 @@ def mishaps(field: dict[str, object]) -> bool:
 
 def busiest_relay(run: Deployed) -> tuple[int, list[int]]:
     """Of those that the field can do without, and the nodes below it, nearest first."""
-    parents = run.configuration.schedule.beacons.tree.parent.tolist()
+    parents = run.configuration.run.schedule.beacons.tree.parent.tolist()
     tree = networkx.DiGraph((up, node) for node, up in enumerate(parents) if up != node)
     graph = networkx.Graph(run.configuration.run.world.field.graph.edges.tolist())
     spared = set(tree) - {run.configuration.source, *networkx.articulation_points(graph)}

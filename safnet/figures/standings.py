@@ -4,7 +4,7 @@ A run's events are a sample. They leave two things unsure:
 
 - The part of each schedule's joules that traffic drives. The count of events is Poisson's, and one
   event's cost is taken to vary by as much as its mean, which halves what the count is worth.
-- The pace of a baseline that has its own, which was set by the delays of so few events. Where
+- The pace of a baseline that has its own, set by the delays of a sample as well. Where
   events often overlap, their pile-ups set it, and those alone count as the sample.
 
 The range says whether a run is long enough to name a winner. It is no forecast of the ratio: under
