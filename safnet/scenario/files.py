@@ -21,7 +21,7 @@ from safnet.compat.twins import asks_for_seconds, notice_of_steps
 from safnet.scenario.errors import explain
 from safnet.scenario.events import as_source
 from safnet.scenario.radio import laid_over
-from safnet.scenario.settings import FORMAT, PlanSpec, Scenario
+from safnet.scenario.settings import FORMAT, FROZEN_KEYS, PlanSpec, Scenario
 
 DEFAULT_SCENARIO = "orchard"
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
@@ -91,7 +91,7 @@ def _laid_over(base: ScenarioLike, changes: dict[str, Any]) -> Scenario:
 
 def load_plan(path: Path) -> PlanSpec:
     """Of a run's plan.json, the levels and colours."""
-    return _validate(PlanSpec, _read(path, ("digest", "made_for", "schedules")), path, {})
+    return _validate(PlanSpec, _read(path, FROZEN_KEYS), path, {})
 
 
 def scenario_text(scenario: Scenario) -> str:

@@ -40,6 +40,7 @@ from safnet.scenario.values import (
 )
 
 FORMAT = 3
+FROZEN_KEYS = ("digest", "made_for", "schedules")  # of a plan.json, beside its plan
 MAX_LEVELS = 12
 _PERIOD_STEPS = 256
 
@@ -68,6 +69,14 @@ class PlanSpec(Table):
     format: Literal[1, 2, 3] = 1  # 2 added colours, news and casts, and 3 a run's schedules
     levels: list[LevelSpec] = Field(max_length=MAX_LEVELS)
     colours: list[list[NodeName]] | None = None  # the nodes that send in each slot of a step
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_schedules(cls, keys: Any) -> Any:
+        """A run's plan.json will do, also as a mapping."""
+        if not isinstance(keys, dict):
+            return keys
+        return {key: it for key, it in keys.items() if key not in FROZEN_KEYS}
 
 
 _IN_SECONDS = {

@@ -154,7 +154,6 @@ def stored_again(keys):
     setup = prepared(keys)
     plan = plan_for(setup)
     written = json.loads(Frozen({}, {"saf": setup.schedule(plan)}).text(setup.field.ids))
-    del written["made_for"], written["schedules"]
     again = prepared(keys, plan=written)
     first, second = ran(setup, plan), ran(again, plan_for(again))
     assert first.energy.tolist() == second.energy.tolist()

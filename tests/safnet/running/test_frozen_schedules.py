@@ -81,6 +81,12 @@ def test_a_folder_runs_again_to_the_same_files_with_no_search(keys, no_more_dry_
     assert files(tmp_path / "again") == files(tmp_path / "first")
 
 
+def test_a_program_may_hand_on_the_contents_of_plan_json(tmp_path):
+    first = safnet.run(IN_STEPS, out=tmp_path).summary
+    again = safnet.run(IN_STEPS, plan=json.loads((tmp_path / "plan.json").read_text())).summary
+    assert again.saf.energy_max == first.saf.energy_max
+
+
 def test_a_folder_keeps_its_schedules_for_another_seed(no_more_dry_runs, tmp_path):
     first = safnet.run(SMALL, out=tmp_path).summary
     no_more_dry_runs()
