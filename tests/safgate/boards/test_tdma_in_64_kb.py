@@ -51,6 +51,7 @@ def small_board():
 @pytest.mark.parametrize("length", [IN_STEPS, IN_SECONDS], ids=["steps", "seconds"])
 @pytest.mark.parametrize("medium", ["or", "cd", "no-cd"])
 @pytest.mark.parametrize("protocol", ["floods", "alarm", "collect", "trickle", "monitor"])
+@pytest.mark.slow
 def test_it_fits_and_equals_a_virtual_node(protocol, medium, length, small_board, tmp_path):
     settings = {"protocol": protocol, "medium": medium, "notify": "news", "levels": 1, **length}
     if medium != "or":

@@ -28,6 +28,7 @@ def is_exact(summary):
         ("line:1000", "no-cd", "auto", 2000),
     ],
 )
+@pytest.mark.slow
 def test_rare_floods_cost_no_more_than_the_ceiling(field, medium, notify, ceiling):
     keys = {"topology": field}
     if ":" not in field:

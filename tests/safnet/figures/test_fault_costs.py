@@ -27,6 +27,7 @@ def of_saf(summary):
         ("sink_off_for_hours", 217, 8, 5 * 3600),
     ],
 )
+@pytest.mark.slow
 def test_each_case(case, lost, cut_off, again_s):
     result = safnet.run(CASES / f"{case}.toml")
     (fault,) = of_saf(result.summary)

@@ -110,6 +110,7 @@ def test_a_folder_keeps_its_schedules_for_another_seed(no_more_dry_runs, tmp_pat
         ("schedule", "always-on", "schedule"),
     ],
 )
+@pytest.mark.slow
 def test_what_the_planner_was_told_cannot_change_unnoticed(key, value, named, tmp_path, caplog):
     keys = SMALL | {"bounds": {"n": 12, "diameter": 6}, "name": "a field"}
     safnet.run(keys, out=tmp_path, mac="planned")

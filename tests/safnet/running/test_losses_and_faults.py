@@ -51,6 +51,7 @@ def test_a_run_on_each_real_field(name):
     assert summary.transcripts_equal or not summary.lossless
 
 
+@pytest.mark.slow
 def test_measured_losses_stay_within_the_budget():
     path = shared("data/topologies/grenoble.k7.gz")
     summaries = [safnet.run(topology=path, seed=seed).summary for seed in range(20)]
@@ -65,6 +66,7 @@ def test_measured_losses_stay_within_the_budget():
 @pytest.mark.parametrize(
     "channel", [{"delivery": 0.6}, {"model": "path-loss"}, {"delivery": 0.8, "noise": 0.001}]
 )
+@pytest.mark.slow
 def test_a_tighter_budget_buys_fewer_misses_with_more_energy(channel, tmp_path):
     spots = "".join(f"{i},{i % 10 * 10},{i // 10 * 10}\n" for i in range(30))
     keys = {"topology": write(tmp_path / "f.csv", "id,x,y\n" + spots), "range": 12}

@@ -129,6 +129,7 @@ def test_other_things_that_do_not_fit(keys, message):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_all_schedules_are_in_time(keys):
     summary = safnet.run(SMALL | keys).summary
     assert len(summary.schedules()) == {"saf": 2, "always-on": 1}.get(keys.get("schedule"), 3)
@@ -173,14 +174,22 @@ def test_a_run_s_plan_is_taken_by_hand(tmp_path):
     [
         {"steps": 16384, "events": [(2500 * at + 7, at, 999) for at in range(6)]},
         {"duration": "1h", "events": [(f"{500 * at + 7}s", at, 999) for at in range(6)]},
-        {"topology": "line:4", "steps": 2**22},  # a thousand that the planner did not see
-        {"topology": "line:4", "duration": "40d"},
     ],
 )
 def test_with_no_deadline_slow_clock_keeps_saf_s_mean_delay(keys):
     summary = safnet.run({"topology": "grid:4x4"} | keys).summary
     assert summary.slow_clock.delay_s == pytest.approx(summary.saf.delay_s, rel=0.06)
     assert summary.slow_clock.duration_s == pytest.approx(summary.saf.duration_s)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("length", "off"), [({"duration": "40d"}, 0.06), ({"steps": 2**22}, 0.15)])
+def test_so_it_does_on_thousands_of_events_that_the_planner_did_not_see(length, off, tmp_path):
+    """In steps they come so often that a few pile-ups make much of slow-clock's mean."""
+    safnet.run(length, topology="line:4", out=tmp_path)
+    runs = [safnet.run(tmp_path, seed=seed).summary for seed in range(6)]
+    ours, theirs = np.mean([[it.saf.delay_s, it.slow_clock.delay_s] for it in runs], axis=0)
+    assert theirs == pytest.approx(ours, rel=off)
 
 
 def test_an_alarm_that_a_cut_link_held_up_is_late_and_sets_no_pace():

@@ -134,6 +134,7 @@ def pair(bench):
 
 
 @pytest.mark.parametrize("driver", RADIOS)
+@pytest.mark.slow
 def test_flash_survey_and_run_give_what_the_emulator_gives(bench, driver, tmp_path, monkeypatch):
     if driver != "espnow":  # that baseline takes as long as SAF, and asks no more of a driver
         monkeypatch.setattr(planning, "asked_for", lambda it: asked_for(it)[: 1 + (it == "both")])

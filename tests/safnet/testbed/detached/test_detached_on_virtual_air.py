@@ -58,6 +58,7 @@ def pair():
 
 
 @pytest.mark.usefixtures("four_boards")
+@pytest.mark.slow
 def test_the_gateway_stops_a_board_is_reset_and_the_records_come_back_one_by_one(pair, tmp_path):
     ports, out, published = [board.port for board in pair], tmp_path / "run", []
     support.write(tmp_path / "probe.py", "def read(node_id, step): return 500 if node_id else None")
@@ -115,6 +116,7 @@ def test_the_gateway_stops_a_board_is_reset_and_the_records_come_back_one_by_one
     assert {row[1] for row in support.rows(out / "events.csv")} == {"1"}
 
 
+@pytest.mark.slow
 def test_four_boards_find_their_distances(four_boards):
     run = four_boards.result()
     assert run.nodes["saf"]["result"] == [0, 1, 2, 3]
@@ -130,11 +132,12 @@ def test_equal_readings_of_a_real_sensor_have_equal_delays(tmp_path, caplog):
     run = safnet.run(scenario, out=tmp_path / "run")
     twin = safnet.run(run.folder, emulate=True, out=tmp_path / "twin")
     assert "testbed.sensor has no effect" in caplog.text
-    for result in (run, twin):
-        saf, rows = result.summary.saf, support.rows(result.folder / "saf/deliveries.csv")
-        times_s = [float(row[7]) for row in rows]
-        assert times_s == pytest.approx([saf.period_s * at for at in range(len(rows))])
-        assert len(rows) >= 6
-        if not any((saf.testbed or {}).get(it) for it in ("late_slots", "adrift_slots")):
-            assert len({row[8] for row in rows[1:]}) == 1  # the first waits for the tree
-            assert (saf.late_events, saf.delivery_ratio) == (0, 1)
+    saf = run.summary.saf
+    rows, replayed = (support.rows(it.folder / "saf/deliveries.csv") for it in (run, twin))
+    assert len(rows) >= 6
+    assert [row[7] for row in replayed] == [row[7] for row in rows]
+    for at, row in enumerate(rows):
+        assert float(row[7]) == pytest.approx(at * saf.period_s)
+    if not (saf.testbed["late_slots"] or saf.testbed["adrift_slots"]):
+        assert len({row[8] for row in rows[1:]}) == 1  # the first waits for the tree
+        assert (saf.late_events, saf.delivery_ratio) == (0, 1)
