@@ -135,7 +135,8 @@ def test_equal_readings_of_a_real_sensor_have_equal_delays(tmp_path, caplog):
     saf = run.summary.saf
     rows, replayed = (support.rows(it.folder / "saf/deliveries.csv") for it in (run, twin))
     assert len(rows) >= 6
-    assert [row[7] for row in replayed] == [row[7] for row in rows]
+    # At the emulator's own pace, the last may come after the last sampling step.
+    assert [row[7] for row in replayed[:6]] == [row[7] for row in rows[:6]]
     for at, row in enumerate(rows):
         assert float(row[7]) == pytest.approx(at * saf.period_s)
     if not (saf.testbed["late_slots"] or saf.testbed["adrift_slots"]):
