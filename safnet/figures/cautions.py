@@ -1,5 +1,6 @@
 """What a verdict on energy leaves unsaid: lost and late events, and a missing or unlike rival."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from math import sqrt
 
@@ -36,17 +37,19 @@ def cautions(summary: Summary) -> Iterator[str]:
 
 def shortfalls(summary: Summary) -> list[str]:
     """A sentence on lost deliveries and one on late events, where there are any."""
-    schedules, found = {title_of(name): it for name, it in summary.schedules().items()}, []
-    if lost := [f"{losses(it)} with {name}" for name, it in schedules.items() if it.has_lost]:
-        found.append(f"Lost: {', '.join(lost)}.")
-    if late := [
-        f"{count(it.late_events, 'event')} with {name} (up to {duration(it.worst_delay_s)})"
-        for name, it in schedules.items()
-        if it.late_events
-    ]:
-        deadline = duration(summary.deadline_s or 0)
-        found.append(f"Late for the deadline of {deadline}: {', '.join(late)}.")
-    return found
+    lost, late = defaultdict(list), defaultdict(list)  # the schedules of which each is true
+    for name, it in summary.schedules().items():
+        if it.has_lost:
+            lost[losses(it)].append(title_of(name))
+        if it.late_events:
+            worst = duration(it.worst_delay_s or 0)
+            late[f"{count(it.late_events, 'event')} (up to {worst})"].append(title_of(name))
+    deadline = duration(summary.deadline_s or 0)
+    return [
+        f"{what}: " + ", ".join(f"{it} with {' and '.join(by)}" for it, by in found.items()) + "."
+        for what, found in (("Lost", lost), (f"Late for the deadline of {deadline}", late))
+        if found
+    ]
 
 
 def losses(figures: ScheduleFigures) -> str:

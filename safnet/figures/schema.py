@@ -77,9 +77,9 @@ class ScheduleFigures(_Figures):
         return self.has_lost or bool(self.late_events)
 
     @property
-    def worst_delay_s(self) -> float:
+    def worst_delay_s(self) -> float | None:
         """Of any kind of event."""
-        return max(it.delay_max_s or 0 for it in (self, self.reports) if it)
+        return max(it.delay_max_s or 0 for it in (self, self.reports) if it) or None
 
     @property
     def slots_a_second_max(self) -> float:

@@ -77,7 +77,7 @@ def charts(summaries: Sequence[Summary]) -> list[Chart]:
             *first,
             lives,
             chart("Mean current", "worst node", "current_ua_max", current),
-            chart("Delay", "worst, event to last delivery", "delay_max_s", duration)
+            chart("Delay", "worst, event to last delivery", "worst_delay_s", duration)
             if has_delays
             else chart("Energy", "worst node, slots a second", "slots_a_second_max", number),
         ]

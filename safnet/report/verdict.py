@@ -100,7 +100,13 @@ def _delay(summary: Summary, lead: ScheduleFigures) -> list[str]:
     if summary.in_seconds and lead.delay_max_s is not None:
         more = f", and {duration(lead.delay_max_s)} at worst"
         more += "; none was late" if lead.late_events == 0 else ""
-    return [f"An event takes {duration(lead.delay_s)} on average to be delivered{more}."]
+    reports = lead.reports if lead.readings and lead.readings.delay_s else None
+    what = "An alarm" if reports else "An event"
+    told = [f"{what} takes {duration(lead.delay_s)} on average to be delivered{more}."]
+    if reports and reports.delay_s and reports.delay_max_s:
+        mean, worst = duration(reports.delay_s), duration(reports.delay_max_s)
+        told.append(f"A report takes {mean} from when it was due, and {worst} at worst.")
+    return told
 
 
 def _misses(summary: Summary, lead: ScheduleFigures) -> list[str]:

@@ -120,6 +120,7 @@ def test_alarms_and_reports_have_their_own_delays_and_both_wait(tmp_path):
         assert figures.delay_s == pytest.approx(saf.period_s / 2, rel=0.25)
     assert (saf.delay_s, saf.events) == (saf.readings.delay_s, len(table))
     assert all(f"{kind}' delay, worst" in repr(result) for kind in ("alarms", "reports"))
+    assert "A report takes" in (tmp_path / "report.html").read_text()
 
 
 def test_a_node_is_not_averaged_over_the_time_that_it_was_dead():

@@ -103,12 +103,12 @@ def test_seeds_that_disagree_name_no_winner():
         (
             {"saf": {"late_events": 2, "delay_max_s": 7}},
             "Events were late",
-            "Late for the deadline of 5 s: 2 events with SAF (up to 7 s).",
+            "Late for the deadline of 5 s: 2 events (up to 7 s) with SAF.",
         ),
         (
             {"slow_clock": {"joules_max": 1, "late_events": 1, "delay_max_s": 6}},
             "Events were late with slow-clock. SAF does not pay here: slow-clock wins, but is late",
-            "1 event with slow-clock",
+            "1 event (up to 6 s) with slow-clock",
         ),
         (
             {"slow_clock": {"joules_max": 1, "delivery_ratio": 0.8}},

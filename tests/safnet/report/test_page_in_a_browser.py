@@ -292,6 +292,11 @@ def test_the_map_colours_by_joules_where_battery_life_is_not_stored(visit, farm)
     ]
     assert picture(page, "#map") != before
     assert "sink" not in page.inner_text("#legend")
+    colours = page.eval_on_selector_all(
+        ".track i", "(bars) => bars.map((it) => getComputedStyle(it).backgroundColor)"
+    )
+    assert page.locator("#node .track i").count()
+    assert not [it for it in colours if it.startswith("rgba")]  # no bar is transparent
 
 
 def test_dark_and_phone_width(visit, farm):
