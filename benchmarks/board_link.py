@@ -27,6 +27,7 @@ from safgate.boards.settings import LinkSettings
 from safgate.boards.wifi import network_settings
 from safgate.protocol_source import ProtocolSource
 from safnet.running.boards import open_boards
+from safnode.actions import DATA_FRAME
 from safnode.slot.config import Config, Settings
 
 PTY_TARGET, MQTT_TARGET = 1000, 500
@@ -51,7 +52,7 @@ def exchanges_per_second(url: str, exchanges: int) -> float:
         for first_slot in range(0, steps - 1, exchanges):
             began_s = time.perf_counter()
             for slot in range(first_slot, first_slot + exchanges):
-                node.actions.send((slot, bytes(24), 1, None))
+                node.actions.send((slot, bytes(24), 1, None, DATA_FRAME))
             rates.append(exchanges / (time.perf_counter() - began_s))
     if len(journal) != steps - 1:
         sys.exit(f"{url} received {len(journal)} messages of {steps - 1}")
