@@ -73,7 +73,7 @@ def _unreachable(air: Air, origins: set[int]) -> int:
         return size - int(np.bincount(components)[components[starts]].min(initial=size))
     from scipy.sparse import csgraph, csr_array
 
-    arcs = csr_array((np.ones(len(links.source)), (links.source, links.target)), (size, size))
+    arcs = csr_array((np.ones(len(links.source)), air.arcs), (size, size))
     part = csgraph.connected_components(arcs, connection="strong")[1]  # a link may be one-way
     one_of_each = {part[start]: start for start in starts}.values()
     reached = (len(csgraph.breadth_first_order(arcs, start)[0]) for start in one_of_each)

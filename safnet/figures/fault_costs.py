@@ -45,6 +45,7 @@ class _Costs:
         self._backs = [outcome.back_step(fault) for fault in self._struck]
         self._ends = np.array([np.inf if it is None else it for it in self._backs])
         self._arcs = lru_cache(256)(self._arcs_under)
+        self._reach = lru_cache(4096)(self._reach_under)  # an origin loses many events alike
         self._lost = np.zeros(len(self._struck), dtype=np.int64)
         self._way_steps = way_steps = outcome.trial().latency_steps
         self._tests: list[_Test] = []
@@ -94,10 +95,8 @@ class _Costs:
         return list({self._struck[at].node for at in faults if self._struck[at].peer is None})
 
     def _arcs_under(self, faults: _Faults) -> csr_array:
-        """A link may be one-way."""
         air, struck = self._outcome.run.world.air, [self._struck[at] for at in faults]
-        size, links = air.graph.size, air.links
-        ends = np.array(air.graph.arcs if links is None else (links.source, links.target))
+        size, ends = air.graph.size, np.array(air.arcs)
         cut = [(it.node, it.peer) for it in struck if it.peer is not None]
         is_gone = np.isin(ends, self._dead(faults)).any(axis=0)
         is_gone |= np.isin(
@@ -105,7 +104,7 @@ class _Costs:
         )
         return csr_array((np.ones((~is_gone).sum()), tuple(ends[:, ~is_gone])), (size, size))
 
-    def _reach(self, origin: int, faults: _Faults) -> int:
+    def _reach_under(self, origin: int, faults: _Faults) -> int:
         """How many of the nodes that its events are for."""
         if origin in self._dead(faults):
             return 0
@@ -127,13 +126,11 @@ class _Costs:
     def _cut_off(self, at: int) -> int:
         """The most at once: when it strikes, or when another fault ends that had hidden it."""
         start, end = int(self._starts[at]), self._ends[at]
-        others = [tuple(it for it in self._lasting(start + 1, start) if it < at)]
-        others += [
-            tuple(it for it in self._lasting(step + 1, step) if it < at)
-            for step in set(self._backs)
-            if step is not None and start < step < end
-        ]
-        return max(self._parted(at, faults) for faults in others)
+        steps = {start, *(it for it in self._backs if it is not None and start < it < end)}
+        return max(
+            self._parted(at, tuple(it for it in self._lasting(step + 1, step) if it < at))
+            for step in steps
+        )
 
     def _parted(self, at: int, others: _Faults) -> int:
         """Living nodes that it parts from the sink, or with none from the most of the others."""

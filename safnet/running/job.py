@@ -65,7 +65,7 @@ class Job:
             match answer:
                 case None:
                     continue
-                case (int(first_us), int(every_us)) if first_us >= 0 < every_us:
+                case (int(first_us), int(every_us)) if first_us >= 0 and every_us > 0:
                     continue
             raise RunError(f"on_due gave {shown(answer)}, not None or (first_us, every_us)")
         return {node: answer for node, answer in answers.items() if answer}

@@ -145,13 +145,13 @@ class Passages:
             arrivals = next(named.get(value, iter(())) if is_named else others, _NOWHERE)
             guessed += not is_named and arrivals is not _NOWHERE
             arrived |= dict.fromkeys(events, arrivals)
-        if guessed > 1 and self._repeats:
+        if is_unsure := guessed > 1 and self._repeats:
             self.doubts.setdefault(
                 "repeats",
                 f"Node {key[0]} had several events at step {key[1]:,}, and the protocol delivers "
                 "some events twice: give node.deliver the reading too.",
             )
-        return arrived, not (guessed > 1 and self._repeats)
+        return arrived, not is_unsure
 
     def _passage(
         self, key: EventKey, event: _Event, audience: int | None, arrivals: Arrivals

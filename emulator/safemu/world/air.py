@@ -9,7 +9,7 @@ from safemu.field import Field
 from safemu.world.media import LossyMedium, PerfectMedium
 from safemu.world.path_loss import PathLoss, PathLossMedium
 from safgate.errors import InputError
-from safgate.graph import Graph, Links
+from safgate.graph import Graph, Ints, Links
 from safgate.survey import Signal, Survey
 
 
@@ -50,6 +50,11 @@ class Air:
         """A survey that tells the truth."""
         ids, names, graph = self.field.ids, self.field.names, self.field.graph
         return Survey(ids, names, graph, self.links, self.signal, self.noise, medium)
+
+    @property
+    def arcs(self) -> tuple[Ints, Ints]:
+        """(from, to) of each way that a frame can take. A link may be one-way."""
+        return self.graph.arcs if self.links is None else (self.links.source, self.links.target)
 
     def medium(self, kind: str, seed: int) -> PerfectMedium:
         """A new one for each schedule, since faults change it."""
