@@ -151,7 +151,13 @@ def _run_schedules(planning: Planning, backend: Backend, folder: Path | None) ->
     is_fitted = planning.foresees or bool(prepared.demand.events)
     is_fitted &= world is prepared.world  # or real sensors gave others
     return Findings(
-        prepared.scenario, outcomes, left_out, sorted(prepared.boards), is_fitted, psychic
+        prepared.scenario,
+        prepared.airs,
+        outcomes,
+        left_out,
+        sorted(prepared.boards),
+        is_fitted,
+        psychic,
     )
 
 

@@ -156,6 +156,9 @@ class Board:
         self.on_since_us, self.inbox = self.now_us, []
         self.spend(PICO.wake_us)
 
+    def tune(self, channel):
+        self.antenna.stop()
+
     def send(self, frame):
         assert self.on_since_us is not None
         self.world.see_action(self, is_sending=True)

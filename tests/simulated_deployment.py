@@ -43,7 +43,7 @@ class Deployed:
     def gather(self, configuration, folder):
         self.configuration, run = configuration, configuration.run
         self.round_s, self.protocol_class = configuration.round_us / 1e6, run.job.source.load()
-        self.medium = run.world.air.medium(run.world.medium, run.world.seed)
+        self.medium = run.world.new_medium()
         self.timeline = run.timeline()
         ppm = run.hardware.profile.clock_ppm
         self.boards = [

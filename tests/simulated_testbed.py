@@ -73,6 +73,9 @@ class Board:
         self.on_since_us = self.now_us
         self.now_us += WAKE_US
 
+    def tune(self, channel):
+        self.antenna.stop()
+
     def send(self, frame):
         assert self.on_since_us is not None
         self.world.see_send(self.now_us, frame)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from safemu.link_trace import LinkTrace
 from safgate.errors import InputError
 from safgate.files.text import shown
 from safgate.graph import Floats, Graph, Links
@@ -21,6 +22,8 @@ class Field:
     links: Links | None = None  # every direction that the file lists, if any is lossy or one-way
     range_m: float | None = None
     notices: tuple[str, ...] = ()  # what the reader assumed or left out
+    trace: LinkTrace | None = None  # of which `links` are the means
+    disturbs: Graph | None = None  # pairs of which one was measured to spoil the other's listening
 
     @cached_property
     def index_of(self) -> dict[int, int]:

@@ -4,7 +4,8 @@
     (LISTEN, start, end,      purpose, pattern, channel)  resumed with what it heard, or None
     (REST,   start, end,      purpose, None,    0)        resumed with None at `end`
 
-A frame is (type, payload), and is heard only on its own channel. Channels are numbered from 0.
+A frame is (type, payload), and is heard only on its own channel. An action's `channel` is an offset
+from 0 up, of which `safnode.slot.hopping` makes the radio's channel in each slot.
 
 A listener's radio is on in the slots of its pattern before `end`, or until it hears something. A
 pattern is a stride: slots start, start + stride, ... Or it is (stride, offsets): those rising

@@ -18,17 +18,30 @@ class Signal(NamedTuple):
     sensitivity_dbm: float = -95  # only to tell a protocol how strong a frame was
 
 
+class Spells(NamedTuple):
+    """Links that now and then carry nothing, either way and on any channel."""
+
+    delivery: float  # the share of the time in which one is good
+    burst_us: int  # the mean length of a bad spell
+
+
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Nodes are in order of id. With no `links`, every edge of `graph` delivers every frame."""
+    """Nodes are in order of id. With no `links`, every edge of `graph` delivers every frame.
+
+    A link's delivery is its mean over `channels`, and over good and bad `spells`.
+    """
 
     ids: list[int]
     names: list[str]
     graph: Graph
     links: Links | None
     signal: Signal | None
+    disturbs: Graph | None  # if more pairs than the links can spoil each other's listening
+    spells: Spells | None
     noise: float  # a slot's chance of a false carrier
     medium: str
+    channels: tuple[int, ...]  # to hop over; none for a radio that stays where it was set
 
 
 @dataclass(frozen=True)
@@ -42,4 +55,5 @@ class Demand:
     until: int = 0  # the last moment at which one comes
     events: Sequence[SensorEvent] | None = None  # in their place, those that the user lists
     report_us: int | None = None  # the shortest time from one of a node's reports to its next
+    at_once: int = 1  # the most events that may come together, beside those
     has_faults: bool = False  # whether to leave room for repairs; not which, nor when

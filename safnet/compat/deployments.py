@@ -23,7 +23,7 @@ from safnode.slot.config import Config
 def digest_of_format_1(configs: Sequence[Config], sync_config: Callable[[int, int], Any]) -> str:
     told = [(config.pack(), sync_config(at, 0)) for at, config in enumerate(configs)]
     for (_, settings, *_), sync in told:
-        del settings["program"], settings["access"]
+        del settings["program"], settings["access"], settings["channels"]
         settings["stays_on"] = False
         sync["turns"] = sync.pop("cells")
     return hashlib.sha256(json.dumps(told, sort_keys=True).encode()).hexdigest()[:16]

@@ -25,11 +25,21 @@ def is_foreseen(scenario_format: int, in_seconds: bool) -> bool:
     return scenario_format < 3 and not in_seconds
 
 
+def is_ideal_by_default(scenario_format: int, in_seconds: bool) -> bool:
+    """With no replay, no interference beyond the links and no hopping, unless it asks for them."""
+    return scenario_format < 3 or not in_seconds
+
+
 def notices_on(scenario_format: int, in_seconds: bool) -> Iterator[str]:
     if scenario_format == 1:
         yield (
             "a scenario of format 1 keeps that format's defaults: backoff, beeps, no carrier sense "
             "on a testbed, and the messages of its built-in protocols"
+        )
+    if scenario_format < 3 and in_seconds:
+        yield (
+            f"a scenario of format {scenario_format} keeps that format's world: mean links, one "
+            "channel and no interference beyond the links; with format = 3 it gets today's"
         )
     if is_foreseen(scenario_format, in_seconds):
         yield (

@@ -13,11 +13,16 @@ _HEAD_CHARS = 1 << 16
 # Any other protocol may never fall silent, and then days would take hours to run.
 _MADE_FOR_SECONDS = ("alarm", "collect", "trickle", "monitor")
 
+_OF_SECONDS = {"burst", "interference", "channels"}  # keys that no flag of that time could set
+
 AsSource = Callable[[Any], str | list[list[str]]]  # gives a file, or rows of text
 
 
 def asks_for_seconds(changes: Mapping[str, Any]) -> bool:
     has_unit = any(not is_number(str(changes.get(key, 0))) for key in ("period", "event_rate"))
+    channel = changes.get("channel")
+    has_unit |= isinstance(channel, Mapping) and bool(channel.keys() & _OF_SECONDS)
+    has_unit |= "survey" in changes
     return has_unit or "duration" in changes or "deadline" in changes or _has_fault(changes, "at")
 
 

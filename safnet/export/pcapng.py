@@ -11,7 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from safgate.graph import Bools
-from safnet.figures.table import setting
+from safgate.slots.timeline import Timeline
+from safnet.figures.table import conditions, setting
 from safnet.folder.reading import StoredRun
 from safnode.actions import SENT
 
@@ -27,30 +28,51 @@ _LOCAL_PREFIX = b"\x02\x00"
 
 def pcapng(run: StoredRun, schedule: str, is_chosen: Bools) -> Iterator[bytes]:
     timeline, slot_us = run.timeline(schedule), run.slot_us(schedule)
-    about = _option(_COMMENT, setting(run.require_summary()).encode())
+    summary, places = run.require_summary(), _places(run)
+    about = _option(_COMMENT, "\n".join([setting(summary), *conditions(summary)]).encode())
     yield _block(_SECTION, struct.pack("<IHHq", _BYTE_ORDER, 1, 0, -1), about)
     name = _option(_INTERFACE_NAME, schedule.encode())
     yield _block(_INTERFACE, struct.pack("<HHI", _ETHERNET, 0, 0), name)
     for rows in run.transcript(schedule):
         nodes = np.searchsorted(run.ids, rows.node_id)
-        times_us = {step: timeline.slot_of(step) * slot_us for step in set(rows.step.tolist())}
+        slots = {step: timeline.slot_of(step) for step in set(rows.step.tolist())}
         packets = zip(
             rows.step.tolist(), nodes.tolist(), rows.kind.tolist(), rows.message, strict=True
         )
         yield b"".join(
-            _packet(run, times_us[step], step, node, kind == SENT, message)
+            _packet(
+                run,
+                slots[step] * slot_us,
+                f"step {step}: node {run.label(node)} "
+                + (_sending(timeline, slots[step] + places[node]) if kind == SENT else "receives"),
+                node,
+                kind == SENT,
+                message,
+            )
             for step, node, kind, message in packets
             if is_chosen[node]
         )
 
 
+def _places(run: StoredRun) -> list[int]:
+    """By node, the slot of a step in which it first sends."""
+    places, colours = [0] * len(run.ids), run.colours()
+    for place, nodes in enumerate(colours, (run.require_summary().step_slots or 1) - len(colours)):
+        for node in nodes:
+            places[run.index(node)] = place
+    return places
+
+
+def _sending(timeline: Timeline, slot: int) -> str:
+    return f"sends on channel {timeline.channel_of(slot)}" if timeline.channels else "sends"
+
+
 def _packet(
-    run: StoredRun, at_us: int, step: int, node: int, is_sent: bool, message: bytes
+    run: StoredRun, at_us: int, comment: str, node: int, is_sent: bool, message: bytes
 ) -> bytes:
     address = _LOCAL_PREFIX + run.field.ids[node].to_bytes(4)
     frame = (_EVERYONE + address if is_sent else address + _UNKNOWN) + _EXPERIMENTAL + message
     header = struct.pack("<5I", 0, *divmod(at_us, 2**32), len(frame), len(frame))
-    comment = f"step {step}: node {run.label(node)} {'sends' if is_sent else 'receives'}"
     options = _option(_COMMENT, comment.encode(errors="replace"))
     options += _option(_PACKET_FLAGS, struct.pack("<I", _OUTBOUND if is_sent else _INBOUND))
     return _block(_PACKET, header + _padded(frame), options)

@@ -81,8 +81,10 @@ def perfetto(run: StoredRun, schedule: str, is_chosen: Bools) -> Iterator[bytes]
         if is_chosen[node] and slots:
             yield tracks.slice(node, start * slot_ns, (start + slots) * slot_ns, "no record")
     for fault in summary.faults if summary else ():
-        node = run.index(fault.node)
-        if fault.schedule == schedule and is_chosen[node]:
+        nodes = (
+            np.arange(len(is_chosen)) if fault.node is None else np.array([run.index(fault.node)])
+        )
+        for node in nodes[is_chosen[nodes]].tolist() if fault.schedule == schedule else ():
             at_ns = run.timeline(schedule).start_of(fault.step) * slot_ns
             yield _timed(at_ns, _event(tracks.uuid(node), _INSTANT, f"fault: {fault.kind}"))
 

@@ -71,6 +71,13 @@ def delays_differ(summary: Summary, name: str) -> bool:
 
 
 def _on_the_deadline(summary: Summary, deadline: str) -> Iterator[str]:
+    if summary.simultaneous_events == 1:
+        yield (
+            "The deadline was planned for one event at a time; for a burst, set "
+            "survey.simultaneous_events."
+        )
+    elif summary.simultaneous_events:
+        yield f"The deadline was planned for bursts of {summary.simultaneous_events:,} events."
     schedules = {title_of(name): figures for name, figures in summary.schedules().items()}
     if silent := [
         name

@@ -65,12 +65,16 @@ class _Costs:
         for at, (fault, back) in enumerate(zip(self._struck, self._backs, strict=True)):
             step, cut_off = fault.at or 0, self._cut_off(at)
             end = min(sampling_step(step, timeline.period_steps), timeline.steps)
-            planned = end if name == lead() else step
-            again, again_step = self._recovery(back if cut_off else planned)
+            is_jam = fault.delivery is not None
+            planned = (
+                end if name == lead() and outcome.run.schedule.repairs and not is_jam else step
+            )
+            again, again_step = self._recovery(back if cut_off or is_jam else planned)
+            end = (timeline.steps if back is None else back) if planned == step else end
             yield FaultFigures(
                 schedule=name,
                 kind=fault.kind,
-                node=ids[fault.node],
+                node=None if fault.node is None else ids[fault.node],
                 peer=None if fault.peer is None else ids[fault.peer],
                 step=step,
                 recovered_step=planned,
@@ -92,16 +96,18 @@ class _Costs:
         )
 
     def _dead(self, faults: _Faults) -> list[int]:
-        return list({self._struck[at].node for at in faults if self._struck[at].peer is None})
+        return list({node for at in faults if (node := self._struck[at].victim) is not None})
 
     def _arcs_under(self, faults: _Faults) -> csr_array:
         air, struck = self._outcome.run.world.air, [self._struck[at] for at in faults]
         size, ends = air.graph.size, np.array(air.arcs)
-        cut = [(it.node, it.peer) for it in struck if it.peer is not None]
+        cut = [link for it in struck if (link := it.link)]
         is_gone = np.isin(ends, self._dead(faults)).any(axis=0)
         is_gone |= np.isin(
             ends.min(0) * size + ends.max(0), [min(it) * size + max(it) for it in cut]
         )
+        for jam in (it for it in struck if it.delivery == 0):
+            is_gone |= True if jam.node is None else ends[1] == jam.node
         return csr_array((np.ones((~is_gone).sum()), tuple(ends[:, ~is_gone])), (size, size))
 
     def _reach_under(self, origin: int, faults: _Faults) -> int:
@@ -135,14 +141,14 @@ class _Costs:
     def _parted(self, at: int, others: _Faults) -> int:
         """Living nodes that it parts from the sink, or with none from the most of the others."""
         fault, before, after = self._struck[at], self._arcs(others), self._arcs((*others, at))
-        died = [fault.node] * (fault.peer is None)
+        died = [] if fault.victim is None else [fault.victim]
         if self._sink is not None:
             had, have = (csgraph.breadth_first_order(it.T, self._sink)[0] for it in (before, after))
             return len(np.setdiff1d(had, [*have, *died]))
         was, now = (
             csgraph.connected_components(it, connection="strong")[1] for it in (before, after)
         )
-        parts = now[np.setdiff1d(np.flatnonzero(was == was[fault.node]), died)]
+        parts = now[np.setdiff1d(np.flatnonzero(was == was[fault.node or 0]), died)]
         return len(parts) - int(np.bincount(parts).max(initial=0))
 
     def _recovery(self, from_step: int | None) -> tuple[bool | None, int | None]:

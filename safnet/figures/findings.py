@@ -9,6 +9,7 @@ from safgate.schedules import lead
 from safnet.figures.deliveries import Deliveries
 from safnet.running.outcome import Outcome
 from safnet.running.run import Run
+from safnet.scenario.airs import Airs
 from safnet.scenario.settings import Scenario
 from safnet.scenario.units import duration_us, rate_per_s
 
@@ -16,6 +17,7 @@ from safnet.scenario.units import duration_us, rate_per_s
 @dataclass(frozen=True, eq=False)
 class Findings:
     scenario: Scenario
+    airs: Airs
     outcomes: Mapping[str, Outcome]  # by schedule
     left_out: Mapping[str, str]  # why each other did not run
     boards: list[int]  # the nodes that were boards
@@ -37,7 +39,18 @@ class Findings:
 
     @property
     def is_lossless(self) -> bool:
-        return self.first.world.is_lossless and not self.scenario.is_on_air
+        """Whether SAF must give always-on's transcript."""
+        run = self.first
+        is_clear = run.world.air.disturbs is None or run.schedule.mac.is_planned
+        is_foreseen = self.airs.is_exact and is_clear and not self.scenario.is_on_air
+        return run.world.is_lossless and is_foreseen
+
+    @property
+    def simultaneous_events(self) -> int | None:
+        """That the deadline was planned for. None if that was a file's events alone, or none."""
+        at_once = self.scenario.survey.simultaneous_events
+        is_stated = self.scenario.events is None or at_once > 1
+        return at_once if is_stated and self.deadline_us and self.first.job.senses else None
 
     @cached_property
     def deliveries(self) -> Deliveries:

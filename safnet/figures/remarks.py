@@ -133,6 +133,10 @@ def _fault(summary: Summary, fault: FaultFigures) -> str:
     if summary.in_seconds and fault.time_s is not None:
         when = f"after {duration(fault.time_s)}"
     told = [f"Node {fault.node} {what} {when}."]
+    if fault.kind == "interference":
+        told = [
+            f"Interference began{'' if fault.node is None else f' at node {fault.node}'} {when}."
+        ]
     costs = [f"cut off {count(fault.cut_off_nodes, 'node')}"] if fault.cut_off_nodes else []
     if fault.lost_deliveries is not None:
         costs.append(f"cost {count(fault.lost_deliveries, 'delivery', 'deliveries')}")
@@ -143,7 +147,8 @@ def _fault(summary: Summary, fault: FaultFigures) -> str:
         told.append("Deliveries did not resume in full.")
     if summary.saf:
         missed = count(fault.missed_deliveries, "delivery", "deliveries")
-        told.append(f"Until the new plan, sleep missed {missed}.")
+        until = "Until the new plan" if fault.recovered_step > fault.step else "Meanwhile"
+        told.append(f"{until}, sleep missed {missed}.")
     return " ".join(told)
 
 

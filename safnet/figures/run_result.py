@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from safgate.errors import import_extra
 from safnet.figures.schema import Summary
-from safnet.figures.table import as_text, comparison, conclusions, heading, setting
+from safnet.figures.table import as_text, comparison, conclusions, conditions, heading, setting
 from safnet.scenario.settings import Scenario
 
 if TYPE_CHECKING:
@@ -45,7 +45,9 @@ class Result:
 
         header, *rows = comparison(self.summary)
         table = line(header, "th") + "".join(line(row, "td") for row in rows)
-        top = f"<b>{escape(heading(self.summary))}</b><br>{escape(setting(self.summary))}"
+        top = f"<b>{escape(heading(self.summary))}</b>"
+        for text in (setting(self.summary), *conditions(self.summary)):
+            top += f"<br>{escape(text)}"
         answer, *notes = (
             "<br>".join(map(escape, lines)) for lines in conclusions(self.summary) if lines
         )

@@ -123,10 +123,23 @@ class RadioFigures(_Figures):
     assumed: list[str]
 
 
+class AirFigures(_Figures):
+    """The air of the world, or the one that the planner was told of."""
+
+    links: str  # perfect, measured, path-loss or trace
+    is_of_another_field: bool = False  # as `survey.topology` makes it
+    trace_s: float | None = None  # where the survey ends and the run begins
+    delivery: float = 1
+    burst_s: float | None = None
+    interference: float | None = None  # in ranges
+    measured_interference: bool = False
+    channels: list[int] = []  # that may be used; and those that the planner chose
+
+
 class FaultFigures(_Figures):
     schedule: str
     kind: str
-    node: int
+    node: int | None  # None for interference everywhere
     peer: int | None
     step: int
     recovered_step: int  # from which the schedule allows for it
@@ -161,6 +174,9 @@ class Summary(_Figures):
     deadline_s: float | None = None
     mains: list[int] = []
     lossless: bool
+    world: AirFigures | None = None  # None before format 3, as is the next
+    survey: AirFigures | None = None
+    simultaneous_events: int | None = None  # that the deadline was planned for; None for a file's
     transcripts_equal: bool | None  # None unless both schedules ran
     missed_deliveries: int
     missed_share: float  # of all deliveries that the SAF run would have made

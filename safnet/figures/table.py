@@ -7,6 +7,7 @@ from typing import Any
 
 from safgate.files.text import printable
 from safgate.schedules import title_of
+from safnet.figures import worlds
 from safnet.figures.remarks import explanation, remarks
 from safnet.figures.schema import ScheduleFigures, Summary
 from safnet.figures.verdict import verdict
@@ -60,6 +61,12 @@ def setting(summary: Summary) -> str:
     return f"Medium: {medium(summary.medium, summary.mac)}"
 
 
+def conditions(summary: Summary) -> list[str]:
+    """Under which the figures hold."""
+    known = worlds.knowledge(summary)
+    return [f"World: {worlds.world(summary)}", *[f"The planner knew: {known}"] * bool(known)]
+
+
 def title(summary: Summary, schedule: str) -> str:
     """Beside detached boards, the baselines did not run on air."""
     figures = summary.schedules()
@@ -103,7 +110,7 @@ def as_text(summary: Summary, width: int = 100) -> str:
     for label, *cells in table:
         padded = (cell.rjust(room + 3) for cell, room in zip(cells, widths[1:], strict=True))
         lines.append((label.ljust(widths[0]) + "".join(padded)).rstrip())
-    for paragraph in filter(None, conclusions(summary)):
+    for paragraph in filter(None, [conditions(summary), *conclusions(summary)]):
         lines += ["", *map(wrapped, paragraph)]
     return "\n".join(lines)
 

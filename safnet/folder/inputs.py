@@ -1,5 +1,6 @@
 """A run folder holds all that its scenario.toml needs, so it can be moved and run again."""
 
+import gzip
 import re
 import shutil
 import tomllib
@@ -17,15 +18,24 @@ from safnet.folder.results import write_text
 from safnet.running.preparation import Prepared
 from safnet.scenario.files import scenario_text
 
+TRACE, SURVEYED = "trace.k7.gz", "surveyed_field.json"
+
 
 def write_inputs(prepared: Prepared, profile: RadioProfile, folder: Path) -> None:
     scenario, source = prepared.scenario, prepared.job.source
     write_field(prepared.world.field, folder / "field.json")
     write_profile(profile, folder / "radio.toml")
     copied: dict[str, Any] = {"protocol": source.name}
-    if not (isinstance(scenario.topology, str) and is_generated(scenario.topology)):
+    if prepared.airs.true.links == "trace" and (trace := prepared.world.field.trace):
+        packed = gzip.compress(trace.text.encode(errors="replace"), compresslevel=4, mtime=0)
+        (folder / TRACE).write_bytes(packed)
+        copied["topology"] = TRACE
+    elif not _is_generated(scenario.topology):
         copied |= {"topology": "field.json", "coordinates": "auto"}
         copied |= {"min_delivery": None, "min_signal": None}
+    if (surveyed := scenario.survey.topology) is not None and not _is_generated(surveyed):
+        write_field(prepared.airs.believed.field, folder / SURVEYED)
+        copied["survey"] = scenario.survey.model_copy(update={"topology": SURVEYED})
     if not (isinstance(scenario.radio, str) and is_built_in(scenario.radio)):
         copied["radio"] = "radio.toml"
     if source.text is not None:
@@ -61,6 +71,10 @@ def protocol_files(folder: Path) -> list[Path]:
         return []
     names = (file_of(name, frozenset(finder.packages)) for name in finder.modules)
     return [folder / main, *(folder / name for name in names)]
+
+
+def _is_generated(topology: Any) -> bool:
+    return isinstance(topology, str) and is_generated(topology)
 
 
 def _free_name(stem: str, source: ProtocolSource) -> str:

@@ -48,6 +48,7 @@ class _Timeline(BaseModel):
     slots: NonNegativeInt = 0
     period_steps: PositiveInt = 1
     period_slots: NonNegativeInt = 0
+    channels: list[NonNegativeInt] = []
     stretches: list[_Stretch] = Field(min_length=1)
 
 
@@ -58,6 +59,7 @@ class _Level(BaseModel):
 class _Plan(BaseModel):
     format: int = 3
     levels: list[_Level]
+    colours: list[list[int]] = []
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
@@ -168,12 +170,17 @@ class StoredRun:
         stored = _read_json(path, _Timeline)
         # A timeline asks its settings only for their pace.
         unused: dict[str, Any] = dict.fromkeys(("n", "max_degree", "diameter", "min_id", "max_id"))
-        pace = stored.model_dump(include={"slots", "period_steps", "period_slots"})
+        pace = stored.model_dump(include={"slots", "period_steps", "period_slots", "channels"})
         timeline = Timeline(
             Settings(steps=stored.steps or steps, mac=Mac(1, stored.step_slots), **pace, **unused)
         )
         timeline.stretches = [Stretch(**dict(each)) for each in stored.stretches]
         return timeline
+
+    def colours(self) -> list[list[int]]:
+        """The ids of the nodes that send in each slot of a step, if the MAC is planned."""
+        path = self.folder / "plan.json"
+        return _read_json(path, _Plan).colours if path.exists() else []
 
     def centres(self) -> list[Ints]:
         """For each level of the first plan, the index of the centre of each node's cluster."""

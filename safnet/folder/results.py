@@ -32,7 +32,8 @@ def write_findings(folder: Path, findings: Findings, tables: dict[str, Table]) -
 
 
 def timeline_document(timeline: Timeline) -> dict[str, Any]:
-    keys = ("steps", "slots", "step_slots", "period_steps", "period_slots")
+    keys: tuple[str, ...] = ("steps", "slots", "step_slots", "period_steps", "period_slots")
+    keys += ("channels",) * bool(timeline.channels)
     stretches = [asdict(stretch) for stretch in timeline.stretches]
     return {"format": 2, **{key: getattr(timeline, key) for key in keys}, "stretches": stretches}
 

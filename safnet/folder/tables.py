@@ -41,7 +41,7 @@ def radio_rows(path: Path, ids: Ints, *, may_be_cut: bool) -> Iterator[RadioRows
         check((op >= 0) & (purpose >= 0), "an unknown op or purpose")
         is_in_range = (slot >= 0) & (slot + slots.astype(float) * stride < _MAX_SLOT)
         check(is_in_range & (slots > 0) & (stride > 0), "slots out of range")
-        yield RadioRows(_indices(node, ids, check), slot, slots, stride, op == 1, purpose)
+        yield RadioRows(_indices(node, ids, check), slot, slots, stride, op == 1, purpose, 0 * slot)
 
 
 def transcript_rows(path: Path, ids: Ints) -> Iterator[TranscriptRows]:

@@ -16,14 +16,23 @@ from pathlib import Path
 from safgate.energy.profiles import RadioProfile
 from safgate.errors import InputError, RunError
 from safgate.schedules import kinds
-from safnet.folder.inputs import protocol_files, write_inputs
+from safnet.folder.inputs import SURVEYED, TRACE, protocol_files, write_inputs
 from safnet.folder.lock import LOCK, is_empty, locked
 from safnet.folder.results import SUMMARY, write_text
 from safnet.running.preparation import Prepared
 from safnet.scenario.settings import Scenario
 
 MARKER = "INCOMPLETE"
-_OWN_FILES = (SUMMARY, "report.html", "plan.json", "events.csv", "protocol.py", "sensor.py")
+_OWN_FILES = (
+    SUMMARY,
+    "report.html",
+    "plan.json",
+    "events.csv",
+    "protocol.py",
+    "sensor.py",
+    TRACE,
+    SURVEYED,
+)
 _SCHEDULE_FILES = ("nodes.csv", "transcript.csv", "radio.csv", "deliveries.csv", "timeline.json")
 _TESTBED_FILES = ("radio_on.csv", "lapses.csv")
 

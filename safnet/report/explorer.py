@@ -75,7 +75,7 @@ class Explorer:
         return [
             dict(fault) | {"until": self.faults.until(fault)}
             for fault in self.faults.struck
-            if shown.issuperset(nodes_of(fault))
+            if shown.issuperset(nodes_of(fault)) and fault.kind != "interference"
         ]
 
     def _schedule(self, name: str) -> dict[str, Any]:

@@ -11,7 +11,12 @@ from safnet.figures.wording import duration, later, number
 from safnet.folder.reading import StoredRun
 
 MAX_LISTED = 100
-_WORDS = {"die": "died", "reboot": "rebooted", "battery": "ran flat"}
+_WORDS = {
+    "die": "died",
+    "reboot": "rebooted",
+    "battery": "ran flat",
+    "interference": "met interference",
+}
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,9 @@ class Faults:
             at = duration(fault.time_s)
             planned = later(fault.recovered_s - fault.time_s)
             back = later((fault.back_s or fault.time_s) - fault.time_s)
-        if fault.recovered_step >= (summary.schedules()[fault.schedule].steps or summary.steps):
+        if fault.kind == "interference" or self._run.scenario.repair == "none":
+            planned = "none"
+        elif fault.recovered_step >= (summary.schedules()[fault.schedule].steps or summary.steps):
             planned = "the run ended first"
         recovered = {None: "unknown", False: "no", True: ""}[fault.delivers_again]
         recovered = recovered or recovery(summary, fault)
@@ -75,7 +82,7 @@ class Faults:
 
     def _what(self, fault: FaultFigures) -> str:
         run = self._run
-        node = f"Node {run.label(run.index(fault.node))}"
+        node = "Every node" if fault.node is None else f"Node {run.label(run.index(fault.node))}"
         what = _WORDS.get(fault.kind, fault.kind)
         if fault.peer is not None:
             what = f"lost its link to node {run.label(run.index(fault.peer))}"
@@ -84,7 +91,7 @@ class Faults:
 
 
 def nodes_of(fault: FaultFigures) -> list[int]:
-    return [fault.node] if fault.peer is None else [fault.node, fault.peer]
+    return [node for node in (fault.node, fault.peer) if node is not None]
 
 
 def _moment(fault: FaultFigures) -> float:

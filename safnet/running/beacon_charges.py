@@ -36,7 +36,9 @@ class BeaconCharges:
             before = beacons.offset(tree.ready_at[node] - 1) if is_sending else offset - every
             gaps = offset - np.where(is_first, before, np.roll(offset, 1)) - 1
             same = np.ones_like(node)
-            rows = RadioRows(node, slot, count, same * every, same * is_sending > 0, same * SYNC)
+            rows = RadioRows(
+                node, slot, count, same * every, same * is_sending > 0, same * SYNC, 0 * same
+            )
             heard = np.zeros_like(answers)
             if is_sending:
                 heard[node] = count - answers[node]

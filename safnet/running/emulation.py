@@ -56,7 +56,8 @@ def pilot(
     own, world, ids = run.schedule, run.world, np.array(run.world.field.ids)
     faults = [fault for fault in world.workload.faults if fault.joules is None]
     world = replace(world, workload=replace(world.workload, faults=faults))
-    run = Run(world, run.job, run.hardware, Schedule(ALWAYS_ON, own.pace, own.mac, own.macs), True)
+    always_on = Schedule(ALWAYS_ON, own.pace, own.mac, own.macs, own.channels)
+    run = Run(world, run.job, run.hardware, always_on, True)
     limit = max(_INTENTS_KEPT, _INTENTS_KEPT_PER_NODE * len(ids)) if listening is None else None
     recorder = ActivityRecorder(ids, run.settings.steps, own.mac.step_slots, limit)
 
@@ -95,7 +96,7 @@ class _Emulation:
         is_charged = beacons and not sends_beacons
         self._charges = BeaconCharges(beacons, recording.meter) if beacons and is_charged else None
         self._dead: set[int] = set()
-        self._medium = world.air.medium(world.medium, world.seed)
+        self._medium = world.new_medium()
         self._timeline = run.timeline()
         self._slots = self._timeline.slots
         nodes = [self._start(config) for config in self._configs]

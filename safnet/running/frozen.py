@@ -34,7 +34,7 @@ _OF_THE_BOARD = (
     "tx_ma", "rx_ma", "idle_ma", "wake_ma", "tx_guard_ma", "sleep_ua", "cpu_ma", "cpu_sleep_ua",
     "frame_us", "guard_us", "detect_us", "wake_us", "action_us", "clock_ppm",
 )  # fmt: skip
-_PLAIN = ("program", "build", "build_slots", "repairs", "keeps_leads_time", "notes")
+_PLAIN = ("program", "build", "build_slots", "repairs", "keeps_leads_time", "notes", "channels")
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,8 @@ def made_for(planning: Planning) -> dict[str, Any]:
         "field": _digest(
             survey.ids, survey.graph.edges, ratios[:, np.lexsort(ratios)], survey.noise
         ),
+        "survey": _digest(survey.disturbs and survey.disturbs.edges, survey.spells, demand.at_once),
+        "channels": survey.channels,
         "protocol": _digest(source.name, source.text, dict(source.modules)),
         "radio": _digest([getattr(hardware.profile, key) for key in _OF_THE_BOARD]),
         "testbed": [hardware.has_fixed_guard, boards and boards.tree.source],

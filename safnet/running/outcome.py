@@ -84,12 +84,12 @@ class Outcome:
     def dead_us(self) -> Floats:
         dead_us, dead_until = np.zeros((2, len(self.results)))
         for fault in self.struck:  # in order of time, and they may overlap
-            if fault.peer is None:
+            if (node := fault.victim) is not None:
                 back = self.back_step(fault)
-                start_us = max(self.start_us(fault.at or 0), dead_until[fault.node])
+                start_us = max(self.start_us(fault.at or 0), dead_until[node])
                 end_us = max(self.slots_us if back is None else self.start_us(back), start_us)
-                dead_us[fault.node] += end_us - start_us
-                dead_until[fault.node] = end_us
+                dead_us[node] += end_us - start_us
+                dead_until[node] = end_us
         return np.asarray(dead_us)
 
     @property

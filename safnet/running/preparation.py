@@ -6,7 +6,6 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from safemu.topology import load_field
 from safemu.world.events import random_events
 from safemu.world.world import Workload, World
 from safgate.energy.profiles import RadioProfile
@@ -15,16 +14,18 @@ from safgate.planning.access import Access, access_for
 from safgate.protocol_source import ProtocolSource
 from safgate.protocol_source.hooks import near_misses
 from safgate.survey import Demand, Survey
-from safnet.compat.scenarios import notices_on
+from safnet.compat.scenarios import is_ideal_by_default, notices_on
 from safnet.running.job import Job
 from safnet.running.parameters import checked_params
 from safnet.running.workload import demand_in_seconds, demand_in_steps, given_events
+from safnet.scenario.airs import Airs, airs_of, field_of
 from safnet.scenario.files import load_plan
 from safnet.scenario.goals import goals_of
 from safnet.scenario.idle_keys import idle_keys
-from safnet.scenario.on_field import air_of, boards_of, bounds_of, faults_of, field_name
+from safnet.scenario.on_field import boards_of, bounds_of, faults_of, field_name
 from safnet.scenario.radio import board_of, medium_for, radio_of
 from safnet.scenario.settings import Scenario
+from safnode.protocol import overrides
 from safnode.slot.config import Settings
 
 
@@ -34,6 +35,7 @@ class Prepared:
     job: Job
     profile: RadioProfile
     boards: dict[int, str]  # node id -> URL
+    airs: Airs  # for readers
     world: World  # for runs alone
     survey: Survey  # for planners, as are the two below
     demand: Demand
@@ -44,18 +46,16 @@ def prepare(scenario: Scenario, log: Log) -> Prepared:
     scenario = scenario.model_copy(update={"radio": radio_of(scenario)})
     source = _source(scenario, log)
     protocol_class, profile = source.load(), board_of(scenario)
-    field = load_field(
-        scenario.topology,
-        range_m=scenario.range,
-        coordinates=scenario.coordinates,
-        min_delivery=scenario.min_delivery,
-        min_signal_db=scenario.min_signal,
-        seed=scenario.seed,
-    )
+    field = field_of(scenario, scenario.topology)
     for notice in (*near_misses(protocol_class), *field.notices):
         log(notice)
-    air = air_of(scenario, field)
-    bounds = bounds_of(scenario.bounds, air)
+    given = given_events(scenario, overrides(protocol_class, "sense"), field, log)
+    in_seconds, events = given.is_timed, given.rows
+    medium = medium_for(scenario, profile, in_seconds)
+    is_ideal = is_ideal_by_default(scenario.format, in_seconds)
+    on_medium = scenario.model_copy(update={"medium": medium})
+    airs = airs_of(on_medium, field, profile.channels, is_ideal, log)
+    bounds = bounds_of(scenario.bounds, airs.believed)
     settings = Settings(
         **bounds.model_dump(),
         min_id=field.ids[0],
@@ -69,18 +69,16 @@ def prepare(scenario: Scenario, log: Log) -> Prepared:
         skips_idle=True,
     )
     job = Job(source, protocol_class, settings)
-    given = given_events(scenario, job, field, log)
-    in_seconds, events = given.is_timed, given.rows
-    medium = medium_for(scenario, profile, in_seconds)
     for notice in (*scenario._notices, *notices_on(scenario.format, in_seconds)):
         log(notice)
-    for notice in idle_keys(scenario, medium):
+    for notice in idle_keys(scenario, medium, airs.true):
         log(notice)
     filled: dict[str, Any] = {"medium": medium, "bounds": bounds}
     filled["name"] = scenario.name or f"{source.name} on {field_name(scenario.topology)}"
     if isinstance(scenario.plan, str):
         filled["plan"] = load_plan(Path(scenario.plan))
-    scenario, survey = scenario.model_copy(update=filled), air.surveyed(medium)
+    scenario = scenario.model_copy(update=filled)
+    survey = airs.believed.surveyed(medium, airs.told.channels)
     access = cache(partial(access_for, survey, goals_of(scenario, field), settings.max_degree))
     if in_seconds:
         demand, filled = demand_in_seconds(scenario, job, field.ids, events, log)
@@ -88,15 +86,18 @@ def prepare(scenario: Scenario, log: Log) -> Prepared:
         demand, filled = demand_in_steps(
             scenario, job, events, lambda: access().mac.step_slots * profile.slot_us, log
         )
-    faults = faults_of(scenario, air, demand.length, log)
+    faults = faults_of(scenario, airs.world, demand.length, log)
     met = (
         random_events(demand, field.ids, scenario.seed) if demand.events is None else demand.events
     )
-    world = World(air, medium, scenario.seed, Workload(in_seconds, demand.length, met, faults))
-    scenario, demand = scenario.model_copy(update=filled), replace(demand, has_faults=bool(faults))
-    return Prepared(
-        scenario, job, profile, boards_of(scenario, field), world, survey, demand, access
+    world = World(
+        airs.world, medium, scenario.seed, Workload(in_seconds, demand.length, met, faults)
     )
+    repairs = scenario.repair == "oracle" and any(fault.delivery is None for fault in faults)
+    at_once = scenario.survey.simultaneous_events if job.senses and scenario.deadline else 1
+    demand = replace(demand, value=scenario.event_value, at_once=at_once, has_faults=repairs)
+    scenario, boards = scenario.model_copy(update=filled), boards_of(scenario, field)
+    return Prepared(scenario, job, profile, boards, airs, world, survey, demand, access)
 
 
 def _source(scenario: Scenario, log: Log) -> ProtocolSource:

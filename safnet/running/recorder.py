@@ -41,7 +41,11 @@ class Recording(ExitStack):
         if folder is not None:
             folder.mkdir(exist_ok=True)
             self._ids = csv_rows.numbers(np.array(run.world.field.ids))
-            self._radio = self._open(folder / "radio.csv", b"node,slot,slots,op,purpose,stride\n")
+            self._timeline = run.timeline()
+            header = b"node,slot,slots,op,purpose,stride" + b",channel" * bool(
+                run.schedule.channels
+            )
+            self._radio = self._open(folder / "radio.csv", header + b"\n")
             self._transcript = self._open(folder / "transcript.csv", b"step,node,event,message\n")
             self.meter.sinks.append(self._write_radio)
             self.journal.sinks.append(self._write_transcript)
@@ -78,6 +82,8 @@ class Recording(ExitStack):
 
     def _write_radio(self, rows: RadioRows) -> None:
         purposes = [purpose_name(purpose) for purpose in range(int(rows.purpose.max()) + 1)]
+        timeline = self._timeline
+        channels = [timeline.channels_of(rows.slot, rows.offset)] * bool(timeline.channels)
         self._radio.write(
             csv_rows.rows(
                 self._ids.take(rows.node),
@@ -86,6 +92,7 @@ class Recording(ExitStack):
                 csv_rows.words(("rx", "tx"), rows.sending),
                 csv_rows.words(purposes, rows.purpose),
                 csv_rows.numbers(rows.stride),
+                *map(csv_rows.numbers, channels),
             )
         )
 

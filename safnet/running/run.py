@@ -48,6 +48,7 @@ class Run:
             mac=schedule.mac,
             build=schedule.build,
             replans=schedule.repairs,
+            channels=schedule.channels,
         )
 
     @cached_property

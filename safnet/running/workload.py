@@ -27,10 +27,10 @@ _FEWEST_TAILS = 12  # in a run of the default length
 _Filled = dict[str, Any]  # the keys that were left to their defaults
 
 
-def given_events(scenario: Scenario, job: Job, field: Field, log: Log) -> Events:
+def given_events(scenario: Scenario, senses: bool, field: Field, log: Log) -> Events:
     """Those of the user's file or table, if any. They are timed if the run is in seconds."""
     in_seconds = bool(scenario.keys_in_seconds)
-    if not job.senses and (scenario.events or scenario.event_rate):
+    if not senses and (scenario.events or scenario.event_rate):
         log("the protocol has no sense method, so it meets none of the events")
     if scenario.events is None:
         return Events(in_seconds, [])

@@ -1,12 +1,30 @@
-"""The tables for what nodes are told and what befalls them: bounds, the channel and faults."""
+"""The tables for what befalls a field and what is known of it: channel, faults, survey, bounds."""
 
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from safnet.scenario.quantities import Moment, StepOrMoment
+from safnet.scenario.quantities import Duration, Moment, StepOrMoment
 from safnet.scenario.units import duration_us
-from safnet.scenario.values import AnyCase, NodeName, Number, Positive, Step, Steps, Table
+from safnet.scenario.values import (
+    AnyCase,
+    FieldSpec,
+    Int,
+    Listed,
+    NodeName,
+    Number,
+    Positive,
+    Step,
+    Steps,
+    Table,
+)
+
+_BURST = "30s"
+_Share = Annotated[Number, Field(gt=0, le=1)]
+_Ranges = Annotated[Number, Field(ge=1, le=100)]
+_Channels = Annotated[
+    list[Annotated[Int, Field(ge=0, le=10**9)]], Listed, Field(min_length=1, max_length=256)
+]
 
 
 class Bounds(Table):
@@ -18,10 +36,13 @@ class Bounds(Table):
 
 
 class Channel(Table):
-    """Which frames arrive. `auto` takes delivery ratios from the field's file, if it has any."""
+    """Which frames arrive. `auto` takes the trace or the ratios of the field's file, if any."""
 
-    model: Annotated[Literal["auto", "perfect", "path-loss"], AnyCase] = "auto"
-    delivery: Number = Field(default=1.0, gt=0, le=1)
+    model: Annotated[Literal["auto", "perfect", "path-loss", "trace", "bursty"], AnyCase] = "auto"
+    delivery: _Share = 1.0
+    burst: Duration | None = None
+    interference: _Ranges | None = None
+    channels: _Channels | None = None
     noise: Number = Field(default=0.0, ge=0, lt=1)
     exponent: Number = Field(default=3.0, ge=1, le=10)
     shadowing_db: Number = Field(default=4.0, ge=0, le=30)
@@ -30,9 +51,27 @@ class Channel(Table):
 
     @model_validator(mode="after")
     def _check_delivery(self) -> Self:
-        if self.delivery < 1 and self.model != "auto":
+        is_fixed = self.model == "perfect" or (self.model == "path-loss" and not self.burst)
+        if self.delivery < 1 and is_fixed:
             raise ValueError(f"delivery cannot be set with the model {self.model}")
+        if self.channels and len(set(self.channels)) < len(self.channels):
+            raise ValueError("channels names one twice")
         return self
+
+    @property
+    def burst_us(self) -> int | None:
+        burst = self.burst or (_BURST if self.model == "bursty" else None)
+        return duration_us(burst) if burst else None
+
+
+class SurveySettings(Table):
+    """What the planner is told. What is left out is the world's."""
+
+    until: Moment | None = None
+    topology: FieldSpec | None = None
+    delivery: _Share | None = None
+    interference: _Ranges | None = None
+    simultaneous_events: Int = Field(default=1, ge=1, le=10_000)
 
 
 _FAULT_KEYS = {  # those that a kind needs, and those that it may have
@@ -40,17 +79,19 @@ _FAULT_KEYS = {  # those that a kind needs, and those that it may have
     "reboot": ({"node", "step"}, {"until"}),
     "link-down": ({"node", "peer", "step"}, {"until"}),
     "battery": ({"joules"}, {"node"}),
+    "interference": ({"at", "delivery"}, {"until", "node"}),
 }
 
 
 class FaultSpec(Table):
-    kind: Annotated[Literal["die", "reboot", "link-down", "battery"], AnyCase]
+    kind: Annotated[Literal["die", "reboot", "link-down", "battery", "interference"], AnyCase]
     node: NodeName | None = None
     peer: NodeName | None = None
     step: Step | None = None
     at: Moment | None = None  # in place of `step`, in a run in seconds
     until: StepOrMoment | None = None
     joules: Positive | None = None
+    delivery: Annotated[Number, Field(ge=0, le=1)] | None = None
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:

@@ -182,7 +182,8 @@ def _relative_to(path: Path, keys: dict[str, Any]) -> dict[str, Any]:
             )
         table[key] = str(path.parent / os.path.expanduser(written.replace("\\", "/")))  # noqa: PTH111
 
-    anchor(keys, "topology", lambda spec: not is_generated(spec))
+    for table in (keys, keys.get("survey")):
+        anchor(table, "topology", lambda spec: not is_generated(spec))
     anchor(keys, "protocol", lambda spec: split_spec(spec)[0])
     for table, key in ((keys, "radio"), (keys.get("radio"), "base")):
         anchor(table, key, lambda name: not is_built_in(name) and Path(name).suffix)

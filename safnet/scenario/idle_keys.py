@@ -4,16 +4,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from safnet.compat.scenarios import keys_set_by
+from safnet.scenario.airs import Account
 from safnet.scenario.settings import Scenario
 
 _OF_THE_PLANNER = (
     "clusters", "constants", "notify", "levels", "max_dilation", "build_failure", "plan",
     "miss_budget",
 )  # fmt: skip
+_OF_INTERFERENCE = ("channel.interference", "survey.interference")
 _OF_PATH_LOSS = ("exponent", "shadowing_db", "fading_db", "capture_db")
 
 
-def idle_keys(scenario: Scenario, medium: str) -> Iterator[str]:
+def idle_keys(scenario: Scenario, medium: str, world: Account) -> Iterator[str]:
     """A notice for each. A default is no wish, and a stored scenario spells them all out."""
     cases: list[tuple[bool, tuple[str, ...], str]] = [
         (scenario.schedule == "always-on", _OF_THE_PLANNER, "SAF does not run"),
@@ -23,7 +25,21 @@ def idle_keys(scenario: Scenario, medium: str) -> Iterator[str]:
             ("medium",),
             f"the testbed's radios give {medium}",
         ),
-        (medium == "or", ("backoff_failure", "mac"), "the medium or has no collisions"),
+        (
+            medium == "or",
+            ("backoff_failure", "mac", *_OF_INTERFERENCE),
+            "the medium or has no collisions",
+        ),
+        (world.links == "path-loss", _OF_INTERFERENCE[:1], "path loss has its own"),
+        (world.links != "trace", ("survey.until",), "no trace is replayed"),
+        (scenario.channel.delivery == 1, ("channel.burst",), "channel.delivery is 1"),
+        (
+            scenario.channel.model == "bursty" and world.delivery == 1,
+            ("channel.model",),
+            "channel.delivery is 1",
+        ),
+        (not scenario.deadline, ("survey.simultaneous_events",), "there is no deadline"),
+        (not scenario.faults, ("repair",), "there are no faults"),
         (scenario.mac == "planned", ("backoff_failure",), "the MAC is planned"),
         (scenario.plan is not None, ("max_dilation", "notify"), "the plan is given by hand"),
         (

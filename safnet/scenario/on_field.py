@@ -7,7 +7,6 @@ from safemu.field import Field
 from safemu.topology import is_generated
 from safemu.world.air import Air
 from safemu.world.faults import Fault
-from safemu.world.path_loss import PathLoss
 from safgate.errors import InputError, Log
 from safgate.graph import Graph
 from safnet.scenario.conditions import Bounds
@@ -20,21 +19,6 @@ def field_name(topology: Any) -> str:
     if not isinstance(topology, str):
         return "a graph"
     return topology if is_generated(topology) else Path(topology).name
-
-
-def air_of(scenario: Scenario, field: Field) -> Air:
-    channel = scenario.channel
-    if channel.model == "perfect":
-        return Air(field, None, channel.noise)
-    if channel.model == "auto":
-        return Air.measured(field, channel.delivery, channel.noise)
-    range_m = scenario.range or field.range_m
-    if not range_m:
-        raise InputError("channel: path loss needs a range; give --range METRES")
-    model = PathLoss(
-        range_m, channel.exponent, channel.shadowing_db, channel.fading_db, channel.capture_db
-    )
-    return Air.with_path_loss(field, model, scenario.seed, channel.noise)
 
 
 def bounds_of(asked: Bounds, air: Air) -> Bounds:
@@ -63,18 +47,19 @@ def faults_of(scenario: Scenario, air: Air, end: int, log: Log) -> list[Fault]:
     faults: list[Fault] = []
     for number, spec in enumerate(scenario.faults, 1):
         where, size = f"faults[{number}]", air.graph.size
-        nodes = range(size) if spec.node is None else [air.field.find(spec.node, f"{where}.node")]
+        node = None if spec.node is None else air.field.find(spec.node, f"{where}.node")
         peer = None if spec.peer is None else air.field.find(spec.peer, f"{where}.peer")
-        if peer is not None and peer not in air.graph.neighbours[nodes[0]]:
+        if peer is not None and peer not in air.graph.neighbours[node or 0]:
             raise InputError(f"{where}: there is no link between {spec.node} and {spec.peer}")
         if spec.start is not None and spec.start >= end:
             cause = "the run ends before" if spec.at else f"the last step is {end - 1}"
             log(f"{where} never strikes: {cause}")
             continue
-        if spec.joules is not None and spec.node is not None and nodes[0] in mains:
+        if spec.joules is not None and node in mains:
             raise InputError(f"{where}: node {spec.node} is on mains, and has no battery")
+        nodes = range(size) if node is None and spec.joules else [node]
         faults += [
-            Fault(spec.kind, at, peer, spec.start, spec.end, spec.joules)
+            Fault(spec.kind, at, peer, spec.start, spec.end, spec.joules, spec.delivery)
             for at in nodes
             if spec.joules is None or at not in mains
         ]

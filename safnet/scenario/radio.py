@@ -28,7 +28,7 @@ def profile_of(radio: Radio) -> RadioProfile:
         return load_profile(radio)
     changes = dict(radio)
     if "base" not in changes:
-        return profile_from({"format": 2} | changes, "custom", "radio")
+        return profile_from({"format": 3} | changes, "custom", "radio")
     if not isinstance(named := changes.pop("base"), str):
         raise InputError(f"radio.base: it must name a profile or a file (it is {shown(named)})")
     base = load_profile(named)

@@ -11,7 +11,7 @@ from pydantic import (
 
 from safgate.boards.settings import LinkSettings
 from safnet.compat.scenarios import with_earlier_defaults
-from safnet.scenario.conditions import Bounds, Channel, FaultSpec
+from safnet.scenario.conditions import Bounds, Channel, FaultSpec, SurveySettings
 from safnet.scenario.events import EventLog, EventSource
 from safnet.scenario.quantities import (
     Battery,
@@ -119,6 +119,7 @@ class Scenario(Table):
     max_dilation: Number = Field(default=20.0, ge=1)
     miss_budget: Chance = 1e-3
     build_failure: Chance = 0.01
+    repair: Annotated[Literal["oracle", "none"], AnyCase] = "oracle"
 
     medium: Annotated[Literal["or", "cd", "no-cd"], AnyCase] = "or"
     mac: Annotated[Literal["auto", "planned", "backoff"], AnyCase] = "auto"
@@ -135,6 +136,7 @@ class Scenario(Table):
     event_log: EventLog | None = None
     bounds: Bounds = Bounds()
     channel: Channel = Channel()
+    survey: SurveySettings = SurveySettings()
     faults: list[FaultSpec] = Field(default=[])
     boards: BoardUrls = Field(default={})
     link: LinkSettings = LinkSettings()

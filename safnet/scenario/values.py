@@ -80,7 +80,8 @@ Chance = Annotated[Number, Field(ge=1e-15, lt=1)]
 PathText = Annotated[str, BeforeValidator(_path_as_text), Field(min_length=1)]
 AnyCase = BeforeValidator(_lower)
 NodeName = Int | str
-NodeNames = Annotated[list[NodeName], BeforeValidator(_listed)]
+Listed = BeforeValidator(_listed)
+NodeNames = Annotated[list[NodeName], Listed]
 FieldSpec = Annotated[Any, BeforeValidator(_path_as_text), AfterValidator(_field_spec)]
 ProtocolSpec = Annotated[Any, BeforeValidator(_path_as_text), AfterValidator(_protocol_spec)]
 RadioSpec = Annotated[Any, BeforeValidator(_path_as_text), AfterValidator(_radio_spec)]

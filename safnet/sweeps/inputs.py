@@ -132,5 +132,7 @@ def _wherever_kept(scenario: Scenario) -> dict[str, Any]:
         keys["topology"] = "a graph"
     if not isinstance(scenario.protocol, str):
         keys["protocol"] = ProtocolSource.find(scenario.protocol).name
-    files = files_of(scenario)
-    return keys | {key: with_file(scenario, key, path.name) for key, path in files.items()}
+    if not isinstance(scenario.survey.topology, str | None):
+        keys["survey"]["topology"] = _digest(scenario.survey.topology)
+    named = {key: with_file(scenario, key, path.name) for key, path in files_of(scenario).items()}
+    return keys | {key: it.model_dump() if key == "survey" else it for key, it in named.items()}

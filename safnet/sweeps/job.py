@@ -31,9 +31,9 @@ class Job:
 
 def files_of(scenario: Scenario) -> dict[str, Path]:
     """The files that a run reads, by key."""
-    topology = scenario.topology
+    fields = {"topology": scenario.topology, "survey": scenario.survey.topology}
     named = {
-        "topology": isinstance(topology, str) and not is_generated(topology) and topology,
+        **{key: isinstance(it, str) and not is_generated(it) and it for key, it in fields.items()},
         "protocol": split_spec(scenario.protocol)[0],
         "events": scenario.events,
         "radio": radio_file(scenario.radio),
@@ -46,6 +46,8 @@ def with_file(scenario: Scenario, key: str, path: str) -> Any:
     """What `key` says once its file is at `path`."""
     if key == "radio":
         return with_radio_file(scenario.radio, path)
+    if key == "survey":
+        return scenario.survey.model_copy(update={"topology": path})
     class_name = split_spec(scenario.protocol)[1] if key == "protocol" else ""
     return f"{path}:{class_name}" if class_name else path
 

@@ -84,6 +84,9 @@ class SweepResult:
         for name in self._media:
             macs = {row["mac"] for row in self.rows if row["medium"] == name and row["mac"]}
             lines.append(f"Medium: {medium(name, ' or '.join(sorted(macs)))}")
+        worlds = list(dict.fromkeys(row["world"] for row in self.rows if row["world"]))
+        lines += [f"World: {worlds[0]}"] if len(worlds) == 1 else []
+        lines += ["The worlds differ: see the column world"] * (len(worlds) > 1)
         if {row["in_seconds"] for row in self.rows} >= {True, False}:
             lines.append("Some runs are in steps, with other events: see the column in_seconds")
         return "\n".join(lines)

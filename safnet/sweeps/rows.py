@@ -8,6 +8,7 @@ from typing import Any
 from safgate.files.tables import guard_cell
 from safgate.schedules import lead
 from safnet.figures.schema import Summary
+from safnet.figures.worlds import world
 from safnet.sweeps.axes import as_written
 from safnet.sweeps.grid import Labels
 
@@ -54,7 +55,7 @@ FIGURES = _FIRST_FIGURES | _LATER_FIGURES
 # A column keeps its place from one release to the next.
 _COLUMNS = (
     *("seed", "schedule", *_FIRST_FIGURES, "lossless", "transcripts_equal", "error"),
-    *("medium", "mac", "in_seconds", *_LATER_FIGURES),
+    *("medium", "mac", "in_seconds", *_LATER_FIGURES, "world"),
 )
 
 
@@ -88,6 +89,7 @@ def csv_text(lines: Iterable[Sequence[Any]]) -> str:
 
 def _schedules(summary: Summary) -> list[Row]:
     run, rows = dict(summary) | {"battery_j": summary.radio.battery_j}, []
+    run["world"] = world(summary)
     for name, figures in summary.schedules().items():
         rates = {
             "events": summary.events,

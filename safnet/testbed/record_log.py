@@ -49,8 +49,8 @@ class RecordLog:
     def take(self, index: int, record: Record) -> None:
         node_id, meter = self._ids[index], self._recording.meter
         match record:
-            case Used(start, end, purpose, op):
-                meter.log.extend((index, start, end, purpose, SENDING if op == SEND else 1))
+            case Used(start, end, purpose, op, offset):
+                meter.log.extend((index, start, end, purpose, SENDING if op == SEND else 1, offset))
             case Late(start, end, purpose, op):
                 self.late_slots[index] += end - start
                 action = ("tx" if op == SEND else "rx", purpose_name(purpose))

@@ -138,10 +138,14 @@ def _in_order_of_id(ids: Ints, draft: Draft, edges: Ints, links: Links | None) -
         source, target = index[links.source], index[links.target]
         by_ends = np.lexsort((target, source))
         links = Links(source[by_ends], target[by_ends], links.delivery[by_ends])
+    names, trace = [names[node] for node in order.tolist()], draft.trace
     return Field(
         ids=ids[order].tolist(),
-        names=[names[node] for node in order.tolist()],
+        names=names,
         graph=Graph(len(ids), index[edges]),
         positions_m=None if draft.points is None else draft.points[order],
         links=links,
+        trace=trace
+        and replace(trace, names=names, source=index[trace.source], target=index[trace.target]),
+        disturbs=None if draft.disturbs is None else Graph(len(ids), index[draft.disturbs]),
     )

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from safemu.link_trace import LinkTrace
 from safgate.errors import InputError
 from safgate.files.text import MIB, shown
 from safgate.graph import Bools, Floats, Ints, Links, unique
@@ -57,6 +58,8 @@ class Draft:
     has_axis_names: bool = True
     times: Floats | None = None  # of each position; a name that repeats is then one moving node
     links: Links | None = None  # one entry for each direction
+    trace: LinkTrace | None = None  # of which `links` are the means
+    disturbs: Ints | None = None  # (m, 2): pairs that were measured to disturb each other
     min_delivery: float | None = None  # the format's own rule; None counts any listed direction
     measure: Measure | None = None  # what the links carry in place of delivery ratios
     range_m: float | None = None  # the file's own

@@ -1,46 +1,17 @@
-"""Delivery over time and channels, and the one ratio for each direction that stands for it."""
-
-from dataclasses import dataclass
-from typing import Literal
+"""The one ratio for each direction that stands for a trace, where that is not replayed."""
 
 import numpy as np
 
+from safemu.link_trace import ANY_CHANNEL, LinkTrace, RowKind
 from safemu.topology.draft import count, mean_links
 from safgate.files.text import shown
 from safgate.graph import Floats, Ints, Links
 
-ANY_CHANNEL = -1
-RowKind = Literal["bursts", "held", "reports"]
-
-
-@dataclass(frozen=True)
-class LinkTrace:
-    """Rows in order of time. `source` and `target` are indices into `names`."""
-
-    names: list[str]
-    time_s: Floats  # from the first row
-    channel: Ints
-    source: Ints
-    target: Ints
-    delivery: Floats
-    burst_s: float  # listeners may stamp one burst this far apart
-    stop_s: float  # as the file states it, or 0
-    stated_kind: RowKind | None
-    notices: list[str]
-
-    @property
-    def directions(self) -> Ints:
-        return self.source * len(self.names) + self.target
-
-    @property
-    def ways_back(self) -> Ints:
-        return self.target * len(self.names) + self.source
-
 
 def kind_of(trace: LinkTrace) -> RowKind:
     """A burst has one channel, and senders take turns or repeat a round of all the channels."""
-    if trace.stated_kind:
-        return trace.stated_kind
+    if trace.kind:
+        return trace.kind
     is_heard = trace.delivery > 0
     if 2 * (trace.channel[is_heard] != ANY_CHANNEL).sum() <= is_heard.sum():
         return "held"
@@ -125,7 +96,7 @@ def _of_held_rows(trace: LinkTrace) -> tuple[Links, list[str]]:
         held_s[rows] -= trace.time_s[rows]
     rule = "took the rows as written by hand, each holding until the next"
     if len(moments_s) > 1:
-        rule += f"; links do not change in a run, so each has its mean over {end_s:g} s ({end})"
+        rule += f"; unless it is replayed, a link has its mean over {end_s:g} s ({end})"
     if len(channels) > 1:
         rule += f"; a link has its mean over {len(channels)} channels, with 0 where it has no row"
     return _sums(trace, trace.delivery * held_s / (end_s * len(channels))), [rule]

@@ -13,7 +13,7 @@ from safgate.files.text import shown
 from safgate.graph import Floats, Graph, Ints, Links, unique
 
 TYPE = "safnet-field"
-FORMAT = 1
+FORMAT = 2  # it added `disturbs`
 
 
 def stored_text(field: Field) -> str:
@@ -30,16 +30,17 @@ def stored_text(field: Field) -> str:
         "positions_m": None if positions is None else _columns(("x", "y", "z"), positions.T),
         "edges": _columns(("source", "target"), field.graph.edges.T),
         "links": links and _columns(_LINK_KEYS, (links.source, links.target, links.delivery)),
+        "disturbs": field.disturbs and _columns(("source", "target"), field.disturbs.edges.T),
     }
     members = (f'"{key}":{json.dumps(it, separators=(",", ":"))}' for key, it in document.items())
     return "{" + ",\n".join(members) + "}\n"
 
 
 def read_stored(where: str, document: dict[str, Any]) -> Field:
-    if document.get("format") != FORMAT:
+    if document.get("format") not in (1, FORMAT):
         raise InputError(
             f"{where}: a field of format {shown(document.get('format'))}, but this version of "
-            f"safnet reads format {FORMAT}; a newer file needs a newer safnet"
+            f"safnet reads formats up to {FORMAT}; a newer file needs a newer safnet"
         )
     try:
         return _field(where, document)
@@ -68,7 +69,9 @@ def _field(where: str, document: dict[str, Any]) -> Field:
     graph = Graph(len(ids), np.column_stack(_ends(document["edges"], len(ids))))
     positions = _positions(document["positions_m"], len(ids)) if document["positions_m"] else None
     links = _links(document["links"], len(ids)) if document["links"] else None
-    return Field(ids, names, graph, positions, links, range_m)
+    pairs = document.get("disturbs")
+    disturbs = Graph(len(ids), np.column_stack(_ends(pairs, len(ids)))) if pairs else None
+    return Field(ids, names, graph, positions, links, range_m, disturbs=disturbs)
 
 
 def _positions(columns: Any, size: int) -> Floats:

@@ -15,7 +15,7 @@ from typing import Any
 
 from safemu.virtual_board import SCHEME, VirtualBoard
 from safemu.world.air import Air
-from safemu.world.media import by_link
+from safemu.world.losses import by_link
 from safgate.errors import InputError, RunError, import_extra
 
 MAX_BOARDS = 32

@@ -1,8 +1,9 @@
-"""Faults: nodes that die, reboot or run flat, and links that go down.
+"""Faults: nodes that die, reboot or run flat, links that go down, and interference.
 
 - A fault strikes just before its step, in every schedule alike.
 - The gateway learns of it by the next multiple of the period, and then hands out a new plan.
 - Whatever comes back does so at such a multiple, since no plan allows for it before.
+- Interference is the medium's, and goes by the clock. Nobody plans again for it.
 - Batteries are read at those multiples too, so a node outlives its own by at most a period.
 """
 
@@ -24,11 +25,24 @@ class Fault:
     """Nodes are indices. A battery has `joules` and no moment, until it has run out."""
 
     kind: str
-    node: int
+    node: int | None  # None for interference everywhere
     peer: int | None = None
     at: int | None = None  # a step, or in a workload in seconds a microsecond
     until: int | None = None
     joules: float | None = None
+    delivery: float | None = None  # what interference leaves of it
+
+    @property
+    def victim(self) -> int | None:
+        """The node that it stops, if it is one that does."""
+        return self.node if self.peer is None and self.delivery is None else None
+
+    @property
+    def link(self) -> Link | None:
+        """The one that it cuts, with the lower index first."""
+        if self.node is None or self.peer is None:
+            return None
+        return min(self.node, self.peer), max(self.node, self.peer)
 
     def back_step(self, period_steps: int) -> int | None:
         if self.until is None and self.kind != "reboot":
@@ -113,29 +127,25 @@ class Injector:
 
     def _strike(self, fault: Fault, step: int) -> None:
         self.struck.append(fault)
-        if fault.peer is not None:
-            self._cut[_link(fault.node, fault.peer)] += 1
-            self._target.set_link(_link(fault.node, fault.peer), False)
-            return
-        self._dead[fault.node] += 1
-        if self._dead[fault.node] == 1:
-            self._target.kill(fault.node, step)
+        if (link := fault.link) is not None:
+            self._cut[link] += 1
+            self._target.set_link(link, False)
+        elif (node := fault.victim) is not None:
+            self._dead[node] += 1
+            if self._dead[node] == 1:
+                self._target.kill(node, step)
 
     def _lift(self, fault: Fault) -> list[int]:
         """End a fault. Returns the node that this brings back, if any."""
-        if fault.peer is None:
-            self._dead[fault.node] -= 1
-            return [] if self._dead[fault.node] else [fault.node]
-        link = _link(fault.node, fault.peer)
-        self._cut[link] -= 1
-        self._target.set_link(link, not self._cut[link])
+        if (link := fault.link) is not None:
+            self._cut[link] -= 1
+            self._target.set_link(link, not self._cut[link])
+        elif (node := fault.victim) is not None:
+            self._dead[node] -= 1
+            return [] if self._dead[node] else [node]
         return []
 
     def _read_batteries(self, step: int) -> None:
         flat = self._batteries.read(step // self._period, self._target.joules())
         for node, joules in flat.items():
             self._strike(Fault("battery", node, at=step, joules=joules), step)
-
-
-def _link(one: int, other: int) -> Link:
-    return min(one, other), max(one, other)

@@ -2,47 +2,40 @@
 
 The kind says what happens to frames that arrive together: `or` delivers one of them, `cd` and
 `no-cd` deliver NOISE, which only `cd` lets a node notice. The class says which frames arrive.
-All chance is a hash of the seed, the moment and the nodes, so there is no state to drift.
+A sender that only `disturbs` a listener is never heard there, but spoils any frame that is.
 """
 
+from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import chain
 from math import log, log1p
 
 import numpy as np
 
-from safgate.graph import Floats, Graph, Ints, Links
+from safemu.world.chance import MASK, chance, mix
+from safemu.world.losses import LinkModel, LossModel, Shares
+from safgate.graph import Graph, Ints
 from safgate.slots.nodes import Moment, Reception, noise_in
 
-_MASK = (1 << 64) - 1
 _RANK_MASK = (1 << 30) - 1
-
-
-def mix(value: int) -> int:
-    """The finaliser of SplitMix64."""
-    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9 & _MASK
-    value = (value ^ value >> 27) * 0x94D049BB133111EB & _MASK
-    return value ^ value >> 31
-
-
-def chance(key: int, first: int, second: int) -> float:
-    """A number strictly between 0 and 1 that depends only on the arguments."""
-    return ((mix(key + first * 0x9E3779B97F4A7C15 + second & _MASK) >> 12) + 0.5) / 2**52
 
 
 class PerfectMedium:
     """Every frame arrives at every neighbour. `noise` is a slot's chance of a false carrier."""
 
-    def __init__(self, graph: Graph, kind: str, seed: int, noise: float = 0) -> None:
+    def __init__(
+        self, graph: Graph, kind: str, seed: int, noise: float = 0, disturbs: Graph | None = None
+    ) -> None:
         self.senses_carrier = kind != "no-cd"
         self.first_noise: Callable[[int, int, int], int | None] | None = None
         if noise and self.senses_carrier:
             self.first_noise = self._first_noise
         self.collides = kind != "or"
         self.carries_crowds = True
-        self._seed_key = mix(seed + 1 & _MASK)
+        self._seed_key = mix(seed + 1 & MASK)
         self._noise = noise
         self._neighbours = list(graph.neighbours)
-        self._graph = graph
+        self._graph, self._disturbs = graph, disturbs
         # Distinct for every node, and still so when multiplied by an odd number: no ties.
         salts = np.arange(1, graph.size + 1) * 0x2545F491 % 2**30
         self._salt_array = (salts ^ salts >> 15) * 0x2C1B3C6D % 2**30
@@ -66,6 +59,9 @@ class PerfectMedium:
             for sender, frame in zip(senders, frames, strict=True):
                 for node in arrivals[sender]:
                     reached[node] = collision if node in reached else frame
+            if self._disturbs:
+                near = Counter(chain(*map(self._disturbs.neighbours.__getitem__, senders)))
+                reached.update({node: collision for node in reached if near[node] > 1})
             return reached
         salts, odd = self._salts, self._shuffler(moment)
         ranks = [salts[sender] * odd & _RANK_MASK for sender in senders]
@@ -105,7 +101,11 @@ class PerfectMedium:
         met[firsts] = frames
         arcs = met[count:].nonzero()[0]
         source = np.arange(count).repeat(degrees)[arcs]
-        return neighbours[arcs], np.where(met[count + arcs] > 1, count, source)
+        reached, frames = neighbours[arcs], met[count + arcs]
+        if self._disturbs:
+            near = np.sort(self._disturbs.around(senders)[0])
+            frames = np.searchsorted(near, reached, "right") - np.searchsorted(near, reached)
+        return reached, np.where(frames > 1, count, source)
 
     def _arrivals(
         self, senders: Sequence[int], moment: Moment
@@ -114,8 +114,7 @@ class PerfectMedium:
         return self._neighbours
 
     def _key(self, moment: Moment) -> int:
-        place = moment.place + (moment.channel << 40)
-        return mix(mix(self._seed_key + moment.step & _MASK) + place & _MASK)
+        return mix(mix(self._seed_key + moment.step & MASK) + moment.place & MASK)
 
     def _shuffler(self, moment: Moment) -> int:
         """An odd number. Times a sender's salt it gives its rank, and the highest is heard."""
@@ -127,28 +126,39 @@ class PerfectMedium:
 
 
 class LossyMedium(PerfectMedium):
-    """Each direction of each link delivers its own share of frames, independently."""
+    """Each frame arrives by its own luck, with the chance that the chain of models gives it."""
 
-    def __init__(self, graph: Graph, links: Links, kind: str, seed: int, noise: float = 0) -> None:
-        super().__init__(graph, kind, seed, noise)
+    def __init__(
+        self,
+        graph: Graph,
+        links: LinkModel,
+        losses: Sequence[LossModel],
+        kind: str,
+        seed: int,
+        noise: float = 0,
+        disturbs: Graph | None = None,
+    ) -> None:
+        super().__init__(graph, kind, seed, noise, disturbs)
         self.carries_crowds = False
-        self._delivery = by_link(graph.size, links, links.delivery)
+        self._links, self._losses = links, losses
 
     def _arrivals(self, senders: Sequence[int], moment: Moment) -> dict[int, list[int]]:
-        key = self._key(moment)
-        return {
-            sender: [
+        key, arrivals = self._luck(self._key(moment)), {}
+        for sender in senders:
+            shares = self._shares(sender, moment)
+            arrivals[sender] = [
                 node
                 for node in self._neighbours[sender]
-                if chance(key, sender, node) < self._delivery[sender].get(node, 0)
+                if node in shares
+                and (shares[node] >= 1 or chance(key, sender, node) < shares[node])
             ]
-            for sender in senders
-        }
+        return arrivals
 
+    def _luck(self, key: int) -> int:
+        return key
 
-def by_link(size: int, links: Links, values: Floats) -> list[dict[int, float]]:
-    table: list[dict[int, float]] = [{} for _ in range(size)]
-    rows = zip(links.source.tolist(), links.target.tolist(), values.tolist(), strict=True)
-    for source, target, value in rows:
-        table[source][target] = value
-    return table
+    def _shares(self, sender: int, moment: Moment) -> Shares:
+        shares = self._links.shares(sender, moment.time_us, moment.channel)
+        for loss in self._losses:
+            shares = loss.thinned(shares, sender, moment.time_us)
+        return shares

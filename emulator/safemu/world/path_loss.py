@@ -5,14 +5,16 @@ nodes; fading is drawn anew for every frame and listener.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log10
 from operator import itemgetter
 from statistics import NormalDist
 
 import numpy as np
 
-from safemu.world.media import LossyMedium, by_link, chance
+from safemu.world.chance import chance
+from safemu.world.losses import LossModel, Steady, by_link
+from safemu.world.media import LossyMedium
 from safgate.errors import InputError
 from safgate.graph import Floats, Graph, Links
 from safgate.slots.nodes import Moment, Reception, noise_in
@@ -59,10 +61,20 @@ class PathLoss:
 
 
 class PathLossMedium(LossyMedium):
+    """A frame that one of `losses` takes has no strength at that listener."""
+
     def __init__(
-        self, graph: Graph, links: Links, signal: Signal, kind: str, seed: int, noise: float = 0
+        self,
+        graph: Graph,
+        links: Links,
+        signal: Signal,
+        losses: Sequence[LossModel],
+        kind: str,
+        seed: int,
+        noise: float = 0,
     ) -> None:
-        super().__init__(graph, links, kind, seed, noise)
+        whole = Steady(graph.size, replace(links, delivery=np.ones(len(links.source))))
+        super().__init__(graph, whole, losses, kind, seed, noise)
         self._margin_db = by_link(graph.size, links, signal.margin_db)
         self._fading_db, self._sensitivity_dbm = signal.fading_db, signal.sensitivity_dbm
         self._capture = 10 ** (signal.capture_db / 10)
@@ -70,10 +82,10 @@ class PathLossMedium(LossyMedium):
     def carry(
         self, senders: Sequence[int], frames: Sequence[Reception], moment: Moment
     ) -> dict[int, Reception]:
-        key = self._key(moment)
+        key, arrivals = self._key(moment), self._arrivals(senders, moment)
         arriving: dict[int, list[tuple[float, Reception]]] = {}
         for sender, frame in zip(senders, frames, strict=True):
-            for node in self._neighbours[sender]:
+            for node in arrivals[sender]:
                 fade_db = self._fading_db * _normal(chance(key, sender, node))
                 power = 10 ** ((self._margin_db[sender][node] + fade_db) / 10)
                 arriving.setdefault(node, []).append((power, frame))
@@ -87,3 +99,6 @@ class PathLossMedium(LossyMedium):
             elif power + interference >= 1:
                 reached[node] = noise_in(frame[0])
         return reached
+
+    def _luck(self, key: int) -> int:
+        return ~key  # apart from that of the fading

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from safemu.field import Field
 from safemu.world.air import Air
 from safemu.world.faults import Fault
+from safemu.world.losses import Jammer
+from safemu.world.media import PerfectMedium
 from safgate.survey import SensorEvent, Survey
 
 
@@ -43,9 +45,8 @@ class World:
     def as_surveyed(cls, survey: Survey, seed: int, workload: Workload) -> "World":
         """The world that a planner believes in."""
         field = Field(survey.ids, survey.names, survey.graph)
-        return cls(
-            Air(field, survey.links, survey.noise, survey.signal), survey.medium, seed, workload
-        )
+        air = Air(field, survey.links, survey.noise, survey.signal, survey.disturbs, survey.spells)
+        return cls(air, survey.medium, seed, workload)
 
     def timed_by(self, duration_us: int, start_us: Callable[[int], int]) -> "World":
         """A world in steps, with the times that those had under some schedule."""
@@ -59,3 +60,12 @@ class World:
     @property
     def is_lossless(self) -> bool:
         return self.air.links is None and not self.workload.faults
+
+    def new_medium(self) -> PerfectMedium:
+        """One for each run, since faults change it."""
+        jammers = [
+            Jammer(it.at or 0, it.until or self.workload.length, it.delivery, it.node)
+            for it in self.workload.faults
+            if it.delivery is not None
+        ]
+        return self.air.medium(self.medium, self.seed, jammers)

@@ -34,7 +34,9 @@ class Beacons:
         flash_log: "FlashLog",
         framing: "Framing",
         sync_config: "SyncConfig",
+        channel: "int | None" = None,
     ) -> None:
+        self.channel = channel  # they do not hop, so that a node with no time can find them
         self._radio = radio
         self._clock = clock
         self._flash_log = flash_log
@@ -58,6 +60,7 @@ class Beacons:
     def hear(self, until_local_us: int) -> "Waits[tuple[int, bool] | None]":
         """Listen for one and set the clock by it. This gives its slot, and whether it is direct."""
         radio, clock, ticks_us = self._radio, self._clock, self._clock.ticks_us
+        radio.tune(self.channel)
         silent_at = ticks_us()
         radio.listen()
         while not clock.is_source:

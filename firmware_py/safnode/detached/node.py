@@ -43,7 +43,12 @@ class DetachedNode:
         self._radio = TimedRadio(radio, ticks_us)
         self.flash_log = FlashLog(store, self.clock, self._radio, config.settings.slots)
         self._time_sync = TimeSync(
-            self._radio, self.clock, self.flash_log, sync_config, config.node_id
+            self._radio,
+            self.clock,
+            self.flash_log,
+            sync_config,
+            config.node_id,
+            config.settings.channels,
         )
 
     @property

@@ -18,6 +18,8 @@ from safnode.realtime.runner import Runner
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from safnode.actions import Frame, Heard
     from safnode.detached.clock import AirClock
     from safnode.detached.flash_log import FlashLog
@@ -37,13 +39,21 @@ class TimeSync(Runner):
         flash_log: "FlashLog",
         sync_config: "SyncConfig",
         node_id: int,
+        channels: "Sequence[int]" = (),
     ) -> None:
         framing = Framing(sync_config.run, node_id)
         super().__init__(
-            radio, clock, sync_config.timing, flash_log, framing, sync_config.senses_carrier
+            radio,
+            clock,
+            sync_config.timing,
+            flash_log,
+            framing,
+            sync_config.senses_carrier,
+            channels,
         )
         self._sync_config = sync_config
-        self._beacons = Beacons(radio, clock, flash_log, framing, sync_config)
+        home = channels[-1] if channels else None
+        self._beacons = Beacons(radio, clock, flash_log, framing, sync_config, home)
         self.search = Search(radio, clock, flash_log, self._beacons, sync_config)
         self._round = self._cell = 0  # the next cell: its round's first slot, and its place
         self._is_direct = self._was_direct = False  # in this round, and in the last
@@ -88,7 +98,9 @@ class TimeSync(Runner):
             yield from self.rest(-1)
             yield from self._use_cells(0)
             self._records.start_meter()
+        offset, self._records.offset = self._records.offset, 0
         yield from self._use_cells(slot)
+        self._records.offset = offset
 
     def _use_cells(self, before_slot: int) -> "Waits[None]":
         clock, cells = self._clock, self._sync_config.cells
@@ -141,6 +153,7 @@ class TimeSync(Runner):
     def _send_beacon(self, slot: int) -> "Waits[None]":
         clock, timing = self._clock, self._timing
         if (yield from self._power_up(slot, timing.guard_us)):
+            self._radio.tune(self._beacons.channel)
             frame, ticks = self._beacons.stamp(slot, self._is_direct)
             yield from self._wait(slot, timing.guard_us)
             if clock.until_us(slot, timing.guard_us + timing.slack_us) >= 0:

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
         def wake(self) -> None:
             """Power up, and return once `send` or `listen` may follow."""
 
+        def tune(self, channel: int) -> None:
+            """While it is awake: stop listening, and use that channel from now on."""
+
         def send(self, frame: bytes) -> None:
             """Stop listening, and return once the frame is out."""
 

@@ -34,6 +34,10 @@ class EspNow:
         self._now.active(True)
         self._now.add_peer(_BROADCAST)  # active(False) forgets all peers
 
+    def tune(self, channel: int) -> None:
+        self._channel = channel
+        self._station.config(channel=channel)
+
     def send(self, frame: bytes) -> None:
         if not self._now.send(_BROADCAST, frame, True):
             raise OSError("ESP-NOW did not send the frame")

@@ -16,7 +16,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_CONFIG, _EN_AA, _SETUP_RETR, _STATUS = 0x00, 0x01, 0x04, 0x07
+_CONFIG, _EN_AA, _SETUP_RETR, _RF_CH, _STATUS = 0x00, 0x01, 0x04, 0x05, 0x07
 _W_TX_PAYLOAD = 0xA0  # a command, but framed like the writing of a register
 _TX_DS = 0x20
 _OFF, _SENDER, _LISTENER = 0x0C, 0x0E, 0x0F  # CONFIG: a CRC of 2 bytes, PWR_UP, PRIM_RX
@@ -47,6 +47,10 @@ class Nrf24:
         if self._mode == _OFF:
             self._stand_by(_SENDER)
             sleep_us(_POWER_UP_US)
+
+    def tune(self, channel: int) -> None:
+        self._chip.ce(0)
+        self._chip.reg_write(_RF_CH, channel)
 
     def send(self, frame: bytes) -> None:
         chip, size = self._chip, len(frame)

@@ -52,6 +52,10 @@ class Modem:
         self._modem.standby()
         time.sleep_us(_CRYSTAL_START_US)  # type: ignore[attr-defined]
 
+    def tune(self, channel: int) -> None:
+        self._modem.standby()
+        self._modem.configure({"freq_khz": channel})
+
     def send(self, frame: bytes) -> None:
         modem = self._modem
         modem.standby()  # or the library would go back to receiving

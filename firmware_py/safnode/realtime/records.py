@@ -1,7 +1,7 @@
 """What a board has still to tell the gateway: lines of words, in bounded memory.
 
-    used START END PURPOSE OP     slots in which it sent or listened
-    late START END PURPOSE OP     slots in which it should have, and was not in time
+    used START END PURPOSE OP     slots in which it sent or listened; then any channel offset
+    late START END PURPOSE OP     the same for slots in which it was not in time
     note STEP KIND DATA...        a journal entry, with a message in hex
     gap START END                 records of these slots found no room, and are lost
     upto SLOT HEARD STRAY THOUGHT TX RX STANDBY WAKING
@@ -26,6 +26,7 @@ ROOM_BYTES = 8192
 class Records:
     def __init__(self) -> None:
         self.slot = 0  # the one that the runner is at, or waiting for
+        self.offset = 0  # of its channel there
         self.heard = 0
         self.stray = 0  # frames of another run or another slot
         self.thought_us = 0  # the longest that the firmware took to choose an action
@@ -37,6 +38,7 @@ class Records:
     def mark(self, word: bytes, purpose: int, op: int) -> None:
         """Record the present slot as USED or LATE."""
         spell = self._spells.get(word)
+        op += 2 * self.offset
         if spell and spell[1] == self.slot and spell[2] == purpose and spell[3] == op:
             spell[1] += 1
             return
@@ -77,7 +79,8 @@ class Records:
 
     def _add_spell(self, word: bytes, spell: "list[int]") -> None:
         start, end, purpose, op = spell
-        self._add(start, b"%s %d %d %d %d\n" % (word, start, end, purpose, op))
+        tail = b" %d" % (op >> 1) if op > 1 else b""
+        self._add(start, b"%s %d %d %d %d%s\n" % (word, start, end, purpose, op & 1, tail))
 
     def _add(self, slot: int, line: bytes) -> None:
         if self._gap_start is not None:

@@ -14,11 +14,12 @@ from safnode.realtime.clock import LONGEST_WAIT_US, ticks_between
 from safnode.realtime.framing import HEADER_BYTES
 from safnode.realtime.records import LATE, USED
 from safnode.realtime.stopwatch import ASLEEP, RX
+from safnode.slot.hopping import hop
 from safnode.slot.patterns import listening_slots
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Generator
+    from collections.abc import Generator, Sequence
     from typing import TypeAlias
 
     from safnode.actions import Actions, Frame, Heard, Returned
@@ -42,6 +43,7 @@ class Runner:
         records: "Records",
         framing: "Framing",
         senses_carrier: bool = False,
+        channels: "Sequence[int]" = (),
     ) -> None:
         self._radio = radio
         self._clock = clock
@@ -49,6 +51,7 @@ class Runner:
         self._records = records
         self._framing = framing
         self._senses_carrier = senses_carrier
+        self._channels = channels
         self._shortest_frame_us = radio.airtime_us(HEADER_BYTES) if senses_carrier else 0
         self._longest_frame_us = radio.airtime_us(MAX_FRAME_BYTES) if senses_carrier else 0
         self._spoilt_slot = -1
@@ -67,9 +70,7 @@ class Runner:
             if op is not None:  # the first is chosen before slot 0, and may load code
                 records.thought_us = max(records.thought_us, ticks_between(began, ticks_us()))
             if action is not KEEP_LISTENING:
-                op, start, end, purpose, data, channel = action
-                if channel:
-                    raise ValueError("this radio stays on one channel")
+                op, start, end, purpose, data, records.offset = action
             heard = None
             if op == SEND:
                 yield from self._send(start, purpose, data)
@@ -96,6 +97,7 @@ class Runner:
         clock, timing = self._clock, self._timing
         frame = self._framing.wrap(slot, *content)
         if (yield from self._power_up(slot, timing.guard_us)):
+            self._radio.tune(self._channel(slot))
             yield from self._wait(slot, timing.guard_us)
             if clock.until_us(slot, timing.guard_us + timing.slack_us) >= 0:
                 is_out = self._radio.send(frame)
@@ -108,9 +110,12 @@ class Runner:
         """The radio is not needed for `spare_us` of either guard."""
         clock, radio, records, timing = self._clock, self._radio, self._records, self._timing
         is_in_time = yield from self._power_up(slot, spare_us - timing.turn_us)
-        if is_in_time and (radio.state != RX or slot != self._drained_slot + 1):
+        channel = self._channel(slot)
+        goes_on = radio.state == RX and slot == self._drained_slot + 1 and channel == radio.channel
+        if is_in_time and not goes_on:
             # Begin afresh once the slot before is silent, or its frames could fill the radio.
             yield from self._wait(slot, spare_us - timing.turn_us - timing.slack_us)
+            radio.tune(channel)
             radio.listen()
             is_in_time = clock.until_us(slot, spare_us) >= 0
         if not is_in_time:
@@ -142,6 +147,14 @@ class Runner:
         if self._clock.until_us(slot, -lead_us) > 0:
             self._radio.sleep()
             yield from self._wait(slot, -lead_us)
+
+    def _channel(self, slot: int) -> "int | None":
+        channels, offset = self._channels, self._records.offset
+        if channels:
+            return channels[hop(slot, offset, len(channels))]
+        if offset:
+            raise ValueError("this radio was given no channels to hop over")
+        return None
 
     def _power_up(self, slot: int, offset_us: int) -> "Waits[bool]":
         """Have the radio on by then, and off until then if that pays. False: drop the action."""

@@ -51,7 +51,13 @@ class Station:
         radio = TimedRadio(self.radio, self._ticks_us)
         framing = Framing(tag, config.node_id)
         self._runner = Runner(
-            radio, self._clock, self.timing, self._records, framing, senses_carrier
+            radio,
+            self._clock,
+            self.timing,
+            self._records,
+            framing,
+            senses_carrier,
+            config.settings.channels,
         )
         self.waits = self._runner.run(firmware.actions())
         return firmware

@@ -14,6 +14,7 @@ TX, RX, STANDBY, WAKING, ASLEEP = range(5)
 class TimedRadio:
     def __init__(self, radio: "Radio", ticks_us: "Callable[[], int]") -> None:
         self.state = ASLEEP
+        self.channel: "int | None" = None  # the last that it was tuned to
         self.airtime_us = radio.airtime_us
         self._radio = radio
         self._ticks_us = ticks_us
@@ -25,6 +26,12 @@ class TimedRadio:
             self._enter(WAKING)
             self._radio.wake()
             self._enter(STANDBY)
+
+    def tune(self, channel: "int | None") -> None:
+        if channel is not None and channel != self.channel:
+            self._enter(STANDBY)
+            self._radio.tune(channel)
+            self.channel = channel
 
     def send(self, frame: bytes) -> bool:
         """False if the driver gave up, as ESP-NOW does on a busy channel."""

@@ -43,6 +43,7 @@ class Settings:
         slots: int = 0,
         program: str = "safnode.macs.always_on",
         skips_idle: bool = False,
+        channels: "Sequence[int]" = (),
     ) -> None:
         self.n = n
         self.max_degree = max_degree
@@ -65,6 +66,7 @@ class Settings:
         self.slots = slots  # of the whole run, if its periods have a length
         self.program = program  # the module of the schedule's node program
         self.skips_idle = skips_idle  # listen through many idle periods in one action
+        self.channels = channels  # to hop over, by the radio's own numbers
 
     def but(self, **changes: "Any") -> "Settings":
         fields = dict(self.__dict__)

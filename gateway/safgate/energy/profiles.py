@@ -20,7 +20,7 @@ from safgate.files.toml_files import parse_toml, read_typed_text, refuse_newer
 from safgate.graph import Floats
 
 REQUIRED = frozenset({"voltage_v", "tx_ma", "rx_ma", "sleep_ua", "frame_us"})
-_FORMAT = 2
+_FORMAT = 3
 _BUILT_IN = Path(__file__).parent / "radios"
 _TWO_AA_CELLS_J = 27_000.0  # 2,500 mAh at 3 V
 _YEAR_S = 365.25 * 86_400
@@ -50,7 +50,7 @@ class RadioProfile(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
-    format: Literal[2] = 2
+    format: Literal[3] = 3
     name: str = Field(pattern=r"^[^\x00-\x1f\x7f-\x9f]+$")
     voltage_v: _Positive
     tx_ma: _Positive
@@ -67,6 +67,7 @@ class RadioProfile(BaseModel):
     cpu_sleep_ua: _NotNegative = 0
     action_us: int = Field(0, ge=0, le=10**10)  # of the processor, for each slot with the radio on
     clock_ppm: float = Field(20, ge=0, le=100_000)
+    channels: list[Annotated[int, Field(ge=0, le=10**9)]] = Field([], max_length=256)  # to hop over
     battery_j: _Positive
     self_discharge_pct: _NotNegative = 0  # of the full battery, each year
     residual_ma: _NotNegative | None = None
@@ -82,6 +83,8 @@ class RadioProfile(BaseModel):
             raise ValueError("sleep_ua is more than the radio draws when it is on")
         if self.cpu_sleep_ua / 1000 > self.cpu_ma:
             raise ValueError("cpu_sleep_ua is more than the processor draws awake, cpu_ma")
+        if len(set(self.channels)) < len(self.channels):
+            raise ValueError("channels names one twice")
         return self
 
     @property
@@ -190,6 +193,7 @@ def _with_defaults(figures: dict[str, Any]) -> dict[str, Any]:
         figures = figures | {"format": _FORMAT}
     else:
         defaults |= _DEFAULTS_OF_FORMAT_2
+        figures = figures | {"format": _FORMAT} if type(stated) is int and stated == 2 else figures
     assumed = figures.get("assumed", [])
     if isinstance(assumed, list):
         assumed = assumed + [key for key in defaults if key not in figures and key not in assumed]

@@ -1,6 +1,6 @@
 """The MAC of a run: all its schedules share it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil, log
 
@@ -100,5 +100,6 @@ def _has_rival(colouring: Colouring, backoff: Mac, most_heard: int) -> bool:
 
 def _network(survey: Survey, goals: Goals, tries: float) -> Network:
     if survey.links is None:
-        return Network(survey.graph)
-    return Network.lossy(survey.graph.size, survey.links, goals.miss_budget, tries)
+        return Network(survey.graph, all_links=survey.disturbs)
+    network = Network.lossy(survey.graph.size, survey.links, goals.miss_budget, tries)
+    return replace(network, all_links=survey.disturbs or network.all_links)

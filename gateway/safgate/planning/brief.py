@@ -39,8 +39,9 @@ class Brief:
     trials: dict[Schedule, Trial] = field(default_factory=dict, init=False)
 
     def schedule(self, program: str, pace: Pace, **more: Any) -> Schedule:
-        """On the run's MAC."""
-        return Schedule(program, pace, self.access.mac, self.access.macs, **more)
+        """On the run's MAC and channels."""
+        access = self.access
+        return Schedule(program, pace, access.mac, access.macs, self.survey.channels, **more)
 
     @cached_property
     def back_to_back(self) -> Schedule:

@@ -95,7 +95,7 @@ class _Greedy:
     def __init__(self, network: Network) -> None:
         self._disturbed = network.disturbs.neighbours
         self._listeners: Sequence[Sequence[int]] = self._disturbed
-        if network.delivery is not None:
+        if network.all_links:
             sender, listener = network.heard_arcs
             counts = np.bincount(sender, minlength=network.graph.size)
             self._listeners = list(split(listener.tolist(), counts))

@@ -3,6 +3,7 @@
 import random
 from collections.abc import Sequence
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from safgate.survey import Demand, Survey
 
 SEED = 0  # of its dry runs, whatever the run's
 EVENTS = 100  # of which the slowest is slower than about 99 in 100 others
+_BURSTS = 3  # of events that come together, where the user expects such
 RECEPTIONS = 20_000  # of a dry run, past which it is no longer than the run
 
 
@@ -23,6 +25,20 @@ def sample_of(
     as far as can be from each of the `hubs` that they may be meant for, and from as far from there.
     With none it is the mean delay that counts, so they are spread evenly by hops from the last hub.
     """
+    lone = _lone_events(survey, demand, hubs, has_deadline, stretch)
+    if demand.at_once == 1:
+        return lone
+    stream, events = random.Random("the planner's bursts"), list(lone.events or ())
+    until = lone.length - demand.length + demand.until if demand.rate else lone.length // 2
+    for burst in range(1, _BURSTS + 1):
+        origins = stream.sample(survey.ids * ceil(demand.at_once / len(survey.ids)), demand.at_once)
+        events += [(burst * until // _BURSTS, node, demand.value) for node in origins]
+    return replace(lone, events=sorted(events))
+
+
+def _lone_events(
+    survey: Survey, demand: Demand, hubs: Sequence[int], has_deadline: bool, stretch: float
+) -> Demand:
     if demand.events is not None or not demand.rate:
         return replace(demand, events=demand.events or ())
     until, stream = int(demand.until * stretch), random.Random("the planner's events")

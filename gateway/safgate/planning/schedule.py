@@ -48,6 +48,7 @@ class Schedule:
     pace: Pace
     mac: "AnyMac"  # what all nodes share of it
     macs: Sequence["AnyMac"] = ()  # by node, if each has its own
+    channels: Sequence[int] = ()  # that it hops over
     node_schedules: Sequence[Sequence[Any]] = ()  # by node: what its program is told, if anything
     levels: Sequence[Level] = ()
     build: Any = None  # Settings.build

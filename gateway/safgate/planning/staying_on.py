@@ -13,15 +13,16 @@ from safgate.planning.verifier import cheapest_in_time
 
 def quickest(brief: Brief) -> tuple[Periods, Trial]:
     """With no levels, a period of one step is the quickest that there is."""
-    periods = Periods(brief, (), 1 if brief.goals.has_timed_period else brief.goals.period_steps)
+    periods = _bare_periods(brief)
     return periods, brief.dry_runs.pilot(_pace(periods, periods.shortest_slots))[0]
 
 
 def staying_on(brief: Brief, schedule: Schedule) -> Schedule:
     """It would save nothing by a slower pace than it is asked for."""
-    periods, pilot = quickest(brief)
-    if (slots := periods.longest_slots(pilot.latency_steps)) is None:
-        raise refusal(periods, pilot.latency_steps)
+    periods = _bare_periods(brief)
+    latency_steps = quickest(brief)[1].latency_steps if brief.goals.deadline else 1
+    if (slots := periods.longest_slots(latency_steps)) is None:
+        raise refusal(periods, latency_steps)
     pace = _pace(periods, periods.shortest_slots if brief.goals.deadline else slots)
     return replace(schedule, program=ALWAYS_ON, pace=pace)
 
@@ -75,6 +76,10 @@ def refusal_of_detached(candidates: Candidates, pilot: Trial) -> DeadlineError:
         f"whose clocks are off by up to {brief.hardware.profile.clock_ppm:,g} ppm: their guards "
         "and beacons leave no time for the steps"
     )
+
+
+def _bare_periods(brief: Brief) -> Periods:
+    return Periods(brief, (), 1 if brief.goals.has_timed_period else brief.goals.period_steps)
 
 
 def _pace(periods: Periods, slots: int) -> Pace:

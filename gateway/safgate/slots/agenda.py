@@ -25,7 +25,7 @@ NEVER = 1 << 62
 FINISHED: Action = (REST, NEVER, NEVER, PROTOCOL, None, 0)
 
 # A node's row is its next row in the meter's log, and has the stride _OFF if it rests.
-START, END, PURPOSE, STRIDE = range(1, COLUMNS)
+START, END, PURPOSE, STRIDE, OFFSET = range(1, COLUMNS)
 _OFF = -1
 _STRIDE_BY_OP = np.array([SENDING, 1, _OFF])  # SEND, LISTEN, REST
 _FRAME_SIZES = frozenset(range(1, MAX_MESSAGE_BYTES + 1))
@@ -41,7 +41,7 @@ class BadActionError(Exception):
 class Agenda:
     def __init__(self, ids: Sequence[int], meter: Meter) -> None:
         size = len(ids)
-        self.cells = array("q", [0, 0, 0, PROTOCOL, _OFF]) * size
+        self.cells = array("q", [0, 0, 0, PROTOCOL, _OFF, 0]) * size
         self.rows: Ints = np.frombuffer(self.cells, np.int64).reshape(size, COLUMNS)  # the same
         self.rows[:, 0] = np.arange(size)
         self.listens_from = array("q", [NEVER]) * size
@@ -74,21 +74,21 @@ class Agenda:
             if start < now:
                 self._refuse(node, f"it asked for slot {start}, which is past (now {now})")
             if op == LISTEN and end > start and (code := 1 if data == 1 else self._code(data)):
-                put(cells, at * 8, node, start, end, purpose, code)
+                put(cells, at * 8, node, start, end, purpose, code, channel)
                 listens_from[node] = start
             elif op == SEND and end == start + 1:
                 frame_type, payload = data
                 if not 0 < len(payload) <= MAX_MESSAGE_BYTES:
                     limit = f"a frame has 1 to {MAX_MESSAGE_BYTES}"
                     self._refuse(node, f"it sent {len(payload)} bytes, but {limit}")
-                put(cells, at * 8, node, start, end, purpose, SENDING)
+                put(cells, at * 8, node, start, end, purpose, SENDING, channel)
                 listens_from[node] = NEVER
                 senders, frames = sending.get(start) or self._new_sending(start)
                 senders.append(node)
                 frames.append((start, payload, self._ids[node], None, frame_type))
                 continue
             elif op == REST and end >= start:
-                put(cells, at * 8, node, start, end, purpose, _OFF)
+                put(cells, at * 8, node, start, end, purpose, _OFF, 0)
                 listens_from[node] = NEVER
             else:
                 action = (op, start, end, purpose, data)
@@ -161,9 +161,9 @@ class Agenda:
 
         A pattern goes on with its next stride, so `slot` should not lie among its offsets.
         """
-        _, start, end, purpose, code = self.rows[node].tolist()
+        _, start, end, purpose, code, offset = self.rows[node].tolist()
         if code != _OFF and start < slot:
-            self._log.extend((node, start, slot, purpose, code))
+            self._log.extend((node, start, slot, purpose, code, offset))
             stride = self._patterns.stride(code or 1)
             start -= (start - slot) // stride * stride
             self.rows[node, START], self.rows[node, STRIDE] = start, code if start < end else _OFF
@@ -171,13 +171,14 @@ class Agenda:
     def cancel(self, node: int, slot: int) -> None:
         """End a node's action at `slot`, and give it no other."""
         self.meter_until(node, slot)
-        _, start, _, _, stride = self.rows[node].tolist()
+        _, start, _, _, stride, _ = self.rows[node].tolist()
         if stride == SENDING:
             senders, frames = self.sending[start]
             at = senders.index(node)
             del senders[at], frames[at]
-        self.rows[node, START:] = (0, NEVER, PROTOCOL, _OFF)
+        self.rows[node, START:] = (0, NEVER, PROTOCOL, _OFF, 0)
         self.listens_from[node] = NEVER
+        self.channels.pop(node, None)
 
     def drop_stale(self, other_slots: Iterable[int]) -> None:
         """Keep memory in step with the field, where nodes keep putting off a far deadline."""

@@ -130,7 +130,7 @@ class SlotLoop:
         senders, frames = self._agenda.sending.pop(slot, (array("q"), []))
         is_protocol = senders and self._agenda.cells[senders[0] * COLUMNS + PURPOSE] == PROTOCOL
         step, place = self._timeline.locate(slot) if is_protocol else (slot, -1)
-        moment = Moment(step, place, slot * self._slot_us)
+        moment = Moment(step, place, slot * self._slot_us, self._timeline.channel_of(slot))
         is_crowd = len(senders) >= _CROWD and self.medium.carries_crowds
         if is_crowd and slot not in self._intruding and not self._agenda.channels:
             self._carry_crowd(np.frombuffer(senders, np.int64), frames, slot, moment)
@@ -168,7 +168,7 @@ class SlotLoop:
             arrived = self.medium.carry(
                 list(compress(senders, is_on)),
                 list(compress(frames, is_on)),
-                moment._replace(channel=channel),
+                moment._replace(channel=self._timeline.channel_of(frames[0][0], channel)),
             )
             reached |= {at: it for at, it in arrived.items() if channels.get(at, 0) == channel}
         return reached

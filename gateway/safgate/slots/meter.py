@@ -14,7 +14,7 @@ from safgate.graph import Bools, Ints
 from safgate.slots.patterns import FIRST_CODE, OWN_PURPOSE, Patterns
 
 SENDING = 0  # in the log's stride column, where a listener has its pattern's code
-COLUMNS = 5
+COLUMNS = 6
 _BATCH_ROWS = 1 << 15
 
 
@@ -28,6 +28,7 @@ class RadioRows:
     stride: Ints
     sending: np.ndarray
     purpose: Ints
+    offset: Ints  # of its channel
 
     def only(self, kept: Bools) -> "RadioRows":
         return RadioRows(*(getattr(self, column.name)[kept] for column in fields(self)))
@@ -37,7 +38,7 @@ class Meter:
     def __init__(self, size: int, layout: SlotLayout) -> None:
         self.layout = layout
         self.sinks: list[Callable[[RadioRows], None]] = []
-        self.log = array("q")  # node index, start, end, purpose, stride or SENDING, ...
+        self.log = array("q")  # node index, start, end, purpose, stride or SENDING, offset, ...
         self.hearers: list[int] = []  # a node index for each slot in which it heard something
         self.by_purpose: dict[int, Ints] = {}
         self.patterns = Patterns()
@@ -70,7 +71,7 @@ class Meter:
         logged = np.frombuffer(self.log.tobytes(), np.int64).reshape(-1, COLUMNS)
         del self.log[:]
         # A pattern makes a row of each offset, so many of them are summed in parts.
-        part = self.patterns.offset_counts(logged[:, -1]).cumsum() // _BATCH_ROWS
+        part = self.patterns.offset_counts(logged[:, 4]).cumsum() // _BATCH_ROWS
         for actions in np.split(logged, np.flatnonzero(np.diff(part)) + 1):
             self._add_actions(*actions.T.copy())
 
@@ -80,11 +81,14 @@ class Meter:
         self._add_gaps(rows.node, gaps, times)
         self._sums[2] += heard
 
-    def _add_actions(self, node: Ints, start: Ints, end: Ints, purpose: Ints, code: Ints) -> None:
+    def _add_actions(
+        self, node: Ints, start: Ints, end: Ints, purpose: Ints, code: Ints, channel: Ints
+    ) -> None:
         sending, action = code == SENDING, np.arange(len(node))
         if code.min() > FIRST_CODE:
             stride = np.maximum(code, 1)
-            rows = RadioRows(node, start, -((start - end) // stride), stride, sending, purpose)
+            slots = -((start - end) // stride)
+            rows = RadioRows(node, start, slots, stride, sending, purpose, channel)
             gaps = stride - 1
         else:
             action, offset, stride, gaps, own = self.patterns.spread(code)
@@ -95,7 +99,9 @@ class Meter:
             slot = start[action] + offset
             purpose = np.where(own == OWN_PURPOSE, purpose[action], own)
             slots = -((slot - end[action]) // stride)
-            rows = RadioRows(node[action], slot, slots, stride, sending[action], purpose)
+            rows = RadioRows(
+                node[action], slot, slots, stride, sending[action], purpose, channel[action]
+            )
         if len(action):
             self._count_gaps(rows, action, gaps)
             if self.is_charged_elsewhere:

@@ -16,6 +16,7 @@ class Moment(NamedTuple):
     """When and where frames are on the air.
 
     A protocol's own have their step and their place in it. Others have their slot, and -1.
+    The channel is the radio's own, and not an offset.
     """
 
     step: int
@@ -87,6 +88,6 @@ class Medium(Protocol):
     ) -> dict[int, Reception]:
         """What each node would hear if it listened; a collision is NOISE.
 
-        A frame's luck depends on the seed, the nodes, and the moment's step, place and channel, and
-        not on its time. So every schedule meets the same.
+        A frame's luck depends on the seed, the nodes, and the moment's step and place, so every
+        schedule has the same. Its time and channel say how much luck it needs.
         """

@@ -1,13 +1,18 @@
 """Which slot belongs to which step. Nodes work this out for themselves; the gateway looks here."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
+from typing import Any
 
+import numpy as np
+
+from safgate.graph import Ints
 from safnode.macs.saf.epochs import Level
 from safnode.slot.config import Settings
+from safnode.slot.hopping import hop
 
 _FIRST_STEP, _FIRST_SLOT = attrgetter("first_step"), attrgetter("first_slot")
 
@@ -39,6 +44,7 @@ class Timeline:
         self.steps = settings.steps
         self.step_slots = settings.mac.step_slots
         self.period_steps, self.period_slots = settings.period_steps, settings.period_slots
+        self.channels = tuple(settings.channels)
         self.stretches: list[Stretch] = []
         self._add(0, first_slot, levels)
 
@@ -53,6 +59,16 @@ class Timeline:
     @property
     def mean_period_slots(self) -> float:
         return self.period_slots or self.slots * self.period_steps / self.steps
+
+    def channel_of(self, slot: int, offset: int = 0) -> int:
+        channels = self.channels
+        return channels[hop(slot, offset, len(channels))] if channels else offset
+
+    def channels_of(self, slots: Ints, offsets: Ints | int = 0) -> Ints:
+        if not self.channels:
+            return np.zeros_like(slots) + offsets
+        hop_each: Callable[[Any, Any, int], Any] = hop  # its arithmetic holds for arrays too
+        return np.asarray(np.take(self.channels, hop_each(slots, offsets, len(self.channels))))
 
     def start_of(self, step: int) -> int:
         """Where the Notify calls before `step` begin."""

@@ -19,6 +19,7 @@ class _Slots:
 class _Actions(_Slots):
     purpose: int
     op: int  # SEND or LISTEN
+    offset: int = 0  # of the channel
 
 
 class Used(_Actions):

@@ -29,7 +29,7 @@ def test_a_stored_field_can_be_counted_by_another_rule(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "newer safnet"),
+        ({"format": 3}, "newer safnet"),
         ({"ids": [0, 0, 1]}, "ids must be rising"),
         ({"names": ["a"]}, "each id needs a name"),
         ({"edges": {"source": [0], "target": [3]}}, "not a node"),

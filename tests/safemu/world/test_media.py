@@ -4,6 +4,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from safemu.world.losses import Steady
 from safemu.world.media import LossyMedium, PerfectMedium
 from safemu.world.path_loss import PathLoss, PathLossMedium
 from safgate.graph import Graph, Links
@@ -48,7 +49,7 @@ def test_a_crowd_is_carried_as_a_few_are(seed):
 
 def test_each_direction_delivers_its_own_share():
     links = Links(np.array([0, 1, 0]), np.array([1, 0, 2]), np.array([0.9, 0.3, 0.5]))
-    medium = LossyMedium(STAR, links, "or", seed=2)
+    medium = LossyMedium(STAR, Steady(STAR.size, links), [], "or", seed=2)
     counts = Counter(
         (sender, node)
         for step in range(4000)
@@ -63,7 +64,7 @@ def test_path_loss_delivers_nine_in_ten_at_range_and_a_near_frame_captures():
     positions_m = np.array([[0, 0, 0], [10, 0, 0], [0, 2, 0], [0, -2, 0], [99, 0, 0]], dtype=float)
     links, margin_db = model.margins(positions_m, seed=0)
     graph = Graph(5, np.column_stack([links.source, links.target]))
-    medium = PathLossMedium(graph, links, Signal(margin_db, 2, 3), "cd", seed=0)
+    medium = PathLossMedium(graph, links, Signal(margin_db, 2, 3), [], "cd", seed=0)
 
     def heard_by_0(*senders):
         return Counter(carry(medium, senders, step).get(0) for step in range(2000))

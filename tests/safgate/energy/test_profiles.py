@@ -103,7 +103,7 @@ def test_figures_left_out_are_marked_as_assumed(tmp_path, encoding):
         ("tx_ma", "txma", "unknown key 'txma'"),
         ("rx_ma = 10", "", "rx_ma is missing"),
         ("rx_ma = 10", "rx_ma = 10\nRX_mA = 10", "'RX_mA' is given twice"),
-        ("format = 1", "format = 3", "newer safnet"),
+        ("format = 1", "format = 4", "newer safnet"),
         ("tx_ma = 20", "tx_ma = -1", "tx_ma: .* greater than 0"),
         ("tx_ma = 20", "tx_ma = nan", "tx_ma"),
         ("tx_ma = 20", "tx_ma = true", "tx_ma"),

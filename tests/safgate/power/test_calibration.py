@@ -51,7 +51,7 @@ class Bench:
         meter = Meter(1, profile.layout)
         for slot, slots, stride, op in self.spells:
             for at in range(slot, slot + slots * stride, stride):
-                meter.log.extend([0, at, at + 1, 0, SENDING if op == "tx" else 1])
+                meter.log.extend([0, at, at + 1, 0, SENDING if op == "tx" else 1, 0])
         return profile.joules(meter.times(SLOTS)).total[0]
 
 

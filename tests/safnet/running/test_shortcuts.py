@@ -49,7 +49,7 @@ def recorded(planning, schedule, folder, *, skips_idle=True, sends_beacons=False
         outcome = emulate(recording, planning.repair(schedule), {}, sends_beacons)
     slots = [
         (int(node), int(first) + at * int(stride), op, purpose)
-        for node, first, count, op, purpose, stride in rows(folder / "radio.csv")
+        for node, first, count, op, purpose, stride, *_ in rows(folder / "radio.csv")
         for at in range(int(count))
     ]
     assert max(Counter(slot[:2] for slot in slots).values()) == 1

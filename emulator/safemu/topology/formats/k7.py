@@ -2,13 +2,15 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import cast, get_args
 
 import numpy as np
 
+from safemu.link_trace import ANY_CHANNEL, LinkTrace, RowKind
 from safemu.topology.draft import Draft, count, number_ends
 from safemu.topology.keys import find_time
-from safemu.topology.link_traces import ANY_CHANNEL, LinkTrace, RowKind, kind_of, mean_delivery
+from safemu.topology.link_traces import kind_of, mean_delivery
 from safemu.topology.source import Source
 from safgate.errors import InputError
 from safgate.files.columns import Table, parse_table
@@ -28,19 +30,20 @@ def read(source: Source) -> Draft | None:
     if not _is_k7(source.head):
         return None
     trace = read_trace(source.where, source.text)
-    links, (rule, *found) = mean_delivery(trace, kind_of(trace))
-    if not trace.stated_kind:
+    links, (rule, *found) = mean_delivery(trace, kind := kind_of(trace))
+    if not trace.kind:
         rule += f"; if that is wrong, put {_KINDS} in the JSON line"
     notices = [*trace.notices, rule, *found]
-    return Draft(trace.names, links=links, min_delivery=MIN_DELIVERY, notices=notices)
+    trace = replace(trace, kind=kind)
+    return Draft(trace.names, links=links, trace=trace, min_delivery=MIN_DELIVERY, notices=notices)
 
 
-def read_trace(where: str, text: str) -> LinkTrace:
+def read_trace(where: str, whole: str) -> LinkTrace:
     """The rows themselves, before any mean is taken."""
-    line = re.match(r'[\s#"]*\{.*', text[:65536])
+    line = re.match(r'[\s#"]*\{.*', whole[:65536])
     pairs = re.findall(r'"(\w+)"+\s*:\s*"*([^",;\t}]*)', line[0] if line else "")
     stated = {key.lower(): value.strip() for key, value in pairs}
-    text = re.sub(r'\A([\s#"]*)\{.*', r"\1", text)
+    text = re.sub(r'\A([\s#"]*)\{.*', r"\1", whole)
     text = re.sub(r"\[(\d+)\]|\[[\d,; -]*\]", r"\1", text)  # a list may hold the delimiter
     table = parse_table(where, text, lambda keys: set(_COLUMNS) <= set(keys))
     time, source, target, ratio = (
@@ -80,8 +83,9 @@ def read_trace(where: str, text: str) -> LinkTrace:
         delivery[rows],
         burst_s=_burst_s(table, stated),
         stop_s=float(np.nan_to_num(_times_s([stated.get("stop_date", "")])[0] - first_s)),
-        stated_kind=_stated_kind(table, stated),
+        kind=_stated_kind(table, stated),
         notices=table.notices,
+        text=whole,
     )
 
 

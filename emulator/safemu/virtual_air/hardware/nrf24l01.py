@@ -7,7 +7,7 @@ from binascii import hexlify
 
 from .ether import antenna
 
-_CONFIG, _EN_AA, _SETUP_RETR, _STATUS, _W_TX_PAYLOAD = 0x00, 0x01, 0x04, 0x07, 0xA0
+_CONFIG, _EN_AA, _SETUP_RETR, _RF_CH, _STATUS, _W_TX_PAYLOAD = 0, 1, 4, 5, 7, 0xA0
 _PWR_UP, _PRIM_RX = 0x02, 0x01
 _TX_DS, _MAX_RT = 0x20, 0x10
 _CRYSTAL_US, _SETTLING_US = 1500, 130
@@ -20,8 +20,8 @@ class NRF24L01:
     ) -> None:
         assert payload_size <= 32
         self.payload_size = payload_size
-        self._channel = min(channel, 125)
         self._registers = {_CONFIG: 0x0C, _EN_AA: 0x3F, _SETUP_RETR: 0x68, _STATUS: 0}
+        self._registers[_RF_CH] = min(channel, 125)
         self._tx_address = self._rx_address = b"\xe7" * 5
         self._ready_at_us = 0
         self._sent_at_us: int | None = None
@@ -90,4 +90,4 @@ class NRF24L01:
         return self._fifo.pop(0) if self.any() else bytes(self.payload_size)
 
     def _tuning(self, address: bytes, size: int) -> bytes:
-        return f"nrf-{self._channel}-{size}-".encode() + hexlify(address)
+        return f"nrf-{self._registers[_RF_CH]}-{size}-".encode() + hexlify(address)
