@@ -14,8 +14,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from safnet import InputError
-from simulated_boards import SleepsOnRc
-from simulated_deployment import DETACHED, Deployed
+from watched_deployment import DETACHED, Deployed
 
 LOSSY = {"testbed": DETACHED, "schedule": "saf", "channel": {"delivery": 0.9}}
 ALARMS = LOSSY | {"deadline": "5min", "event_rate": "3/day", "radio": {"clock_ppm": 40}}
@@ -43,7 +42,7 @@ def tell(title: str, run: Deployed) -> bool:
 def week(field: dict[str, object]) -> bool:
     run = Deployed(ALARMS | field | {"duration": "7d"})
     is_met = tell("A week", run) & compare(run)
-    size, writes = (max(getattr(it, key) for it in run.boards) for key in ("log_bytes", "writes"))
+    size, writes = max(it["log_bytes"] for it in run.meters), max(run.writes.values())
     print(f"  flash: {size:,} bytes and {writes:,} writes at most")
     return is_met
 
@@ -64,12 +63,12 @@ def deadlines(field: dict[str, object]) -> bool:
 def compare(run: Deployed) -> bool:
     """False if the energy is not within 10 % of the emulator's."""
     profile, duration_s = run.configuration.run.hardware.profile, run.result.summary.saf.duration_s
-    joules, predicted = (np.array(run.nodes[key]) for key in ("joules", "predicted_joules"))
+    joules, predicted = (np.array(run.table[key]) for key in ("joules", "predicted_joules"))
     floor = (profile.sleep_ua + profile.cpu_sleep_ua) * 1e-6 * profile.voltage_v * duration_s
     ratios = {
         "joules": joules / predicted,
         "joules above sleep": (joules - floor) / (predicted - floor),
-        "slots": np.array(run.nodes["energy"]) / run.nodes["predicted_energy"],
+        "slots": np.array(run.table["energy"]) / run.table["predicted_energy"],
     }
     for name, ratio in ratios.items():
         print(f"  {name}, metered over predicted: {ratio.min():.3f} to {ratio.max():.3f}")
@@ -94,7 +93,7 @@ def mishaps(field: dict[str, object]) -> bool:
         ),
         f"A dead relay above {len(below)} nodes, and an hour later a reset of one": (
             below[0],
-            [(at_s - HOUR_S, Deployed.cut_power, relay), (at_s, Deployed.reset, below[0])],
+            [(at_s - HOUR_S, Deployed.power_off, relay), (at_s, Deployed.reset, below[0])],
         ),
     }
     for title, (node, happenings) in cases.items():
@@ -116,10 +115,10 @@ def busiest_relay(run: Deployed) -> tuple[int, list[int]]:
 
 def rc_clocks(field: dict[str, object]) -> bool:
     keys = LOSSY | {"radio": RC_CLOCK, "deadline": "1min", "duration": "6h", "event_rate": "1/h"}
-    run = Deployed(keys | {"topology": "line:4"}, (), SleepsOnRc)
+    run = Deployed(keys | {"topology": "line:4"})
     is_met = tell("ESP32s on line:4", run) & compare(run)
     try:
-        return tell("ESP32s on the field", Deployed(keys | field, (), SleepsOnRc)) and is_met
+        return tell("ESP32s on the field", Deployed(keys | field)) and is_met
     except InputError as error:
         print(f"ESP32s on the field\n  refused: {error}")
     return is_met

@@ -93,6 +93,10 @@ def _execute(
 
 def _open_backend(prepared: Prepared, stack: ExitStack, log: Log, progress: Progress) -> Backend:
     scenario = prepared.scenario
+    if scenario.is_simulated:
+        from safnet.testbed.detached.simulating import Simulated
+
+        return Simulated(scenario, progress)
     if scenario.is_on_air:
         from safnet.testbed.detached.deploying import open_deployment
         from safnet.testbed.session import Testbed

@@ -1,4 +1,4 @@
-"""A testbed on a simulated clock: the real stations and the real gateway ends, with no waiting.
+"""Simulated boards on a jittery link: the real stations and gateway ends, with no waiting.
 
 Run this file for a whole day at the gateway's real pace of reports.
 """
@@ -9,104 +9,58 @@ import random
 import time
 from types import SimpleNamespace
 
+from observers import before
 from random_runs import Bench, plan_for, ran
-from safemu.virtual_air.hardware.antenna import Antenna
+from safemu.simulated_board.board import Agenda, Board
+from safemu.simulated_board.chip import Chip
+from safemu.simulated_board.ether import Ether
+from safemu.simulated_board.times import Times
+from safemu.world.clocks import Clock, Crystal
 from safgate.boards.board import load
 from safgate.planning.plan import Plan
 from safgate.testbed.fleet import REPORT_EVERY_S
 from safgate.testbed.remote import Remote
 from safgate.testbed.reports import Done, Gap, Late
-from safgate.testbed.slots import lay_out, worst
+from safgate.testbed.slots import Costs, lay_out, worst
 from safnet.running.recorder import Recording
 from safnet.scenario.files import load_scenario
 from safnet.testbed.record_log import RecordLog
 from safnode.link import testbed_kinds
 from safnode.link.frames import MAX_PAYLOAD_BYTES
 from safnode.link.lockstep import Lockstep
-from safnode.realtime.clock import TICKS_MASK
 from safnode.realtime.station import Station
 from support import ROOT
 
-DAY_US = 86_400_000_000
 TAG = 7
 DRIFTS_PPM = (100, -100, 100, -100, 37)
 WARMING_PPM, WARMING_PERIOD_US = 3, 3_600_000_000  # a swing on top of each drift
 LATENCY_US, JITTER_US = 500, 5000  # each way
 STALL_US, STALL_CHANCE = 50_000, 0.01
-AIRTIME_US, TURN_US, WAKE_US, THINK_US, CHORE_US = 1200, 130, 1500, 200, 2000
+TIMES = Times(Costs(1200, 1200, 130, 1500, think_us=200, chore_us=2000, sync_error_us=0))
 BENCH = {"topology": str(ROOT / "topologies/bench.csv"), "testbed": {"driver": "nrf24l01"}}
 DAY = {**BENCH, "mac": "backoff", "steps": 174_080, "period": 2048, "event_rate": 1 / 8000}
 
 
-class Board:
-    """A board with its radio and its link. `now_us` is true time."""
+class Attached:
+    """The link to a simulated board, and the board's end of it."""
 
-    name, rssi_dbm = "a simulated board", None
+    name = "a simulated board"
 
-    def __init__(self, world, drift_ppm):
-        self.world, self.drift = world, drift_ppm / 1e6
-        self.offset_us = world.chance.getrandbits(30)
-        self.now_us, self.due_us = 0, math.inf
-        self.neighbours, self.inbox = [], []
-        self.on_us, self.on_since_us = 0, None
-        self.antenna = Antenna(lambda: self.now_us, self.post, self.fetch)
+    def __init__(self, world, board):
+        self.world, self.board, self.chip = world, board, board.chip
         self.node = Lockstep(print)
-        self.station = Station(self, self.ticks_us)
+        self.station = Station(board.radio, board.chip.ticks_us)
+        self.on_us = 0
+        before(board.radio, "wake", self.see_wake)
+        before(board.radio, "sleep", self.see_sleep)
+        before(board.radio, "send", lambda frame: world.see_send(self.chip.now_us, frame))
 
-    def ticks_us(self):
-        turns = 2 * math.pi / WARMING_PERIOD_US
-        warming_us = WARMING_PPM / 1e6 / turns * math.sin(self.now_us * turns + self.offset_us)
-        return int(self.offset_us + self.now_us * (1 + self.drift) + warming_us) & TICKS_MASK
+    def see_wake(self):
+        self.on_since_us = self.chip.now_us
 
-    def resume(self):
-        self.now_us = self.due_us
-        wait_us = next(self.station.waits, None)
-        is_over = wait_us is None
-        self.due_us = math.inf if is_over else self.now_us + math.ceil(wait_us / (1 + self.drift))
-
-    # The radio.
-
-    def airtime_us(self, size):
-        return AIRTIME_US
-
-    def wake(self):
-        self.on_since_us = self.now_us
-        self.now_us += WAKE_US
-
-    def tune(self, channel):
-        self.antenna.stop()
-
-    def send(self, frame):
-        assert self.on_since_us is not None
-        self.world.see_send(self.now_us, frame)
-        self.now_us = self.antenna.send(b"", frame, AIRTIME_US)
-
-    def listen(self):
-        assert self.on_since_us is not None
-        self.now_us += TURN_US
-        self.antenna.listen(b"")
-        self.antenna.take()
-        self.heard = []
-
-    def receive(self):
-        self.heard += [payload for payload, _ in self.antenna.take() if payload]
-        return self.heard.pop(0) if self.heard else None
-
-    def sleep(self):
-        self.antenna.stop()
-        if self.on_since_us is not None:
-            self.on_us += self.now_us - self.on_since_us
-        self.on_since_us = None
-
-    def post(self, frame):
-        for board in self.neighbours:
-            board.inbox.append((*frame, -70))
-
-    def fetch(self):
-        frames, self.inbox = self.inbox, []
-        return frames
-
-    # The link.
+    def see_sleep(self):
+        if self.board.radio.is_awake:
+            self.on_us += self.chip.now_us - self.on_since_us
 
     def greet(self):
         pass
@@ -115,26 +69,26 @@ class Board:
         pass
 
     def request(self, kind, payload=b""):
-        world = self.world
+        world, board, chip = self.world, self.board, self.chip
         self.sent_ns = 1000 * world.now_us
         world.run_until(world.now_us + world.delay_us())
-        while self.due_us - max(world.now_us, self.now_us) <= CHORE_US:
-            world.run_until(self.due_us)
-        world.run_until(self.now_us)
-        self.now_us = max(self.now_us, world.now_us)
+        while board.due_us - max(world.now_us, chip.now_us) <= TIMES.costs.chore_us:
+            world.run_until(board.due_us)
+        world.run_until(chip.now_us)
+        chip.wait_until(world.now_us)
         reply = self.handle(kind, payload)
-        world.run_until(self.now_us + world.delay_us())
+        world.run_until(chip.now_us + world.delay_us())
         self.received_ns = 1000 * world.now_us
         return reply
 
     def handle(self, kind, payload):
         if kind == testbed_kinds.TIME:
-            return b"%d" % self.ticks_us()
+            return b"%d" % self.chip.ticks_us()
         if kind == testbed_kinds.REPORT:
-            self.due_us = self.now_us
+            self.board.run(self.station.waits)
             return self.station.report(payload, MAX_PAYLOAD_BYTES)
         if kind == testbed_kinds.MEASURE:
-            return json.dumps([AIRTIME_US, AIRTIME_US, TURN_US, WAKE_US, THINK_US, 0, CHORE_US])
+            return json.dumps([*TIMES.costs[:5], 0, TIMES.costs.chore_us])
         if kind == testbed_kinds.ARM:
             node = self.node
             node.firmware = self.station.arm(node.config, node.protocol_class, *json.loads(payload))
@@ -148,11 +102,14 @@ class World:
     def __init__(self, scenario, is_saf=True, slot_us=None):
         self.setup = setup = Bench(load_scenario(scenario))
         self.chance, self.now_us, self.send_error_us = random.Random(1), 0, 0
-        self.boards = [Board(self, drift_ppm) for drift_ppm in DRIFTS_PPM]
-        for board, neighbours in zip(self.boards, setup.field.graph.neighbours, strict=True):
-            board.neighbours = [self.boards[index] for index in neighbours]
         self.plan = plan_for(setup) if is_saf else Plan()
         self.always_on, self.predicted = ran(setup), ran(setup, self.plan)
+        run, self.agenda, self.boards = self.predicted.run, Agenda(), []
+        ether = Ether(run.world.new_medium(), run.timeline(), self.slot_of)
+        for node, drift_ppm in enumerate(DRIFTS_PPM):
+            crystal = Crystal(drift_ppm, WARMING_PPM, self.chance.random(), WARMING_PERIOD_US)
+            chip = Chip(Clock(crystal, crystal), TIMES, self.chance)
+            self.boards.append(Attached(self, Board(node, chip, ether, self.agenda)))
         self.remotes = [Remote(board) for board in self.boards]
         self.timing = lay_out(worst([remote.measure() for remote in self.remotes]), slot_us)
 
@@ -161,9 +118,11 @@ class World:
         return LATENCY_US + int(JITTER_US * self.chance.random()) + stall_us
 
     def run_until(self, moment_us):
-        while (board := min(self.boards, key=lambda each: each.due_us)).due_us <= moment_us:
-            board.resume()
-        self.now_us = max(self.now_us, moment_us)
+        self.now_us = max(self.now_us, math.ceil(moment_us))
+        self.agenda.run_until(self.now_us)
+
+    def slot_of(self, node, now_us):
+        return int(now_us - self.origin_us) // self.timing.slot_us
 
     def see_send(self, now_us, frame):
         """Hold a frame's start against the true time of the slot that it names."""
@@ -203,7 +162,7 @@ if __name__ == "__main__":
     print(
         f"{(world.now_us - world.origin_us) / 3.6e9:.1f} h in {time.process_time():.0f} s of CPU;",
         f"{ran.outcome.timeline.slots:,} slots of {world.timing.slot_us} us;",
-        f"guard {world.timing.guard_us} us; worst send {world.send_error_us} us off;",
+        f"guard {world.timing.guard_us} us; worst send {world.send_error_us:.0f} us off;",
         f"{len(ran.lapses)} lapses; {ran.outcome.receptions} receptions; always-on transcript:",
         ran.outcome.fingerprint == world.always_on.fingerprint,
     )

@@ -9,17 +9,19 @@ _LISTED_CHANNELS = 4
 
 def world(summary: Summary) -> str:
     air = summary.world
-    if any(it.testbed for it in summary.schedules().values()):
+    testbed = next((it.testbed for it in summary.schedules().values() if it.testbed), None)
+    if testbed and not testbed.get("simulated"):
         return "the boards' own air and clocks"
     if air is None:
         return _EARLIER
-    if is_ideal(summary):
+    if is_ideal(summary) and not testbed:
         return "ideal, with perfect links, no interference beyond them and no drift of clocks"
     parts = _parts(air, f"the trace, replayed from {duration(air.trace_s or 0)} on")
     if air.links != "path-loss" and not (air.interference or air.measured_interference):
         parts.append("senders disturb only their links")
     parts += ["interference for a time"] * _is_jammed(summary)
-    return "; ".join([*parts, "no drift of clocks"])
+    drift = testbed and f"clocks that drift by up to {testbed['clock_ppm']:,g} ppm"
+    return "; ".join([*parts, drift or "no drift of clocks"])
 
 
 def knowledge(summary: Summary) -> str | None:

@@ -48,7 +48,7 @@ def write_inputs(prepared: Prepared, profile: RadioProfile, folder: Path) -> Non
         workload = prepared.world.workload
         write_events(Events(workload.in_seconds, list(workload.events)), folder / "events.csv")
         copied |= {"events": "events.csv", "event_log": None}
-    if scenario.testbed and scenario.testbed.sensor is not None and not scenario.emulate:
+    if scenario.testbed and scenario.testbed.sensor is not None and scenario.is_on_real_air:
         copied |= {"events": "events.csv", "event_rate": None}  # the readings, as they come
     if scenario.testbed and isinstance(scenario.testbed.sensor, str):
         path, function = split_spec(scenario.testbed.sensor)

@@ -87,7 +87,7 @@ def _written(prepared: Prepared, profile: RadioProfile, out: Path, is_new: bool)
         failure = error
         if isinstance(error, OSError):
             failure = RunError(f"{out}: cannot go on writing: {error.strerror}")
-        has_records = prepared.scenario.is_on_air and _has_records(
+        has_records = prepared.scenario.is_on_real_air and _has_records(
             prepared.scenario.is_detached, folder
         )
         if not has_records and (folder != out or (is_new and isinstance(error, InputError))):

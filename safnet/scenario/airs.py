@@ -86,7 +86,7 @@ def _true_account(scenario: Scenario, field: Field, is_ideal_by_default: bool) -
     links = channel.model if channel.model in ("perfect", "path-loss") else links
     is_replayed = channel.model == "trace" or (channel.model == "auto" and not is_ideal_by_default)
     if trace is not None and is_replayed:
-        links, trace_s = "trace", trace.end_s if scenario.is_on_air else trace.first_round_s
+        links, trace_s = "trace", trace.end_s if scenario.is_on_real_air else trace.first_round_s
         trace_s = trace_s if until is None else duration_us(until) / 1e6
         if trace_s > trace.end_s:
             raise InputError(f"survey.until: the trace ends after {trace.end_s:g}s, before {until}")

@@ -54,8 +54,13 @@ def idle_keys(scenario: Scenario, medium: str, world: Account) -> Iterator[str]:
         ),
         (
             scenario.emulate and scenario.testbed is not None,
-            ("testbed.sensor", "testbed.publish"),
+            ("testbed.sensor", "testbed.publish", "testbed.simulated"),
             "the boards are emulated, and meet the scenario's own events",
+        ),
+        (
+            scenario.is_simulated,
+            ("boards", "link", "testbed.pins", "testbed.sensor", "testbed.publish"),
+            "the boards are simulated, and meet the scenario's own events",
         ),
         (not scenario.boards and not scenario.testbed, ("link",), "there are no boards"),
     ]

@@ -70,7 +70,7 @@ def boards_of(scenario: Scenario, field: Field) -> dict[int, str]:
     boards = {field.ids[field.find(node, "boards")]: url for node, url in scenario.boards.items()}
     if len(boards) < len(scenario.boards):
         raise InputError("boards: one node is given two boards")
-    return {} if scenario.emulate else boards
+    return {} if scenario.emulate or scenario.is_simulated else boards
 
 
 def mains_of(scenario: Scenario, field: Field) -> tuple[int, ...]:

@@ -150,7 +150,17 @@ class Scenario(Table):
 
     @property
     def is_on_air(self) -> bool:
+        """Whether the boards' own radios carry the frames, be they real or simulated."""
         return self.testbed is not None and not self.emulate
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.testbed is not None and self.testbed.simulated and not self.emulate
+
+    @property
+    def is_on_real_air(self) -> bool:
+        """If so, no seed gives the run again."""
+        return self.is_on_air and not self.is_simulated
 
     @property
     def is_detached(self) -> bool:

@@ -74,6 +74,7 @@ class TestbedSettings(BaseModel):
     pins: dict[str, StrictInt | str] = {}
     options: dict[str, bool | int | float | str] = {}
     detached: bool = False
+    simulated: bool = False
     gateway: NodeName | None = None
     start_after: Duration | None = None
     search_share: float | None = Field(None, ge=0.001, le=1)
@@ -104,6 +105,11 @@ class TestbedSettings(BaseModel):
         for key in ("gateway", "start_after", "search_share", "publish"):
             if getattr(self, key) is not None and not self.detached:
                 raise ValueError(f"{key} is for boards on batteries; set detached = true")
+        if self.simulated and not self.detached:
+            raise ValueError(
+                "only boards on batteries are simulated; set detached = true, or try an attached "
+                "testbed with --board NODE=micropython:"
+            )
         if self.publish is not None:
             try:
                 Address.of_board(self.publish)

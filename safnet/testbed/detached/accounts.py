@@ -70,6 +70,7 @@ class Accounts:
             },
             times=self._times(predicted),
             columns=self._columns(predicted),
+            struck=predicted.struck,
             figures=figures,
             notes=notes_on_air("SAF", figures, logged, predicted) + self._notes(figures),
         )
@@ -95,18 +96,23 @@ class Accounts:
     def _times(self, predicted: Outcome) -> StateTimes:
         """Time with no record must not pass for sleep, or a dead board would last longest."""
         times, run_us = np.array(self._predicted_times(predicted)), predicted.slots_us
+        dead_us = predicted.dead_us
         for index, meter in enumerate(self._meters):
             if meter and meter.metered_us:
                 span_us = run_us if self._is_whole(meter) else meter.metered_us
                 metered = StateTimes.over(span_us, meter.awake_us, *meter.times_us)
-                times[:, index] = np.array(metered) * run_us / span_us
-        return StateTimes(*times)
+                times[:, index] = np.array(metered) * (run_us - dead_us[index]) / span_us
+        alive = StateTimes(*times)
+        # An outcome takes the time for which a fault held a node off its sleep.
+        return alive._replace(asleep=alive.asleep + dead_us, cpu_asleep=alive.cpu_asleep + dead_us)
 
     def _predicted_times(self, predicted: Outcome) -> StateTimes:
-        """The source of time never sleeps."""
-        times = StateTimes(*np.array(predicted.times))
-        times.cpu_awake[self._configuration.source] = predicted.slots_us
-        times.cpu_asleep[self._configuration.source] = 0
+        """While each node is alive. The source of time never sleeps."""
+        times, source = StateTimes(*np.array(predicted.times)), self._configuration.source
+        for asleep_us in (times.asleep, times.cpu_asleep):
+            np.maximum(asleep_us - predicted.dead_us, 0, out=asleep_us)
+        times.cpu_awake[source] = predicted.slots_us - predicted.dead_us[source]
+        times.cpu_asleep[source] = 0
         return times
 
     def _columns(self, predicted: Outcome) -> dict[str, Sequence[Any]]:

@@ -5,12 +5,14 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from safgate.errors import InputError
 from safgate.planning.brief import Repair
 from safgate.schedules import lead
 from safnet.running.backend import Backend, Progress
 from safnet.running.outcome import Outcome
 from safnet.running.recorder import Recording
 from safnet.running.run import Run
+from safnet.scenario.settings import Scenario
 from safnet.testbed.detached.accounts import Accounts
 from safnet.testbed.detached.configuration import Boards, Configuration
 from safnet.testbed.detached.deployment import Collected
@@ -20,6 +22,11 @@ _EMULATED = (
     "Only SAF ran on the detached boards. The other schedules are emulated, with the boards' slot "
     "and the field's delivery ratios."
 )
+
+
+def check_schedule(scenario: Scenario) -> None:
+    if scenario.schedule == "always-on":
+        raise InputError("testbed.detached: boards on batteries run SAF; always-on is emulated")
 
 
 class Detached(Backend):

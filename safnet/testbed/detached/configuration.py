@@ -22,10 +22,13 @@ from safgate.testbed.slots import (
 from safnet.running.hardware import Measured
 from safnet.running.run import Run
 from safnet.scenario.testbed import TestbedSettings
+from safnet.scenario.units import duration_us
 from safnode.realtime.timing import Timing
 from safnode.slot.config import Config
 
 _SEARCH_SHARE = 0.05
+_STARTING_US = 5_000_000  # for every board to load its code
+_ROUNDS_TO_JOIN = 2
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,12 @@ class Configuration:
         self._detachment: Detachment = run.hardware.detachment
         self.source = self._detachment.tree.source
         self.round_us = self._beacons.every_slots * self.timing.slot_us
+
+    @property
+    def lead_us(self) -> int:
+        """From loading the boards to slot 0."""
+        asked_us = duration_us(self.boards.settings.start_after or "0s")
+        return max(_STARTING_US + _ROUNDS_TO_JOIN * self.round_us, asked_us)
 
     @cached_property
     def configs(self) -> list[Config]:

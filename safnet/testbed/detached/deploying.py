@@ -17,23 +17,18 @@ from safgate.testbed.fleet import Fleet
 from safnet.running.backend import Backend, Progress
 from safnet.running.preparation import Prepared
 from safnet.scenario.settings import Scenario
-from safnet.scenario.units import duration_us
-from safnet.testbed.detached.backend import Detached
+from safnet.testbed.detached.backend import Detached, check_schedule
 from safnet.testbed.detached.collecting import awaited, collect, identify
 from safnet.testbed.detached.configuration import Boards, Configuration
 from safnet.testbed.detached.deployment import Collected, Deployment
 from safnet.testbed.detached.following import follow, run_time_us
 from safnet.testbed.session import boards_on_air
 
-_STARTING_US = 5_000_000  # for every board to load its code
-_ROUNDS_TO_JOIN = 2
-
 
 def open_deployment(prepared: Prepared, stack: ExitStack, log: Log, progress: Progress) -> Backend:
     scenario = prepared.scenario
     assert scenario.testbed is not None
-    if scenario.schedule == "always-on":
-        raise InputError("testbed.detached: boards on batteries run SAF; always-on is emulated")
+    check_schedule(scenario)
     if scenario.testbed.sensor is not None and not prepared.demand.in_seconds:
         raise InputError("testbed.sensor: on detached boards it needs a duration and a deadline")
     if scenario.out is None and not all(map(is_virtual, prepared.boards.values())):
@@ -99,10 +94,8 @@ def _send_out(
 
 
 def _deployment(configuration: Configuration) -> Deployment:
-    run, settings = configuration.run, configuration.boards.settings
-    lead_us = _STARTING_US + _ROUNDS_TO_JOIN * configuration.round_us
-    lead_us = max(lead_us, duration_us(settings.start_after or "0s"))
-    starts_at = datetime.fromtimestamp(time.time() + lead_us / 1e6, UTC)
+    run = configuration.run
+    starts_at = datetime.fromtimestamp(time.time() + configuration.lead_us / 1e6, UTC)
     return Deployment(
         run=secrets.randbits(30),
         starts_at=starts_at,

@@ -64,7 +64,9 @@ class Deployment(BaseModel):
     def read(cls, folder: Path) -> "Deployment":
         path = folder / _FOLDER / "deployment.json"
         if not path.is_file():
-            raise InputError(f"{folder} is not the folder of a run with testbed.detached")
+            raise InputError(
+                f"{folder} is not the folder of a run with testbed.detached that sent boards out"
+            )
         return _read(path, cls)
 
     def write(self, folder: Path) -> None:

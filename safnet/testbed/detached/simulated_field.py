@@ -1,132 +1,121 @@
-"""A whole detached run in simulated time, from the scenario to the run's figures.
+"""A deployment on simulated boards, from power-on to their records. Slot 0 is at true time 0."""
 
-Frames are lost where the emulator loses them, so a field that keeps time has its transcript.
-"""
-
-import math
-import random
-from heapq import heappop
+from collections.abc import Callable
+from math import inf
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from random import Random
 
-from safgate.slots.nodes import Moment
-from safnet.runner import execute
-from safnet.scenario.files import load_scenario
-from safnet.testbed.detached.backend import Detached
-from safnet.testbed.detached.configuration import Boards
-from safnet.testbed.detached.deployment import Collected
-from simulated_boards import PICO, Board, Crystal
+from safemu.simulated_board.board import Agenda, Board
+from safemu.simulated_board.chip import Chip
+from safemu.simulated_board.detached import Flash, boot
+from safemu.simulated_board.ether import Ether
+from safemu.simulated_board.times import PICO
+from safemu.world.clocks import Clock
+from safemu.world.faults import Fault
+from safnet.testbed.detached.configuration import Configuration
+from safnet.testbed.detached.deployment import Collected, Meter
+from safnode.detached.node import DetachedNode
+from safnode.detached.sync_config import SyncConfig
 
-DETACHED = {"driver": "nrf24l01", "detached": True}
+_TURNING_ON_US = 2_000_000  # within which the others follow the source
+_OFFER_EVERY_US = 1_000_000
+_OVERTIME, _LAST_SAVE_US = 1.01, 1_000_000  # for the slowest clock to reach the end
+_PROGRESS_PARTS = 200
 
 
-class Deployed:
-    """`happenings` are (seconds into the run, a function of this, its arguments...)."""
+class SimulatedField:
+    """Nodes are indices. `read` stands for the boards' sensors; with none they replay events."""
 
-    run_id = 0x2345_6789
-
-    def __init__(self, scenario, happenings=(), oscillator=Crystal, read=None):
-        self.chance, self.agenda, self.read = random.Random(1), [], read
-        self.happenings, self.oscillator = happenings, oscillator
-        self.worst_error_us = self.unsure_sends = 0
-        self.sends_s = {}  # by node: when it sent, if asked for
-        self.result = execute(load_scenario(scenario), lambda text: None, open_backend=self.backend)
-        self.figures = self.result.summary.saf.testbed
-        self.nodes = self.result.nodes["saf"]
-
-    def backend(self, prepared, stack, log, progress):
-        self.flash = Path(stack.enter_context(TemporaryDirectory()))
-        return Detached(
-            Boards(prepared.scenario.testbed, PICO, is_virtual=False), self.gather, progress
+    def __init__(
+        self,
+        configuration: Configuration,
+        folder: Path,
+        progress: Callable[[float], None],
+        read: Callable[[int, int], int | None] | None = None,
+    ) -> None:
+        run = configuration.run
+        self.configuration, self._progress, self._read = configuration, progress, read
+        self._protocol_class, self._timeline = run.job.source.load(), run.timeline()
+        self._chance, self._agenda = Random(run.world.seed), Agenda()
+        self.run_id = self._chance.getrandbits(30)
+        self.now_us: float = -configuration.lead_us
+        self._end_us = _OVERTIME * run.settings.slots * run.layout.slot_us + _LAST_SAVE_US
+        self.nodes: dict[int, DetachedNode] = {}  # those that have power
+        self.ether = Ether(
+            run.world.new_medium(),
+            self._timeline,
+            lambda node, time_us: self.nodes[node].flash_log.slot,
         )
+        self.boards: list[Board] = []
+        for node in range(run.world.field.graph.size):
+            clock = Clock.drawn(run.world.seed, node, run.hardware.profile.clock_ppm)
+            chip = Chip(clock, PICO, Random(self._chance.getrandbits(64)))
+            self.boards.append(Board(node, chip, self.ether, self._agenda))
+        self.flashes = [Flash(folder / str(it.node), it.chip) for it in self.boards]
 
-    def gather(self, configuration, folder):
-        self.configuration, run = configuration, configuration.run
-        self.round_s, self.protocol_class = configuration.round_us / 1e6, run.job.source.load()
-        self.medium = run.world.new_medium()
-        self.timeline = run.timeline()
-        ppm = run.hardware.profile.clock_ppm
-        self.boards = [
-            Board(self, index, self.oscillator(self.chance, ppm), self.flash / str(index))
-            for index in range(run.world.field.graph.size)
-        ]
-        self.source = self.boards[configuration.source]
-        self.lead_us = 5_000_000 + 2 * configuration.round_us
-        for board in self.boards:
-            board.power_on(0 if board is self.source else self.chance.uniform(0, 2e6))
-        self.source.node.offer_time(-self.lead_us, is_first=True)
-        self.origin_us = self.source.local_us + self.lead_us
-        for at_s, happen, *arguments in sorted(self.happenings, key=lambda it: it[0]):
-            self.run_until(self.lead_us + at_s * 1e6)
-            happen(self, *arguments)
-        self.run_until(self.lead_us + 1.01 * run.settings.slots * run.layout.slot_us + 1e6)
-        return {
-            node: self.collected(board)
-            for node, board in zip(run.world.field.ids, self.boards, strict=True)
-            if board.store.read_meter()
-        }
+    def run(self) -> dict[int, Collected]:
+        """The records by node id. A board that never saved has none."""
+        self.start()
+        self._meet_faults()
+        self.run_until(self._end_us)
+        records = zip(self.configuration.run.world.field.ids, self.flashes, strict=True)
+        return {node: it for node, flash in records if (it := _collected(flash))}
 
-    def collected(self, board):
-        meter = board.store.read_meter()
-        log = board.store.read_log(0, meter["log_bytes"]) if meter["log_bytes"] else b""
-        board.log_bytes, board.meter = len(log), meter
-        return Collected(meter=meter, log=log.decode(), is_final=True)
+    def start(self) -> None:
+        source = self.configuration.source
+        for node in range(len(self.boards)):
+            self.power_on(node, (node != source) * self._chance.uniform(0, _TURNING_ON_US))
+        self.nodes[source].offer_time(round(self.now_us), is_first=True)
 
-    def run_until(self, moment_us):
-        agenda, boards = self.agenda, self.boards
-        while agenda and agenda[0][0] <= moment_us:
-            due_us, index = heappop(agenda)
-            if boards[index].due_us == due_us:
-                boards[index].resume()
-        self.now_us = moment_us
+    def power_on(self, node: int, after_us: float = 0) -> None:
+        board, told = self.boards[node], self.configuration
+        board.chip.reset(self.now_us + after_us)
+        configs = told.configs[node], SyncConfig(**told.sync_config(node, self.run_id))
+        flash = self.flashes[node]
+        self.nodes[node] = boot(board, flash, *configs, self._protocol_class, self._read)
 
-    def reached_by(self, sender):
-        slot = sender.node.flash_log.slot
-        step, place = self.timeline.locate(slot) if slot >= 0 else (0, -1)
-        moment = Moment(step, place) if place >= 0 else Moment(slot, -1)
-        reached = self.medium.carry([sender.index], [None], moment) if sender.is_in_range else ()
-        return [self.boards[index] for index in reached if self.boards[index].is_in_range]
+    def power_off(self, node: int) -> None:
+        self.boards[node].power_off()
+        self.nodes.pop(node, None)
 
-    def see_action(self, board, is_sending):
-        """Hold the board's time against the source's, whenever it takes itself for sure."""
-        clock, source = board.node.clock, self.source
-        is_sure = clock.has_time and clock.slot() < clock.expiry_slot
-        self.unsure_sends += is_sending and not is_sure
-        if is_sending and board.index in self.sends_s:
-            self.sends_s[board.index].append((board.now_us - self.lead_us) / 1e6)
-        if is_sure and clock.slot() >= 0 and source.node and source.node.clock.is_source:
-            if self.origin_us is None:
-                self.origin_us = source.local_us - source.node.clock.reckon(
-                    source.node.clock.local_us()
-                )[0]  # fmt: skip
-            true_us = source.local_us + (board.now_us - source.now_us) * source.rate
-            error_us = clock.reckon(clock.local_us())[0] - (true_us - self.origin_us)
-            self.worst_error_us = max(self.worst_error_us, math.ceil(abs(error_us)))
+    def run_until(self, true_us: float) -> None:
+        while self.now_us < true_us:
+            source = self.nodes.get(self.configuration.source)
+            is_asking = source is not None and not source.clock.has_time
+            part_us = _OFFER_EVERY_US if is_asking else self._end_us / _PROGRESS_PARTS
+            self.now_us = min(self.now_us + part_us, true_us)
+            self._agenda.run_until(self.now_us)
+            if is_asking:
+                self.offer_time()
+            self._progress(max(self.now_us, 0) / self._end_us)
 
-    def back_after_s(self, index, since_s):
-        """Until a node that was touched sent again, which it does only when it is sure."""
-        return next((at_s - since_s for at_s in self.sends_s[index] if at_s > since_s), math.inf)
+    def offer_time(self) -> None:
+        """As the gateway does while it looks on."""
+        source = self.configuration.source
+        self.nodes[source].offer_time(round(self.boards[source].chip.now_us), is_first=False)
 
-    # What may happen.
+    def _meet_faults(self) -> None:
+        """At the emulator's steps. Interference is the medium's own business."""
+        run = self.configuration.run
+        spans: list[tuple[Fault, int, float]] = []
+        for fault in run.workload.faults:
+            back = fault.back_step(run.settings.period_steps)
+            spans.append((fault, fault.at or 0, inf if back is None else back))
+        moments = {int(it) for _, *ends in spans for it in ends if it < run.settings.steps}
+        for step in sorted(moments):
+            self.run_until(self._timeline.start_of(step) * run.layout.slot_us)
+            lasting = [fault for fault, start, end in spans if start <= step < end]
+            for fault in (fault for fault, *ends in spans if step in ends):
+                if (link := fault.link) is not None:
+                    self.ether.medium.set_link(*link, all(it.link != link for it in lasting))
+                elif (node := fault.victim) is not None:
+                    self.power_off(node)
+                    if all(it.victim != node for it in lasting):
+                        self.power_on(node)
 
-    def cut_power(self, index):
-        self.boards[index].power_off()
-        if self.boards[index] is self.source:
-            self.origin_us = None
 
-    def reset(self, index):
-        self.cut_power(index)
-        self.watch(index)
-        self.boards[index].power_on(self.now_us + 1e6)
-
-    def offer_time(self):
-        """As the gateway does, by a clock of its own."""
-        self.source.node.offer_time(round(self.source.now_us - self.lead_us) + 3_000_000, False)
-
-    def move(self, index, is_in_range):
-        self.watch(index)
-        self.boards[index].is_in_range = is_in_range
-
-    def watch(self, *indices):
-        for index in indices:
-            self.sends_s.setdefault(index, [])
+def _collected(flash: Flash) -> Collected | None:
+    if (meter := flash.read_meter()) is None:
+        return None
+    log = flash.read_log(0, meter["log_bytes"]) if meter["log_bytes"] else b""
+    return Collected(meter=Meter(**meter), log=log.decode(), is_final=True)

@@ -5,6 +5,7 @@ import random
 import numpy as np
 import pytest
 
+from safemu.world.clocks import DAY_US
 from safgate.errors import InputError
 from safgate.testbed.reports import Gap, Late
 from safgate.testbed.slots import Costs, lay_out
@@ -12,12 +13,13 @@ from safgate.testbed.survey import trials_among
 from safgate.testbed.sync import BoardClock
 from safnode.realtime import records
 from safnode.realtime.clock import TICKS_MASK, ticks_between
-from simulated_testbed import BENCH, DAY, DAY_US, DRIFTS_PPM, WARMING_PPM, World
+from simulated_testbed import BENCH, DAY, DRIFTS_PPM, WARMING_PPM, World
 
 BUSY = {**BENCH, "steps": 128, "period": 32, "event_rate": 0.05}
 SHORT = {**BUSY, "mac": "backoff", "backoff_failure": 0.001}
 
 
+@pytest.mark.slow
 def test_a_day_misses_no_slot_and_gives_the_always_on_transcript():
     world = World({**DAY, "steps": 86_016}, slot_us=20_000)
     ran = world.run(lambda elapsed_s: 0.25 if elapsed_s < 60 else 25)  # few reports, to be quick
