@@ -146,9 +146,14 @@ class StoredRun:
         for rows in tables.radio_rows(path, self.ids, may_be_cut=self.summary is None):
             slots += int(rows.slots.sum())
             yield rows
-        if self.summary and not any(self.gaps(schedule)):
+        if self.summary and not any(self.gaps(schedule)) and not self._has_searched(schedule):
             metered = round(self.summary.schedules()[schedule].energy_mean * len(self.ids))
             _check_whole(path, slots, metered, f"slots that {SUMMARY} counts")
+
+    def _has_searched(self, schedule: str) -> bool:
+        """A detached board's search for the time is metered, but keeps to no slots."""
+        is_on_boards = self.summary and self.summary.schedules()[schedule].testbed
+        return bool(is_on_boards) and any(self.nodes(schedule).get("search_us", ()))
 
     def gaps(self, schedule: str) -> Iterator[tuple[int, int, int]]:
         """(node index, first slot, slots) of each time for which a board's record was lost."""
