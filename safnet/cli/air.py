@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from safnet.cli._options import argument, option
+from safnet.cli._terminal import notice
 
 
 def air(
@@ -20,19 +21,17 @@ def air(
     from contextlib import suppress
     from pathlib import Path
 
-    from safemu.topology import load_field
-    from safemu.world.air import Air
     from safnet.scenario.files import load_scenario
-    from safnet.testbed.virtual import FIELD_FILE, SCENARIO_FILE, blank_boards
+    from safnet.testbed.virtual import FIELD_FILE, SCENARIO_FILE, air_of, blank_boards
 
-    settings = load_scenario({"topology": topology, "testbed": {"driver": testbed}}).testbed
-    assert settings is not None
-    field, folder = load_field(topology, range_m=range_m, seed=seed), Path(out)
+    keys = {"topology": topology, "range": range_m, "seed": seed, "testbed": {"driver": testbed}}
+    scenario, folder = load_scenario(keys), Path(out)
+    assert scenario.testbed is not None
     for stop in (signal.SIGTERM, signal.SIGHUP):  # the ports are removed on these too
         signal.signal(stop, signal.default_int_handler)
     with (
         suppress(KeyboardInterrupt),
-        blank_boards(Air(field, field.links), settings, seed, folder) as ports,
+        blank_boards(air_of(scenario, notice), scenario.testbed, seed, folder) as ports,
     ):
         print(f"{len(ports)} blank boards are plugged in, until Ctrl-C. In another terminal:")
         for words in (

@@ -65,13 +65,15 @@ class Channel(Table):
 
 
 class SurveySettings(Table):
-    """What the planner is told. What is left out is the world's."""
+    """What the planner is told, where not the world's; and how long `safnet survey` goes on."""
 
     until: Moment | None = None
     topology: FieldSpec | None = None
     delivery: _Share | None = None
     interference: _Ranges | None = None
     simultaneous_events: Int = Field(default=1, ge=1, le=10_000)
+    rounds: Int = Field(default=1, ge=1, le=100_000)
+    every: Duration | None = None  # from the start of one round to that of the next
 
 
 _FAULT_KEYS = {  # those that a kind needs, and those that it may have

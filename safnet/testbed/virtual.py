@@ -12,8 +12,11 @@ from safemu.virtual_air import VirtualAir
 from safemu.world.air import Air
 from safgate.boards.flash import flash
 from safgate.boards.settings import LinkSettings
-from safgate.errors import InputError
-from safnet.scenario.testbed import NEEDS, TestbedSettings
+from safgate.errors import InputError, Log
+from safnet.scenario.airs import airs_of, field_of
+from safnet.scenario.radio import profile_of, radio_of
+from safnet.scenario.settings import Scenario
+from safnet.scenario.testbed import NEEDS, TestbedSettings, medium_of
 
 SCENARIO_FILE = "testbed.toml"
 FIELD_FILE = "surveyed.json"
@@ -28,6 +31,14 @@ def wired_somehow(settings: TestbedSettings) -> TestbedSettings:
     pins = dict(zip(needs.pins, free, strict=False)) | settings.pins
     channel = (needs.default_channel or _LORA_KHZ) if settings.channel is None else settings.channel
     return settings.model_copy(update={"pins": pins, "channel": channel})
+
+
+def air_of(scenario: Scenario, log: Log) -> Air:
+    """The one that a run in seconds would meet, on the scenario's testbed."""
+    assert scenario.testbed is not None
+    scenario = scenario.model_copy(update={"medium": medium_of(scenario.testbed)})
+    channels = profile_of(radio_of(scenario)).channels
+    return airs_of(scenario, field_of(scenario, scenario.topology), channels, False, log).world
 
 
 @contextmanager
@@ -66,10 +77,13 @@ def blank_boards(
 
 
 def _scenario(ports: dict[int, Path], settings: TestbedSettings) -> str:
+    wired = wired_somehow(settings)
+    if NEEDS[settings.driver].default_channel is not None:  # to name it would forbid hopping
+        wired = wired.model_copy(update={"channel": settings.channel})
     return tomli_w.dumps(
         {
             "topology": FIELD_FILE,
-            "testbed": wired_somehow(settings).model_dump(exclude_defaults=True),
+            "testbed": wired.model_dump(exclude_defaults=True),
             "boards": {str(node_id): str(port.absolute()) for node_id, port in ports.items()},
         }
     )

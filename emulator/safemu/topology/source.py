@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 
 from safemu.topology.draft import Rules
 from safemu.topology.records import Record, flatten
+from safgate.files.text import MIB
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ class Source:
     @cached_property
     def head(self) -> str:
         """Enough of the text to know its format by."""
-        return self.text[:65536].lstrip()
+        json_line = self.text.find("\n", 0, MIB) + 1 if self.text.startswith("{") else 0  # K7's
+        return self.text[: json_line + 65536].lstrip()
 
     @cached_property
     def members(self) -> Record:

@@ -15,19 +15,20 @@ from safemu.topology.draft import reverse_delivery
 from safemu.topology.stored import stored_text
 from safgate.errors import InputError
 from safgate.files.tables import guard_cell, is_comment
-from safgate.files.whole_files import writing
+from safgate.files.whole_files import write_whole
 from safgate.graph import Graph
 
 if TYPE_CHECKING:
     import networkx
 
+MEANS_ONLY = "holds each link's mean, and not its times and channels as a K7 trace does"
+
 
 def write_field(field: Field, path: str | Path) -> list[str]:
-    """Write, or overwrite, a file. Returns what its format could not keep; .json keeps all."""
+    """Write, or overwrite, a file. Returns what its format could not keep."""
     ending = ending_of(path)
     text = _WRITERS[ending](field)
-    with writing(path):
-        Path(path).write_text(text, encoding="utf-8", errors="replace", newline="")
+    write_whole(Path(path), [text.encode(errors="replace")])
     return [f"{path}: {loss}" for loss in _losses(field, ending)]
 
 
@@ -127,11 +128,13 @@ def _node_link(field: Field) -> str:
 
 
 def _losses(field: Field, ending: str) -> list[str]:
-    if ending == ".json":
-        return []
     if ending == ".positions.csv":
         return ["holds no links; reading it takes a --range"]
-    losses = []
+    losses = [MEANS_ONLY] if field.trace else []
+    if ending == ".json":
+        return losses
+    if field.disturbs and len(field.disturbs.edges):
+        losses.append("holds no pairs that disturb; a name that ends in .json would")
     if ending == ".csv" and field.positions_m is not None:
         losses.append("holds no positions; a name that ends in .positions.csv would")
     if ending == ".csv" and field.names != list(map(str, field.ids)):

@@ -50,6 +50,32 @@ def reach_of(air: Air) -> list[dict[int, float]]:
     return by_link(air.graph.size, air.links, air.links.delivery)
 
 
+def _links(air: Air) -> list[dict[int, tuple[float, dict[int, float], bool]]]:
+    """By sender and listener: the mean delivery, that by traced channel, and if it disturbs."""
+    size, replay, by_channel = air.graph.size, air.replay, {}
+    if replay:
+        share = air.spells.delivery if air.spells else 1
+        for channel in replay.channels:
+            links = replay.means(channel)
+            by_channel[channel] = by_link(size, links, links.delivery * share)
+    near = air.disturbs.neighbours if air.disturbs else [()] * size
+    return [
+        {
+            node: (
+                reached.get(node, 0),
+                {
+                    it: rows[sender].get(node, 0)
+                    for it, rows in by_channel.items()
+                    if node in reached
+                },
+                node in near[sender],
+            )
+            for node in sorted({*reached, *near[sender]})
+        }
+        for sender, reached in enumerate(reach_of(air))
+    ]
+
+
 def _reserve_port(stack: ExitStack) -> int:
     """A port that stays ours while the board that shares it resets."""
     holder = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
@@ -66,12 +92,12 @@ def _places(air: Air, ports: list[int], seed: int) -> list[dict[str, Any]]:
         {
             "port": port,
             "share_port": _SHARE_PORT,
-            "reach": [(ports[node], delivery) for node, delivery in reached.items()],
+            "reach": [(ports[node], *link) for node, link in reached.items()],
             "seed": chance.getrandbits(30),
             "offset_us": chance.getrandbits(30),
             "drift_ppm": chance.randint(-_MAX_DRIFT_PPM, _MAX_DRIFT_PPM),
         }
-        for port, reached in zip(ports, reach_of(air), strict=True)
+        for port, reached in zip(ports, _links(air), strict=True)
     ]
 
 

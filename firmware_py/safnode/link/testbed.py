@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 
 
 _TRIALS = 5
+_LAST_WIFI_CHANNEL = 14
 _POLL_OVERRUN_US = 11_000 if sys.platform == "esp32" else 1000  # its scheduler ticks every 10 ms
 _NAP_US = 250
 _COLLECT_EVERY_US = 1_000_000
@@ -49,9 +50,10 @@ def handle(server: "Server", kind: int, payload: bytes) -> bytes:
             server.task = _task(server, station)
         return station.report(payload, MAX_PAYLOAD_BYTES)
     if kind == testbed_kinds.MEASURE:
-        return json.dumps(_measure(server, station.radio)).encode()
+        return json.dumps(_measure(server, station.radio, station.channel)).encode()
     if kind == testbed_kinds.RADIO:
-        server.realtime = Station(open_radio(*json.loads(payload)), ticks_us)
+        wiring = json.loads(payload)
+        server.realtime = Station(open_radio(*wiring), ticks_us, wiring[1])
     elif kind == testbed_kinds.SENSOR:
         station.open_sensor(*json.loads(payload))
     elif kind == testbed_kinds.ARM:
@@ -93,14 +95,17 @@ def poll_within(server: "Server", spare_us: int) -> None:
         server.poll(0)
 
 
-def _measure(server: "Server", radio: "Radio") -> "list[int]":
+def _measure(server: "Server", radio: "Radio", channel: int) -> "list[int]":
     """Microseconds on the air, and the medians to send, turn, wake, think, tell and collect."""
     trials = []
     try:
         for _ in range(_TRIALS):
             wake_us = _time_us(radio.wake)
             send_us = _time_us(radio.send, bytes(MAX_FRAME_BYTES))
-            turn_us = _time_us(radio.listen) + _time_us(radio.receive)
+            radio.tune(_near(channel))  # a chip may skip a change to the channel that it is on
+            radio.listen()
+            turn_us = _time_us(radio.tune, channel)
+            turn_us += _time_us(radio.listen) + _time_us(radio.receive)
             wake_us += _time_us(radio.sleep)
             tell_us = _time_us(server.tell, testbed_kinds.MEASURE, bytes(MAX_PAYLOAD_BYTES))
             think_us, collect_us = _time_us(_think), _time_us(gc.collect)
@@ -108,6 +113,13 @@ def _measure(server: "Server", radio: "Radio") -> "list[int]":
     finally:
         radio.sleep()
     return [radio.airtime_us(MAX_FRAME_BYTES)] + [sorted(row)[_TRIALS // 2] for row in zip(*trials)]
+
+
+def _near(channel: int) -> int:
+    """Another channel that the radio has, in the same band. Nothing is sent on it."""
+    if channel > _LAST_WIFI_CHANNEL:
+        return channel ^ 1
+    return 6 if channel == 1 else 1
 
 
 def _think() -> None:

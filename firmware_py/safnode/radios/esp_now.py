@@ -35,8 +35,8 @@ class EspNow:
         self._now.add_peer(_BROADCAST)  # active(False) forgets all peers
 
     def tune(self, channel: int) -> None:
+        self._station.config(channel=channel)  # a peer with no channel of its own follows
         self._channel = channel
-        self._station.config(channel=channel)
 
     def send(self, frame: bytes) -> None:
         if not self._now.send(_BROADCAST, frame, True):

@@ -40,6 +40,7 @@ class Modem:
         self.rssi_dbm: "int | None" = None
         self._busy_dbm = config.pop("busy_dbm", _BUSY_DBM)
         self._packets_before = 0
+        self._band_khz = (0, 0)  # for which the receiver is calibrated
         for name in ("cs", "reset", "busy", "dio1"):
             if name in pins:
                 wiring[name] = Pin(pins[name])
@@ -53,8 +54,10 @@ class Modem:
         time.sleep_us(_CRYSTAL_START_US)  # type: ignore[attr-defined]
 
     def tune(self, channel: int) -> None:
-        self._modem.standby()
+        self._modem.standby()  # the library configures no modem that is receiving
         self._modem.configure({"freq_khz": channel})
+        if not self._band_khz[0] <= channel <= self._band_khz[1]:
+            self._calibrate(channel)
 
     def send(self, frame: bytes) -> None:
         modem = self._modem
@@ -94,6 +97,7 @@ class Modem:
 
     if TYPE_CHECKING:
 
+        def _calibrate(self, channel: int) -> None: ...
         def _is_locked(self) -> bool: ...
         def _channel_dbm(self) -> int: ...
         def _packet_dbm(self, packet: Any) -> int: ...

@@ -9,10 +9,12 @@ if TYPE_CHECKING:
     from typing import Any
 
 _SET_DIO_IRQ_PARAMS, _GET_STATS, _GET_RSSI_INST, _CALIBRATE_IMAGE = 0x08, 0x10, 0x15, 0x98
+_SET_STANDBY, _ON_RC = 0x80, 0
 _ENDED = 0x203  # the flags TxDone, RxDone and Timeout (8.5)
 _CRC_ERROR = 0x040
 _LOCKED = 0x014  # PreambleDetected and HeaderValid
 _IMAGE_STEP_KHZ = 4000
+_BANDS_MHZ = ((430, 440), (470, 510), (779, 787), (863, 870), (902, 928))  # the library's
 
 
 class Sx1262(Modem):
@@ -23,17 +25,24 @@ class Sx1262(Modem):
         modem = self._modem
         if board.get("dio3_tcxo_millivolts"):
             modem.calibrate()  # at power-on the TCXO was off, so that calibration failed (9.2.1)
-        try:
-            modem.calibrate_image()  # a reset calibrates for 902 to 928 MHz
-        except ValueError:  # the library knows five bands
-            step = channel // _IMAGE_STEP_KHZ
-            modem._cmd("BBB", _CALIBRATE_IMAGE, step - 1, step + 1)
+        self._calibrate(channel)  # a reset calibrates for 902 to 928 MHz
         modem._cmd(">BHHHH", _SET_DIO_IRQ_PARAMS, _ENDED | _CRC_ERROR | _LOCKED, _ENDED, 0, 0)
         self.sleep()
 
     def receive(self) -> "bytes | None":
         self._modem._clear_irq(_LOCKED)  # or the next slot would seem busy
         return super().receive()
+
+    def _calibrate(self, channel: int) -> None:
+        self._modem._cmd("BB", _SET_STANDBY, _ON_RC)  # the library stands by on the crystal
+        for low_mhz, high_mhz in _BANDS_MHZ:
+            if low_mhz <= channel // 1000 <= high_mhz:
+                self._modem.calibrate_image()
+                self._band_khz = (1000 * low_mhz, 1000 * high_mhz + 999)
+                return
+        step = channel // _IMAGE_STEP_KHZ
+        self._modem._cmd("BBB", _CALIBRATE_IMAGE, step - 1, step + 1)
+        self._band_khz = ((step - 1) * _IMAGE_STEP_KHZ, (step + 1) * _IMAGE_STEP_KHZ)
 
     def _is_locked(self) -> bool:
         return bool(self._modem._get_irq() & _LOCKED)

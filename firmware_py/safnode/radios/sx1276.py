@@ -13,7 +13,7 @@ _MODEM_STAT, _PACKET_RSSI, _RSSI = 0x18, 0x1A, 0x1B
 _PA_BOOST, _FULL_POWER = 0x80, 0x7F
 _OCP_140_MA = 0x31
 _LOCKED = 0x0B  # signal detected, signal synchronised, header valid
-_LOW_BAND_ENDS_KHZ = 525_000
+_LOW_BAND_KHZ, _HIGH_BAND_KHZ = (137_000, 525_000), (525_001, 1_020_000)
 
 
 class Sx1276(Modem):
@@ -26,10 +26,15 @@ class Sx1276(Modem):
         elif int(options["output_power"]) >= 20:
             modem._reg_write(_PA_CONFIG, _PA_BOOST | _FULL_POWER)  # the library sets +10 dBm
             modem._reg_write(_OCP, _OCP_140_MA)  # it draws 120 mA, and is cut at 100 (5.4.3)
-        modem.calibrate_image()  # a reset calibrates for 434 MHz (2.1.3.8)
-        # By band (5.5.5), where the library goes by the sender's pin.
-        self._zero_dbm = -164 if channel <= _LOW_BAND_ENDS_KHZ else -157
+        self._calibrate(channel)  # a reset calibrates for 434 MHz (2.1.3.8)
         self.sleep()
+
+    def _calibrate(self, channel: int) -> None:
+        self._modem.calibrate_image()
+        is_low = channel <= _LOW_BAND_KHZ[1]
+        self._band_khz = _LOW_BAND_KHZ if is_low else _HIGH_BAND_KHZ
+        # By band (5.5.5), where the library goes by the sender's pin.
+        self._zero_dbm = -164 if is_low else -157
 
     def _is_locked(self) -> bool:
         return bool(self._modem._reg_read(_MODEM_STAT) & _LOCKED)

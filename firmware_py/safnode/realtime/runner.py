@@ -96,7 +96,7 @@ class Runner:
     def _send(self, slot: int, purpose: int, content: "Frame") -> "Waits[None]":
         clock, timing = self._clock, self._timing
         frame = self._framing.wrap(slot, *content)
-        if (yield from self._power_up(slot, timing.guard_us)):
+        if (yield from self._power_up(slot, timing.guard_us - timing.turn_us)):
             self._radio.tune(self._channel(slot))
             yield from self._wait(slot, timing.guard_us)
             if clock.until_us(slot, timing.guard_us + timing.slack_us) >= 0:

@@ -10,6 +10,7 @@ from safnode.realtime.runner import Runner
 from safnode.realtime.stopwatch import TimedRadio
 from safnode.realtime.timing import Timing
 from safnode.runtime.firmware import Firmware
+from safnode.slot.config import module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,8 +23,9 @@ if TYPE_CHECKING:
 
 
 class Station:
-    def __init__(self, radio: "Radio", ticks_us: "Callable[[], int]") -> None:
+    def __init__(self, radio: "Radio", ticks_us: "Callable[[], int]", channel: int = 0) -> None:
         self.radio = radio
+        self.channel = channel  # on which it was opened
         self.has_started = False
         self.failure: "BaseException | None" = None
         self._ticks_us = ticks_us
@@ -50,7 +52,8 @@ class Station:
         self.timing = Timing(*timing)
         radio = TimedRadio(self.radio, self._ticks_us)
         framing = Framing(tag, config.node_id)
-        self._runner = Runner(
+        runner_class: "type[Runner]" = getattr(module(config.settings.program), "RUNNER", Runner)
+        self._runner = runner_class(
             radio,
             self._clock,
             self.timing,

@@ -4,10 +4,11 @@
     0                   sent_by  close_at      slot_us
 
 A listener is ready at 0 and looks at `close_at`. A sender begins in the slack, or not at all. The
-guards cover the difference between two clocks, and the turn gets a radio from standby to receiving.
+guards cover the difference between two clocks, and the turn tunes a radio and gets it receiving.
 
-The firmware thinks while its radio has nothing to do, so a guard costs it nothing. It has the pause
-and a guard even at worst: from a send to a listen in the next slot, or from a listen to a send.
+The firmware thinks while its radio has nothing to do. From a send to a listen in the next slot, or
+from a listen to a send, it has the pause and a guard. Between listens on two channels it has only
+the pause.
 """
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from safgate.boards.board import load
 from safgate.boards.link import BoardError, Link, LinkError
-from safgate.errors import RunError
+from safgate.errors import InputError, RunError
 from safgate.protocol_source import ProtocolSource
 from safgate.testbed.remote import Remote
 from safgate.testbed.reports import Done, Lost, Record
@@ -47,7 +47,15 @@ class Fleet:
         self.is_virtual = all(self.on_each(self._is_unix_port))
         self.costs = worst(self.on_each(self._measure))
         jitter_us = HOST_JITTER_US if self.is_virtual else CHIP_JITTER_US
-        self.timing = lay_out(self.costs, slot_us, jitter_us)
+        self._why_no_hopping: InputError | None = None
+        try:
+            self.timing = lay_out(self.costs, slot_us, jitter_us)
+        except InputError as error:
+            self._why_no_hopping = error
+            try:
+                self.timing = lay_out(self.costs, slot_us, jitter_us, hops=False)
+            except InputError:
+                raise error from None
 
     def arm(
         self,
@@ -55,14 +63,20 @@ class Fleet:
         protocol: ProtocolSource,
         sensor: Sequence[Any] = (),
         senses_carrier: bool = False,
+        may_be_late: bool = False,
     ) -> None:
         """Load every board. `sensor` holds the arguments of `Station.open_sensor`."""
+        channels = configs[0].settings.channels
+        if self._why_no_hopping and len(channels) > 1 and not may_be_late:
+            raise InputError(f"{self._why_no_hopping}. Or set testbed.channel, so as not to hop")
         tag = secrets.randbits(TAG_BITS)
+        # A LoRa chip is calibrated for a band, which takes too long to do in a slot.
+        channel = channels[0] if channels else self.wiring.channel
 
         def arm(index: int) -> None:
             remote = self.remotes[index]
             load(remote.link, configs[index], protocol)
-            self._open_radio(remote)
+            self._open_radio(remote, channel)
             if sensor:
                 remote.ask(testbed_kinds.SENSOR, *sensor)
             remote.arm(tag, self.timing, senses_carrier)
@@ -117,12 +131,12 @@ class Fleet:
         return self.remotes[index].link.greet().board.startswith(("linux", "darwin"))
 
     def _measure(self, index: int) -> Costs:
-        self._open_radio(self.remotes[index])
+        self._open_radio(self.remotes[index], self.wiring.channel)
         return self.remotes[index].measure()
 
-    def _open_radio(self, remote: Remote) -> None:
+    def _open_radio(self, remote: Remote, channel: int) -> None:
         try:
-            remote.ask(testbed_kinds.RADIO, *self.wiring)
+            remote.ask(testbed_kinds.RADIO, *self.wiring._replace(channel=channel))
         except BoardError as error:
             cause = error.traceback.splitlines()[-1]
             if "it is deployed" in cause:

@@ -33,23 +33,29 @@ def worst(costs: Sequence[Costs]) -> Costs:
     return Costs(*map(max, zip(*costs, strict=True)))
 
 
-def lay_out(costs: Costs, slot_us: int | None = None, jitter_us: int = CHIP_JITTER_US) -> Timing:
+def lay_out(
+    costs: Costs, slot_us: int | None = None, jitter_us: int = CHIP_JITTER_US, hops: bool = True
+) -> Timing:
     """The shortest slot of whole milliseconds, or one of `slot_us`, which must be long enough."""
     guard_us = 2 * (ceil(costs.sync_error_us * _SYNC_MARGIN) + _DRIFT_US)  # two clocks may err
     slack_us = jitter_us + costs.think_us // 4  # the runner's way from a wait to the radio
     send_us = costs.airtime_us + _with_margin(max(costs.send_us - costs.airtime_us, 0))
     think_us = _THOUGHTS * costs.think_us + jitter_us
-    pause_us = max(think_us - guard_us, slack_us)
+    # A listener that stays on its channel can think on into the next slot's guard.
+    pause_us = think_us if hops else max(think_us - guard_us, slack_us)
     turn_us, wake_us = _with_margin(costs.turn_us), _with_margin(costs.wake_us)
     chore_us = _with_margin(costs.chore_us)
     parts_us = 2 * guard_us + slack_us + send_us + pause_us + turn_us
     # A node that always listens must still find time for the gateway.
     least_us = max(parts_us, chore_us + costs.think_us + turn_us + slack_us)
+    if hops:  # and then before the slot closes, where three quarters of any more time go
+        lacking_us = chore_us - (parts_us - pause_us - turn_us)
+        least_us = max(least_us, parts_us + 4 * ceil(lacking_us / 3))
     enough_us = ceil(least_us / 1000) * 1000
     if slot_us is not None and slot_us < least_us:
         raise InputError(
             f"testbed.slot_us: {slot_us} is too short; {enough_us} would do. These boards take "
-            f"{costs.send_us} µs to send, {costs.turn_us} µs to start listening and "
+            f"{costs.send_us} µs to send, {costs.turn_us} µs to tune and listen and "
             f"{costs.chore_us} µs to answer the gateway, and their clocks are known to "
             f"{costs.sync_error_us} µs"
         )

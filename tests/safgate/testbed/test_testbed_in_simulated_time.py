@@ -9,7 +9,7 @@ from safemu.world.clocks import DAY_US
 from safgate.errors import InputError
 from safgate.testbed.reports import Gap, Late
 from safgate.testbed.slots import Costs, lay_out
-from safgate.testbed.survey import trials_among
+from safgate.testbed.sounding import trials_among
 from safgate.testbed.sync import BoardClock
 from safnode.realtime import records
 from safnode.realtime.clock import TICKS_MASK, ticks_between
@@ -21,7 +21,7 @@ SHORT = {**BUSY, "mac": "backoff", "backoff_failure": 0.001}
 
 @pytest.mark.slow
 def test_a_day_misses_no_slot_and_gives_the_always_on_transcript():
-    world = World({**DAY, "steps": 86_016}, slot_us=20_000)
+    world = World({**DAY, "steps": 86_016}, slot_us=21_000)
     ran = world.run(lambda elapsed_s: 0.25 if elapsed_s < 60 else 25)  # few reports, to be quick
 
     assert world.now_us - world.origin_us > DAY_US > 80 * TICKS_MASK
@@ -114,10 +114,11 @@ def test_a_clock_that_jumps_is_counted_and_followed():
 
 
 def test_a_survey_counts_no_beacon_that_a_late_one_may_have_run_into():
-    is_sound, was_sent = np.ones((3, 9), dtype=bool), np.ones(9, dtype=bool)
+    is_sound, is_due = np.ones((3, 9), dtype=bool), np.tile(np.eye(3, dtype=bool), 3)
+    was_sent = is_due.copy()
     is_sound[0, 0:2] = False  # board 0 is held up while it sends
-    is_sound[1, 4:6] = was_sent[4] = False  # board 1 drops its beacon
-    assert trials_among(is_sound, was_sent).astype(int).tolist() == [
+    is_sound[1, 4:6] = was_sent[1, 4] = False  # board 1 drops its beacon
+    assert trials_among(is_sound, is_due, was_sent).astype(int).tolist() == [
         [0, 0, 1, 1, 0, 1, 1, 1, 1],
         [0, 0, 1, 1, 0, 0, 1, 1, 1],
         [0, 0, 1, 1, 0, 1, 1, 1, 1],

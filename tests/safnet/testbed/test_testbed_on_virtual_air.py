@@ -20,6 +20,7 @@ import pytest
 import safnet
 import support
 from board_rig import Mosquitto, bridged, wait_until
+from made_up_k7 import write_k7
 from safemu.topology import load_field
 from safemu.virtual_air import VirtualAir
 from safemu.world.air import Air
@@ -31,6 +32,7 @@ from safgate.schedules import asked_for
 from safnet.folder.reading import StoredRun
 from safnet.running import planning
 from safnet.scenario.files import load_scenario
+from safnet.scenario.testbed import NEEDS
 from safnet.testbed.survey import survey
 from safnode.radios import DRIVERS
 
@@ -47,6 +49,17 @@ RADIOS = {
 NRF24 = {"driver": "nrf24l01", "pins": RADIOS["nrf24l01"]["pins"]}
 BRIEF = {"steps": 16, "period": 8, "event_rate": None}
 ENDLESS = {"steps": 100_000, "event_rate": 0, "schedule": "always-on"}
+CHAT = """
+from safnode.protocol import Protocol
+
+class Chat(Protocol):
+    due = 0
+    def next_send(self):
+        return self.due if self.node.id == 0 else None
+    def send(self, step):
+        self.due += 1
+        return b"hello"
+"""
 
 
 def table(path):
@@ -144,6 +157,7 @@ def test_flash_survey_and_run_give_what_the_emulator_gives(bench, driver, tmp_pa
     keys = {"topology": field, "boards": load_scenario(bench).boards, "events": events, **BRIEF}
 
     found = patiently(lambda it: survey(load_scenario(keys | {"testbed": it}), field, print), radio)
+    assert not len(found.disturbs.edges)
     links = found.links
     assert links.delivery[links.delivery > 0].tolist() == [1] * len(LINKS)
     heard = zip(links.source, links.target, links.delivery, strict=True)
@@ -179,6 +193,34 @@ def test_flash_survey_and_run_give_what_the_emulator_gives(bench, driver, tmp_pa
         if not figures["late_slots"]:
             assert 0.5 < node["radio_on_us"] / node["predicted_radio_on_us"] < 2
     assert "no radio took part" in (out / "report.html").read_text()
+
+
+@pytest.mark.parametrize("driver", RADIOS)
+@pytest.mark.slow
+def test_a_run_in_seconds_hops_and_meets_each_channel_as_the_emulator_does(driver, tmp_path):
+    """Boards open on the first channel, where node 1 is deaf, so they cannot do without hopping."""
+    support.program("micropython")
+    listed = load_profile(NEEDS[driver].profile).channels
+    channels = listed[:3] or [868_100, 868_300, 868_500]
+    links = [(0, a, 1 - a, it) for a in (0, 1) for it in channels if (a, it) != (0, channels[0])]
+    keys = {
+        "topology": write_k7(tmp_path / "site.k7", dict.fromkeys(links, 1)),
+        "boards": dict.fromkeys((0, 1), "micropython:"),
+        "protocol": f"{support.write(tmp_path / 'chat.py', CHAT)}:Chat",
+        "channel": {} if listed else {"channels": channels},
+        "schedule": "always-on",
+        "mac": "planned",
+        "period": "200ms",
+        "duration": "2s",
+    }
+    radio = {key: it for key, it in RADIOS[driver].items() if key != "channel"}
+    run = safnet.run(keys, testbed={"driver": driver, **radio}, out=tmp_path / "run")
+    measured = str(run.folder / "radio.toml")
+    twin = safnet.run(run.folder, emulate=True, radio=measured, out=tmp_path / "twin")
+    assert_no_unreported_difference(run.folder / "always-on", twin.folder / "always-on")
+    for each in (run, twin):
+        events = [it["event"] for it in table(each.folder / "always-on/transcript.csv")]
+        assert 0 < events.count("receive") < events.count("send")
 
 
 def test_a_slot_that_is_too_short_is_refused_before_anything_is_written(pair, tmp_path):

@@ -95,6 +95,8 @@ attempt(chip.reg_write, 0, 0)
 modem = lora.SX1262(0, 1, 2)
 modem.standby()
 attempt(modem.calibrate_image)
+modem.start_recv(continuous=True)
+attempt(modem.configure, {"freq_khz": 868_300})
 attempt(lora.SX1276(0, 1).prepare_send, bytes(256))
 """
 
@@ -238,6 +240,57 @@ def test_a_radio_hears_in_any_band_and_tells_the_strength(driver, channel, optio
     assert printed(home, driver, script, channel, **options) == ["b'a'", strong, "b'a'", weak]
 
 
+@pytest.mark.parametrize(
+    ("driver", "other"),
+    [
+        ("espnow", 11),
+        ("nrf24l01", 80),
+        *((it, khz) for it in LORA for khz in (868_300, 433_500, 169_400)),
+    ],
+)
+def test_a_radio_keeps_to_its_new_channel_also_in_another_band_and_after_sleep(driver, other, home):
+    script = f"""
+        here = sent(b"here")
+        radio.listen()
+        radio.tune({other})
+        radio.send(b"there")
+        there = ether.posted.pop()
+        radio.sleep()
+        for step in (radio.wake, lambda: radio.tune(CHANNEL), lambda: radio.tune({other})):
+            step()
+            radio.listen()
+            for frame in (here, there):
+                echo(frame)
+                if message := radio.receive():
+                    print(message.decode())
+                    assert radio.rssi_dbm in (-70, None)
+    """
+    assert printed(home, driver, script) == ["there", "here", "there"]
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_a_board_counts_a_real_change_of_channel_into_its_turn(driver, home):
+    script = """
+        ether.ticks_us = lambda: ether.now_us
+        from safnode.link.testbed import _measure
+
+        class Server:
+            def tell(self, kind, payload):
+                pass
+
+        def slowly(channel, tune=radio.tune, channels=[CHANNEL]):
+            ether.sleep_us(700 * (channel != channels[-1]))
+            channels.append(channel)
+            tune(channel)
+
+        before = _measure(Server(), radio, CHANNEL)
+        radio.tune = slowly
+        for one, other in zip(before, _measure(Server(), radio, CHANNEL)):
+            print(other - one)
+    """
+    assert printed(home, driver, script) == ["0", "0", "700", "0", "0", "0", "0"]
+
+
 def test_the_sx1262_sends_at_the_0_dbm_of_its_profile_unless_asked(home):
     script = """
         def telling(modem=lora.SX1262, **keys):
@@ -284,5 +337,6 @@ def test_the_stand_ins_refuse_what_the_real_modules_refuse(home):
         "ESP_ERR_ESPNOW_ARG",
         "registers may be written only in standby or power-down",
         "a calibration needs STDBY_RC",
+        "Receiving",
         "packet too long",
     ]

@@ -197,7 +197,7 @@ def test_a_board_may_think_for_all_that_a_slot_allows_between_any_two_actions(ex
         def listen(self):
             self.now_us += self.timing.turn_us
 
-    timing = lay_out(PICO)
+    timing = lay_out(PICO, hops=False)
     assert timing.slot_us < 20_000
     listen = lambda slot: (LISTEN, slot, slot + 1, 1)  # noqa: E731
     actions = listen(0), send(1), send(2), listen(3), listen(4), (REST, 5, 20, None), listen(20)

@@ -1,9 +1,12 @@
 """K7 connectivity traces: a line of JSON, then a row for each measurement of one direction."""
 
+import csv
+import json
 import re
 from contextlib import suppress
 from dataclasses import replace
 from typing import cast, get_args
+from unicodedata import normalize
 
 import numpy as np
 
@@ -23,6 +26,7 @@ MIN_DELIVERY = 0.5
 MAX_CHANNELS = 256
 _COLUMNS = ("src", "dst", "pdr")
 _BURST_S = 10  # Mercator's 100 frames, 100 ms apart
+_LIST = r"\[(?<!\w\[)(?:(\d+)|[\d,; -]*)\]"  # it may hold the delimiter; rack[2] is a name
 _KINDS = '"rows": "bursts", "held" or "reports"'
 
 
@@ -35,7 +39,9 @@ def read(source: Source) -> Draft | None:
         rule += f"; if that is wrong, put {_KINDS} in the JSON line"
     notices = [*trace.notices, rule, *found]
     trace = replace(trace, kind=kind)
-    return Draft(trace.names, links=links, trace=trace, min_delivery=MIN_DELIVERY, notices=notices)
+    draft = Draft(trace.names, links=links, trace=trace, min_delivery=MIN_DELIVERY, notices=notices)
+    draft.disturbs = _disturbs(source.where, source.head, trace.names)
+    return draft
 
 
 def read_trace(where: str, whole: str) -> LinkTrace:
@@ -44,7 +50,7 @@ def read_trace(where: str, whole: str) -> LinkTrace:
     pairs = re.findall(r'"(\w+)"+\s*:\s*"*([^",;\t}]*)', line[0] if line else "")
     stated = {key.lower(): value.strip() for key, value in pairs}
     text = re.sub(r'\A([\s#"]*)\{.*', r"\1", whole)
-    text = re.sub(r"\[(\d+)\]|\[[\d,; -]*\]", r"\1", text)  # a list may hold the delimiter
+    text = re.sub(_LIST, r"\1", text)
     table = parse_table(where, text, lambda keys: set(_COLUMNS) <= set(keys))
     time, source, target, ratio = (
         table.find([key]) for key in (find_time(table.keys) or "datetime", *_COLUMNS)
@@ -97,6 +103,30 @@ def _is_k7(head: str) -> bool:
     return any((has_json or "datetime" in line) and ":" not in line for line in headers)
 
 
+def _disturbs(where: str, head: str, names: list[str]) -> Ints | None:
+    """The pairs of names that the JSON line has as `disturbs`."""
+    line = re.search(r'^[ \t#"]*\{.*', head, re.MULTILINE)
+    if not line or not re.search(r'"disturbs"+\s*:', line[0], re.IGNORECASE):
+        return None
+    pairs, index = _member(line[0], "disturbs"), {name: at for at, name in enumerate(names)}
+    if not isinstance(pairs, list) or not all(type(it) is list and len(it) == 2 for it in pairs):
+        raise InputError(f'{where}: the JSON line takes pairs, as in "disturbs": [["0", "2"]]')
+    ends = [normalize("NFC", str(end)) for pair in pairs for end in pair]
+    if unknown := [end for end in ends if end not in index]:
+        raise InputError(f'{where}: "disturbs" has the node {shown(unknown[0])}, but no row does')
+    return np.array([index[end] for end in ends], dtype=np.int64).reshape(-1, 2)
+
+
+def _member(line: str, key: str) -> object:
+    """Also of a line that a spreadsheet has cut into cells at its commas. None if it is no JSON."""
+    for delimiter in ("", ",", ";", "\t"):
+        with suppress(ValueError, RecursionError, IndexError, csv.Error):
+            text = ",".join(next(csv.reader([line], delimiter=delimiter))) if delimiter else line
+            value = re.split(rf'"{key}"\s*:\s*', text, flags=re.IGNORECASE)[1]
+            return json.JSONDecoder().raw_decode(value)[0]
+    return None
+
+
 def _times_s(cells: list[str]) -> Floats:
     """NaN where a cell is no date."""
     seconds = dict.fromkeys(cells, np.nan)
@@ -126,9 +156,9 @@ def _burst_s(table: Table, stated: dict[str, str]) -> float:
 
 def _stated_kind(table: Table, stated: dict[str, str]) -> RowKind | None:
     if (kind := stated.get("rows")) is not None:
-        if kind not in get_args(RowKind):
+        if kind.lower() not in get_args(RowKind):
             raise InputError(f"{table.path}: the JSON line takes {_KINDS}, not {shown(kind)}")
-        return cast(RowKind, kind)
+        return cast(RowKind, kind.lower())
     if "HRNEIGHBORS" in stated.get("type", "").upper():
         return "reports"
     return "bursts" if "transaction_id" in table.keys else None  # Mercator's word for a round

@@ -1,7 +1,8 @@
 """What a radio hears: a frame on its tuning, if it listened from the frame's start to its end.
 
-Frames that overlap damage each other. Nothing runs in the background: each call first catches up
-with the present. There is no I/O here.
+Frames that overlap damage each other. A FAINT one does only that: it is neither heard nor sensed.
+Nothing runs in the background: each call first catches up with the present. There is no I/O here.
+A tuning is the kind of radio, the channel and whatever else must match, joined by hyphens.
 """
 
 TYPE_CHECKING = False
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     Arrival: TypeAlias = tuple[int, int, bytes, bytes, int]  # and its strength in dBm
 
 DAMAGED = b""
+FAINT = -200  # dBm
 
 
 class Antenna:
@@ -59,7 +61,7 @@ class Antenna:
         levels = [
             dbm
             for start_us, _, tuning, _, dbm in self._in_flight
-            if tuning == self._tuning and begun_since_us <= start_us <= now_us
+            if tuning == self._tuning and begun_since_us <= start_us <= now_us and dbm != FAINT
         ]
         return max(levels) if levels else None
 
@@ -76,7 +78,7 @@ class Antenna:
         if not self._in_flight:
             return
         for start_us, end_us, tuning, payload, dbm in sorted(self._in_flight):
-            if tuning == self._tuning and self._since_us <= start_us <= now_us:
+            if tuning == self._tuning and self._since_us <= start_us <= now_us and dbm != FAINT:
                 self._last_start_us = max(self._last_start_us, start_us)
                 if end_us <= now_us:
                     self._heard.append((payload, dbm))

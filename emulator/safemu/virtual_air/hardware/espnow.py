@@ -44,6 +44,7 @@ class _EspNow:
         station = WLAN()
         if not station.active():
             raise OSError(-12396, "ESP_ERR_ESPNOW_IF")
+        self._fill()  # so that the buffer bounds what a board that only sends has heard
         end_us = antenna.send(station.tuning(), bytes(message), 192 + 8 * (43 + len(message)))
         antenna.listen(station.tuning(), end_us - antenna.now_us())
         if sync:

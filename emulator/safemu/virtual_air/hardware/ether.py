@@ -1,11 +1,14 @@
-"""This board's antenna, joined to its neighbours' by datagrams that carry the host's time."""
+"""This board's antenna, joined to its neighbours' by datagrams that carry the host's time.
+
+A frame that only disturbs a board gets there without its payload.
+"""
 
 import random
 import socket
 
 from utime import sleep_us, ticks_us  # type: ignore[import-not-found]
 
-from .antenna import Antenna
+from .antenna import FAINT, Antenna
 from .place import PLACE
 
 TYPE_CHECKING = False
@@ -24,9 +27,12 @@ def _address(port: int) -> "tuple[str, int]":
 def _post(frame: "Frame") -> None:
     start_us, end_us, tuning, payload = frame
     datagram = b" ".join((str(start_us).encode(), str(end_us).encode(), tuning, payload))
-    for address, delivery in _reach:
-        if random.random() < delivery:
+    channel = tuning.split(b"-")[1].decode()
+    for address, delivery, by_channel, disturbs in _reach:
+        if random.random() < by_channel.get(channel, delivery):
             _socket.sendto(datagram, address)
+        elif disturbs:
+            _socket.sendto(datagram[: -len(payload)], address)
 
 
 def _fetch() -> "Iterator[Arrival]":
@@ -35,7 +41,7 @@ def _fetch() -> "Iterator[Arrival]":
             start_us, end_us, tuning, payload = _socket.recv(384).split(b" ", 3)
         except OSError:
             return
-        yield int(start_us), int(end_us), tuning, payload, _STRENGTH_DBM
+        yield int(start_us), int(end_us), tuning, payload, _STRENGTH_DBM if payload else FAINT
 
 
 def wait_until(moment_us: int) -> None:
@@ -43,7 +49,7 @@ def wait_until(moment_us: int) -> None:
 
 
 random.seed(PLACE["seed"])
-_reach = [(_address(port), delivery) for port, delivery in PLACE["reach"]]
+_reach = [(_address(each[0]), each[1], each[2], each[3]) for each in PLACE["reach"]]
 _socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
 _socket.setsockopt(socket.SOL_SOCKET, PLACE["share_port"], 1)
 _socket.bind(_address(PLACE["port"]))

@@ -45,9 +45,22 @@ class Modem:
         self._khz: int = config.get("freq_khz", 915_000)
         self._image_mhz, self._needs_calibration = (0, 0), False
         self._count = self._listening_since_us = self._dbm = 0
-        self._tuning = f"lora-{self._khz}-{self._sf}-{bandwidth}".encode()
+        self._bandwidth = bandwidth
         self._ready_at_us: int | None = 0  # None while it sleeps
         Modem.standby(self)
+
+    def configure(self, config: "dict[str, Any]") -> None:
+        """Of a modem that is made, only the frequency. That calibrates nothing."""
+        if self._is_receiving:
+            raise RuntimeError("Receiving")
+        assert list(config) == ["freq_khz"]
+        if config["freq_khz"] <= 0:
+            raise ConfigError("freq_khz")
+        self._khz = config["freq_khz"]
+
+    @property
+    def _tuning(self) -> bytes:
+        return f"lora-{self._khz}-{self._sf}-{self._bandwidth}".encode()
 
     def get_time_on_air_us(self, size: int) -> int:
         is_short = self._sf < 7

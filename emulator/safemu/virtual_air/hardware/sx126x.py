@@ -51,6 +51,9 @@ class SX1262(Modem):
         """A reply begins with the status."""
         if command == 0x08 and layout == ">BHHHH":
             self._irq_mask = values[0]
+        elif command == 0x80 and layout == "BB":
+            self._stop()
+            self._is_on_crystal = bool(values[0])
         elif command == 0x98 and layout == "BBB":
             self._check_on_rc()
             self._image_mhz = (4 * values[0], 4 * values[1])

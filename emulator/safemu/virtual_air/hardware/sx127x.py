@@ -27,7 +27,6 @@ class SX1276(Modem):
         if reset:
             _registers.update(_AFTER_RESET)
         self._image_mhz = _LOW_BAND_MHZ
-        self._is_low = self._khz <= 525_000
         config = lora_cfg or {}
         self._is_boosted = config.get("tx_ant", "").upper() == "PA_BOOST"
         dbm = int(config.get("output_power", 13))
@@ -36,6 +35,10 @@ class SX1276(Modem):
             _registers[_PA_CONFIG] = 0x80 | (0x15 if dbm >= 20 else min(max(dbm, 2), 17) - 2)
         else:
             self._reg_update(_PA_CONFIG, 0x7F, 0x70 | min(dbm, 15) if dbm > 0 else max(dbm + 4, 0))
+
+    @property
+    def _is_low(self) -> bool:
+        return self._khz <= 525_000
 
     def calibrate_image(self) -> None:
         self._image_mhz = _LOW_BAND_MHZ if self._is_low else _HIGH_BAND_MHZ
