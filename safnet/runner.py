@@ -96,7 +96,7 @@ def _open_backend(prepared: Prepared, stack: ExitStack, log: Log, progress: Prog
     if scenario.is_simulated:
         from safnet.testbed.detached.simulating import Simulated
 
-        return Simulated(scenario, progress)
+        return Simulated(prepared, progress)
     if scenario.is_on_air:
         from safnet.testbed.detached.deploying import open_deployment
         from safnet.testbed.session import Testbed

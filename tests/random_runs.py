@@ -127,7 +127,7 @@ def plan_for(bench, piloted=None):
     """The scenario's own, or the tuner's after a pilot run of `piloted`."""
     pace, brief = bench.brief.back_to_back.pace, bench.brief
     return hand_plan(brief) or tuned(
-        brief, request_for(brief, *(piloted or bench).brief.dry_runs.pilot(pace))
+        brief, request_for(brief, *(piloted or bench).brief.pilot(pace))
     )
 
 

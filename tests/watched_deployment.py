@@ -37,7 +37,8 @@ class Deployed(SimulatedField):
 
     def backend(self, prepared, stack, log, progress):
         gather = partial(self.gather, Path(stack.enter_context(TemporaryDirectory())))
-        return Detached(Boards(prepared.scenario.testbed, PICO.costs, False), gather, progress)
+        boards = Boards(prepared.scenario.testbed, PICO.costs, False, prepared.survey.channels)
+        return Detached(boards, gather, progress)
 
     def gather(self, flash_folder, configuration, folder):
         super().__init__(configuration, flash_folder, lambda share: None, self.read)

@@ -3,6 +3,7 @@
     (SEND,   slot,  slot + 1, purpose, frame,   channel)  resumed with None
     (LISTEN, start, end,      purpose, pattern, channel)  resumed with what it heard, or None
     (REST,   start, end,      purpose, None,    0)        resumed with None at `end`
+    (IDLE,   start, end,      purpose, state,   0)        resumed with a slot, as if heard there
 
 A frame is (type, payload), and is heard only on its own channel. An action's `channel` is an offset
 from 0 up, of which `safnode.slot.hopping` makes the radio's channel in each slot.
@@ -15,6 +16,8 @@ What is heard is (slot, payload, the sender's id, its strength in dBm, type), wi
 unknown. A listener may answer it with KEEP_LISTENING, which goes on with the same window.
 REST says that the protocol itself wants the radio off, so nothing sent meanwhile is missed; with
 NO_NEIGHBOUR in place of None, that it listens but has nobody to hear.
+IDLE is only for a driver that has set `skips_idle`: it stands in for the node's calls while all of
+the field is idle, and resumes the node at the start of a period, no later than `end`.
 Between actions the radio is off too.
 """
 
@@ -36,6 +39,7 @@ if TYPE_CHECKING:
 SEND = 0
 LISTEN = 1
 REST = 2
+IDLE = 3
 KEEP_LISTENING = None
 NO_NEIGHBOUR = 0
 

@@ -5,7 +5,7 @@ from safnode.random import PROTOCOL_STREAM, Random
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
     from typing import Any, TypeAlias
 
     from safnode.slot.config import Settings
@@ -28,6 +28,8 @@ class Node:
     )  # fmt: skip
     sender: "int | None"
     rssi_dbm: "int | None"
+    # A few neighbours whose links together join the field, and the per cent that each delivers.
+    peers: "Sequence[Sequence[int]]" = ()
 
     def __init__(self, node_id: int, settings: "Settings", note: "Note") -> None:
         self.id = node_id

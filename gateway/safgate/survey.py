@@ -18,18 +18,11 @@ class Signal(NamedTuple):
     sensitivity_dbm: float = -95  # only to tell a protocol how strong a frame was
 
 
-class Spells(NamedTuple):
-    """Links that now and then carry nothing, either way and on any channel."""
-
-    delivery: float  # the share of the time in which one is good
-    burst_us: int  # the mean length of a bad spell
-
-
 @dataclass(frozen=True, eq=False)
 class Survey:
     """Nodes are in order of id. With no `links`, every edge of `graph` delivers every frame.
 
-    A link's delivery is its mean over `channels`, and over good and bad `spells`.
+    A link's delivery is its mean over `channels`, and over its outages.
     """
 
     ids: list[int]
@@ -38,7 +31,7 @@ class Survey:
     links: Links | None
     signal: Signal | None
     disturbs: Graph | None  # if more pairs than the links can spoil each other's listening
-    spells: Spells | None
+    outage: float  # the share of the time in which a link may carry nothing for minutes on end
     noise: float  # a slot's chance of a false carrier
     medium: str
     channels: tuple[int, ...]  # to hop over; none for a radio that stays where it was set

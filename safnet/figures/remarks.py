@@ -145,7 +145,7 @@ def _fault(summary: Summary, fault: FaultFigures) -> str:
         told.append(f"The field had recovered {recovery(summary, fault)}.")
     elif fault.delivers_again is not None:
         told.append("Deliveries did not resume in full.")
-    if summary.saf:
+    if summary.saf and not summary.saf.testbed:
         missed = count(fault.missed_deliveries, "delivery", "deliveries")
         until = "Until the new plan" if fault.recovered_step > fault.step else "Meanwhile"
         told.append(f"{until}, sleep missed {missed}.")

@@ -1,7 +1,12 @@
 """What one node's energy goes on."""
 
+from collections.abc import Sequence
+
+from safgate.planning.answered_call import Cell
+from safgate.planning.schedule import ANSWERED
 from safnet.running.outcome import Outcome
 from safnode.actions import BUILD, NOTIFY, REPLAN, SYNC, purpose_name
+from safnode.macs.saf.answered import HEAR_ANSWER, HEAR_NEWS, HEAR_SPARE, SPARE_EVERY
 
 _IDLE_CAST_SLOTS = 3  # a relay listens to two children and to its parent
 _IDLE_BEEPS = 2  # one up, one down
@@ -34,7 +39,8 @@ def event_share(outcome: Outcome, node: int) -> float:
 def _busy_slots(outcome: Outcome, node: int) -> float:
     """With no levels a node listens anyway. With levels, only the top one calls in silence."""
     slots = {purpose: int(each[node]) for purpose, each in outcome.by_purpose.items()}
-    levels, outline = outcome.run.schedule.levels, outcome.run.schedule.outline
+    schedule = outcome.run.schedule
+    levels, outline = schedule.levels, schedule.outline
     if not (levels and outline):
         frames = outcome.usage.tx_slots[node] + outcome.usage.heard_slots[node]
         return max(float(frames) - slots.get(SYNC, 0), 0)
@@ -43,6 +49,16 @@ def _busy_slots(outcome: Outcome, node: int) -> float:
     call_slots = (
         _IDLE_CAST_SLOTS if top.tree_slots is not None else _IDLE_BEEPS * settings.mac.beep_slots
     )
-    idle_calls = settings.steps / every_steps * outline.repeats[-1] * call_slots
+    idle_slots: float = outline.repeats[-1] * call_slots
+    if schedule.program == ANSWERED:
+        idle_slots = _idle_listens(schedule.node_schedules[node][0].cells)
+    idle_calls = settings.steps / every_steps * idle_slots
     fixed = sum(slots.get(purpose, 0) for purpose in (BUILD, REPLAN, SYNC))
     return sum(slots.values()) - fixed - min(idle_calls, slots.get(NOTIFY + len(levels), 0))
+
+
+def _idle_listens(cells: Sequence[Cell]) -> float:
+    """In an answered call with no news, if the first copy of the answer arrives."""
+    shares = {HEAR_NEWS: 1, HEAR_SPARE: 1 / SPARE_EVERY}
+    for_answer = any(kind == HEAR_ANSWER for _, _, kind, _ in cells)
+    return for_answer + sum(count * shares.get(kind, 0) for _, count, kind, _ in cells)

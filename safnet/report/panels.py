@@ -127,6 +127,8 @@ def origin(summary: Summary) -> str:
     if not testbed:
         losses = "" if summary.lossless else " with faults" if summary.faults else " with losses"
         return f"emulated{losses}, radio {summary.radio.name}"
+    if testbed.get("simulated"):
+        return "simulated boards: no radio took part"
     if testbed.get("virtual_air"):
         return "virtual boards on virtual air: no radio took part"
     baselines = "; the baselines are emulated" * bool(testbed.get("detached") and summary.always_on)

@@ -6,52 +6,36 @@ lossy link costs a little more than it would.
 
 import numpy as np
 
-from safgate.graph import Bools
 from safgate.planning.beacons import Beacons
 from safgate.slots.meter import Meter, RadioRows
-from safnode.actions import NOTIFY, SYNC
+from safnode.actions import BEEP, SYNC
 
 
 class BeaconCharges:
     def __init__(self, beacons: Beacons, meter: Meter) -> None:
         self._beacons, self._meter = beacons, meter
         self._until_slot = 0
-        # By node: the slots of its beacons that a real answer filled, since the last charge.
-        self._answered = np.zeros(len(beacons.tree.parent), dtype=np.int64)
-        if beacons.tree.is_shared:
-            meter.is_charged_elsewhere = self._are_beacons
 
     def charge_until(self, end_slot: int, dead: set[int]) -> None:
         """`dead` have been so since the last charge."""
-        beacons, tree, every = self._beacons, self._beacons.tree, self._beacons.every_slots
-        self._meter.flush()
+        beacons, meter = self._beacons, self._meter
+        tree, every = beacons.tree, beacons.every_slots
         is_alive = np.ones(len(tree.parent), dtype=bool)
         is_alive[list(dead)] = False
-        answers = self._answered // np.maximum(tree.sends, 1)
-        for is_sending in (True,) if tree.is_shared else (True, False):
+        for is_sending in (True, False):
             node, offset = beacons.cells(is_sending)
             slot = offset + np.maximum(-((offset - self._until_slot) // every), 0) * every
             count = np.maximum(-((slot - end_slot) // every), 0) * is_alive[node]
             is_first = np.diff(node, prepend=-1) != 0
             before = beacons.offset(tree.ready_at[node] - 1) if is_sending else offset - every
-            gaps = offset - np.where(is_first, before, np.roll(offset, 1)) - 1
             same = np.ones_like(node)
-            rows = RadioRows(
-                node, slot, count, same * every, same * is_sending > 0, same * SYNC, 0 * same
+            sending = same * is_sending > 0
+            meter.add_apart(
+                RadioRows(node, slot, count, same * every, sending, same * SYNC, 0 * same)
             )
-            heard = np.zeros_like(answers)
-            if is_sending:
-                heard[node] = count - answers[node]
-                heard = heard[tree.parent] * tree.listens * is_alive
-            self._meter.add_apart(rows, gaps, count - answers[node] * is_sending, heard)
-        self._until_slot, self._answered = end_slot, self._answered * 0
-
-    def _are_beacons(self, rows: RadioRows) -> Bools:
-        """An answer in the slot of a beacon is that beacon."""
-        tree = self._beacons.tree
-        place = rows.slot % self._beacons.every_slots - tree.send_at[rows.node]
-        are: Bools = (
-            rows.sending & (rows.purpose > NOTIFY) & (place >= 0) & (place < tree.sends[rows.node])
-        )
-        np.add.at(self._answered, rows.node[are], 1)
-        return are
+            meter.add_gaps(node, offset - np.where(is_first, before, np.roll(offset, 1)) - 1, count)
+            if not is_sending:
+                count = count * is_alive[tree.parent[node]]
+                meter.count_heard(node, count)
+            meter.count_bytes(node, len(BEEP), count, is_sending)
+        self._until_slot = end_slot

@@ -1,17 +1,16 @@
 """A planner's dry runs: the protocol on virtual nodes, in a world that the planner made up."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
 from safemu.world.world import World
 from safgate.errors import RunError
-from safgate.planning.access import Access
 from safgate.planning.activity import Activity
 from safgate.planning.brief import Repair
 from safgate.planning.hardware import Hardware
-from safgate.planning.schedule import ALWAYS_ON, Pace, Schedule
+from safgate.planning.schedule import ANSWERED, Schedule
 from safgate.planning.trial import Trial
 from safgate.protocol_source.watching import watched
 from safnet.running.emulation import emulate, pilot
@@ -27,7 +26,6 @@ class Emulated:
     world: World
     job: Job
     hardware: Hardware
-    access: Access
     is_drawn: bool  # if so, how long its events happen to wait for a period says nothing
     progress: Callable[[float], None]
 
@@ -38,13 +36,17 @@ class Emulated:
 
         def emulated() -> Trial:
             run = Run(world, self.job, self.hardware, schedule)
-            with Recording(run, None, self.progress, takes_fingerprint=False) as recording:
-                return emulate(recording, repair).trial(self.is_drawn)
+            if schedule.program != ANSWERED:
+                with Recording(run, None, self.progress, takes_fingerprint=False) as recording:
+                    return emulate(recording, repair).trial(self.is_drawn)
+            # A call that fails costs a period at any pace, and one that does not changes no step.
+            with Recording(run.back_to_back(), None, self.progress, False) as recording:
+                outcome = replace(emulate(recording), run=run, timeline=run.timeline())
+            return outcome.trial(self.is_drawn)
 
         return self._quietly(emulated)
 
-    def pilot(self, pace: Pace) -> tuple[Trial, Activity]:
-        schedule = Schedule(ALWAYS_ON, pace, self.access.mac, self.access.macs)
+    def pilot(self, schedule: Schedule) -> tuple[Trial, Activity]:
         run = Run(self.world, self.job, self.hardware, schedule)
         outcome, activity = self._quietly(partial(pilot, run, self.progress))
         return outcome.trial(self.is_drawn), activity

@@ -16,11 +16,13 @@ from safgate.energy.times import StateTimes
 from safgate.graph import Floats
 from safgate.planning.activity import Activity, ActivityRecorder
 from safgate.planning.brief import Repair
-from safgate.planning.schedule import ALWAYS_ON, Schedule
+from safgate.planning.schedule import ANSWERED
+from safgate.slots.agenda import NEVER
 from safgate.slots.loop import SlotLoop
 from safgate.slots.meter import RadioRows
 from safgate.slots.nodes import Node
 from safnet.running.beacon_charges import BeaconCharges
+from safnet.running.idle_calls import IdleCalls
 from safnet.running.outcome import Outcome
 from safnet.running.recorder import Recording
 from safnet.running.run import Run
@@ -53,13 +55,12 @@ def pilot(
     Its batteries last, or it would take the rest of the run for silent. With `listening`, which
     takes its radio log, all of the run is kept.
     """
-    own, world, ids = run.schedule, run.world, np.array(run.world.field.ids)
+    world, ids = run.world, np.array(run.world.field.ids)
     faults = [fault for fault in world.workload.faults if fault.joules is None]
     world = replace(world, workload=replace(world.workload, faults=faults))
-    always_on = Schedule(ALWAYS_ON, own.pace, own.mac, own.macs, own.channels)
-    run = Run(world, run.job, run.hardware, always_on, True)
+    run = replace(run, world=world).back_to_back()
     limit = max(_INTENTS_KEPT, _INTENTS_KEPT_PER_NODE * len(ids)) if listening is None else None
-    recorder = ActivityRecorder(ids, run.settings.steps, own.mac.step_slots, limit)
+    recorder = ActivityRecorder(ids, run.settings.steps, run.schedule.mac.step_slots, limit)
 
     def see_radio(rows: RadioRows) -> None:
         last = rows.slot + (rows.slots - 1) * rows.stride
@@ -89,7 +90,7 @@ class _Emulation:
         self._boards, self._recorder = boards, recorder
         self._ids, self._settings = world.field.ids, run.settings
         self._protocol_class = run.job.source.load()
-        self._configs = list(run.configs(sends_beacons=sends_beacons))
+        self._configs = list(run.configs(sends_beacons=sends_beacons, is_emulated=True))
         self._beacon_slots = (
             int((beacons.tree.sends + beacons.tree.listens).max()) if beacons else 0
         )
@@ -97,6 +98,10 @@ class _Emulation:
         self._charges = BeaconCharges(beacons, recording.meter) if beacons and is_charged else None
         self._dead: set[int] = set()
         self._medium = world.new_medium()
+        self._is_answered = run.schedule.program == ANSWERED
+        self._idle_calls: IdleCalls | None = None
+        if self._is_answered:  # noise cannot pass for news, nor for an answer
+            self._medium.first_noise = None
         self._timeline = run.timeline()
         self._slots = self._timeline.slots
         nodes = [self._start(config) for config in self._configs]
@@ -119,7 +124,7 @@ class _Emulation:
         )
         try:
             faults.run()
-            loop.run()
+            self._run_to(NEVER)
         except BaseException:
             loop.meter_open_actions()  # so that what was recorded is whole up to here
             raise
@@ -138,7 +143,7 @@ class _Emulation:
         )
 
     def run_until(self, step: int) -> None:
-        self._loop.run(self._timeline.start_of(step))
+        self._run_to(self._timeline.start_of(step))
 
     def joules(self) -> Floats:
         self._loop.meter_open_actions()
@@ -157,10 +162,12 @@ class _Emulation:
         return float(run.hardware.profile.joules(in_each_state).total.max())
 
     def quiet_until(self) -> int:
+        if self._is_answered and not self._medium.is_steady:  # its idle periods differ by luck
+            return 0
         return self._timeline.locate(min(self._loop.next_due_slot, self._slots))[0] - 1
 
     def kill(self, node: int, step: int) -> None:
-        self._charge_beacons(self._loop.slot)
+        self._change()
         self._dead.add(node)
         self._loop.kill(node)
         self._recording.journal.forget(self._ids[node], step)
@@ -168,18 +175,20 @@ class _Emulation:
             self._recorder.intents += (step, self._ids[node], self._settings.steps)
 
     def revive(self, node: int, step: int) -> None:
-        self._charge_beacons(self._loop.slot)
+        self._change()
         self._dead.remove(node)
         config = copy(self._configs[node])
         config.settings = self._settings.but(start_step=step, start_slot=self._loop.slot)
         self._loop.revive(node, self._start(config))
 
     def set_link(self, link: Link, is_up: bool) -> None:
+        self._change()
         self._medium.set_link(*link, is_up)
 
     def replan(self, step: int, dead: set[int], cut: set[Link]) -> None:
         if self._repair is None:
             return
+        self._change()
         repaired = self._repair(dead, cut)
         self._timeline.replan(step, repaired.levels)
         self._slots = self._timeline.slots
@@ -188,7 +197,42 @@ class _Emulation:
             if node not in self._dead:
                 self._loop.tell(node, json.dumps(pack_schedules(own)).encode())
 
+    def _run_to(self, limit: int) -> None:
+        """Answered calls go period by period, so that idle ones can be skipped."""
+        loop, period_slots = self._loop, self._timeline.period_slots
+        while self._is_answered and loop.slot < limit and loop.next_due_slot < NEVER:
+            period, into = divmod(loop.slot, period_slots)
+            idle, is_all = ({}, False) if into else loop.idle_nodes()
+            if idle and is_all:
+                end = min(limit, *(until for until, _ in idle.values())) // period_slots
+                cut_off = {node for node, (_, is_cut_off) in idle.items() if is_cut_off}
+                if (reached := self._skip(period, end, cut_off)) > period:
+                    loop.run(reached * period_slots)
+                    continue
+            if idle:
+                loop.rouse()
+            loop.run(min((period + 1) * period_slots, limit))
+        loop.run(limit)
+
+    def _skip(self, period: int, end: int, cut_off: set[int]) -> int:
+        if period >= end:
+            return end
+        if self._idle_calls is None:
+            cells = [config.schedules[0].cells for config in self._configs]
+            opening, meter = int(self._settings.replans), self._recording.meter
+            self._idle_calls = IdleCalls(
+                cells, opening, self._medium, self._timeline, meter, self._dead
+            )
+        return self._idle_calls.skip(period, end, cut_off)
+
+    def _change(self) -> None:
+        """The field or its plan is about to."""
+        self._charge_beacons(self._loop.slot)
+        self._idle_calls = None
+
     def _charge_beacons(self, until_slot: int) -> None:
+        if self._idle_calls:
+            self._idle_calls.charge()
         if self._charges:
             self._charges.charge_until(until_slot, self._dead)
 

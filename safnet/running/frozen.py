@@ -32,9 +32,18 @@ _KEYS = (
 )  # fmt: skip
 _OF_THE_BOARD = (
     "tx_ma", "rx_ma", "idle_ma", "wake_ma", "tx_guard_ma", "sleep_ua", "cpu_ma", "cpu_sleep_ua",
-    "frame_us", "guard_us", "detect_us", "wake_us", "action_us", "clock_ppm",
+    "frame_us", "byte_us", "guard_us", "detect_us", "wake_us", "action_us", "clock_ppm",
 )  # fmt: skip
-_PLAIN = ("program", "build", "build_slots", "repairs", "keeps_leads_time", "notes", "channels")
+_PLAIN = (
+    "program",
+    "build",
+    "build_slots",
+    "repairs",
+    "keeps_leads_time",
+    "notes",
+    "channels",
+    "peers",
+)
 
 
 @dataclass(frozen=True)
@@ -97,7 +106,7 @@ def made_for(planning: Planning) -> dict[str, Any]:
         "field": _digest(
             survey.ids, survey.graph.edges, ratios[:, np.lexsort(ratios)], survey.noise
         ),
-        "survey": _digest(survey.disturbs and survey.disturbs.edges, survey.spells, demand.at_once),
+        "survey": _digest(survey.disturbs and survey.disturbs.edges, survey.outage, demand.at_once),
         "channels": survey.channels,
         "protocol": _digest(source.name, source.text, dict(source.modules)),
         "radio": _digest([getattr(hardware.profile, key) for key in _OF_THE_BOARD]),
@@ -133,9 +142,7 @@ def _unpacked(keys: dict[str, Any], written: list[Any], size: int) -> Schedule:
         raise ValueError(f"{keys['program']} is no node program")
     program, beacons, outline = module(keys["program"]), keys["beacons"], keys["outline"]
     if beacons:
-        tree: dict[str, Any] = {
-            key: it if key == "is_shared" else np.array(it) for key, it in beacons["tree"].items()
-        }
+        tree = {key: np.array(it) for key, it in beacons["tree"].items()}
         beacons = Beacons(**beacons | {"tree": BeaconTree(**tree)})
     macs = [unpack_mac(keys["access"], row) for row in keys["macs"]["rows"]]
     told = [program.unpack(row) for row in keys["nodes"]["rows"]]

@@ -117,4 +117,5 @@ class Outcome:
             energy,
             self.receptions,
             run.world.is_lossless,
+            mends=workload.in_seconds and not run.job.counts_by_step,
         )

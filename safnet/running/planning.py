@@ -13,7 +13,7 @@ from safgate.planning.brief import Brief, Repair
 from safgate.planning.by_hand import hand_plan
 from safgate.planning.hardware import Hardware
 from safgate.planning.levels import repair_of
-from safgate.planning.schedule import Pace, Schedule
+from safgate.planning.schedule import ALWAYS_ON, Pace, Schedule
 from safgate.planning.verifier import dry_run
 from safgate.schedules import UnsuitedError, asked_for, kinds, lead
 from safnet.compat.scenarios import is_foreseen
@@ -43,7 +43,8 @@ class Planning:
     @cached_property
     def brief(self) -> Brief:
         it = self.prepared
-        goals, access = goals_of(it.scenario, it.world.field), it.access()
+        goals, access = goals_of(it.scenario, it.world.field, it.demand.in_seconds), it.access()
+        goals = replace(goals, answers=False) if self.foresees else goals
         dry_runs, job = self._dry_runs(), it.job
         return Brief(
             it.survey, it.demand, goals, self.hardware, access, dry_runs, job.senses, job.samples
@@ -105,7 +106,7 @@ class Planning:
         progress = partial(self._progress, "planning")
         if self.foresees:
             job = replace(it.job, counts_by_step=True)
-            return Emulated(it.world, job, self.hardware, access, False, progress)
+            return Emulated(it.world, job, self.hardware, False, progress)
         named = [it.job.settings.params.get(key) for key in ("sink", "root")]
         hubs = [0, *(field.index_of[node] for node in named if node in field.ids)]
 
@@ -113,7 +114,7 @@ class Planning:
             own = sample.sample_of(it.survey, demand, hubs, bool(it.scenario.deadline), stretch)
             workload = Workload(own.in_seconds, own.length, own.events or ())
             world = World.as_surveyed(it.survey, sample.SEED, workload)
-            return Emulated(world, it.job, self.hardware, access, bool(demand.rate), progress)
+            return Emulated(world, it.job, self.hardware, bool(demand.rate), progress)
 
         first = stretched(1)
         if not (demand.in_seconds and demand.rate) or it.job.makes_events or it.survey.noise:
@@ -125,6 +126,8 @@ class Planning:
         if stretch > 2:  # a protocol that is never silent costs by the second, not by the event
             slots = demand.length // self.hardware.profile.slot_us
             pace = Pace(96, max(min(slots, 4096 * access.mac.step_slots), 1))
-            receptions = first.pilot(pace)[0].receptions
+            receptions = first.pilot(Schedule(ALWAYS_ON, pace, access.mac, access.macs))[
+                0
+            ].receptions
             stretch = min(stretch, most / (receptions + 1))
         return stretched(stretch) if stretch > 2 else first

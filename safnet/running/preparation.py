@@ -78,8 +78,10 @@ def prepare(scenario: Scenario, log: Log) -> Prepared:
     if isinstance(scenario.plan, str):
         filled["plan"] = load_plan(Path(scenario.plan))
     scenario = scenario.model_copy(update=filled)
-    survey = airs.believed.surveyed(medium, airs.told.channels)
-    access = cache(partial(access_for, survey, goals_of(scenario, field), settings.max_degree))
+    survey = airs.believed.surveyed(medium, airs.told.channels, airs.outage)
+    access = cache(
+        partial(access_for, survey, goals_of(scenario, field, in_seconds), settings.max_degree)
+    )
     if in_seconds:
         demand, filled = demand_in_seconds(scenario, job, field.ids, events, log)
     else:

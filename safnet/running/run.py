@@ -9,7 +9,7 @@ from safemu.world.world import Workload, World
 from safgate.energy.times import SlotLayout
 from safgate.errors import InputError
 from safgate.planning.hardware import Hardware
-from safgate.planning.schedule import Schedule
+from safgate.planning.schedule import ALWAYS_ON, ANSWERED, Schedule
 from safgate.slots.timeline import Timeline
 from safgate.survey import SensorEvent
 from safnet.running.job import Job
@@ -75,15 +75,24 @@ class Run:
         """A new one, since repairs change it."""
         return Timeline(self.settings, self.schedule.levels, self.schedule.build_slots)
 
-    def configs(self, *, sends_beacons: bool = False) -> Iterator[Config]:
-        schedule, beacons = self.schedule, self.schedule.beacons
+    def configs(
+        self, *, sends_beacons: bool = False, is_emulated: bool = False
+    ) -> Iterator[Config]:
+        schedule, beacons, settings = self.schedule, self.schedule.beacons, self.settings
+        if schedule.program == ANSWERED and not is_emulated:  # nobody stands in for a board on air
+            settings = settings.but(skips_idle=False)
         rows = beacons.rows(self.settings.slots) if beacons and sends_beacons else None
         for at, node in enumerate(self.world.field.ids):
             told = schedule.node_schedules[at] if schedule.node_schedules else ()
             mac = schedule.macs[at] if schedule.macs else None
-            yield Config(
-                node, self.settings, told, self.readings.get(node, ()), mac, rows and rows[at]
-            )
+            readings, peers = self.readings.get(node, ()), schedule.peers and schedule.peers[at]
+            yield Config(node, settings, told, readings, mac, rows and rows[at], peers or ())
+
+    def back_to_back(self) -> "Run":
+        """The same steps, always-on and with no pause between them."""
+        own = self.schedule
+        always_on = Schedule(ALWAYS_ON, own.pace, own.mac, own.macs, own.channels, own.peers)
+        return replace(self, schedule=always_on, is_pilot=True)
 
     def with_readings(self, readings: list[SensorEvent]) -> "Run":
         """With those of real sensors in place of the world's events."""

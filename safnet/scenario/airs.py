@@ -22,6 +22,7 @@ from safnet.scenario.settings import Scenario
 from safnet.scenario.units import duration_us
 
 _INTERFERENCE = 2.0  # ranges, as in Cooja
+_OUTAGE_SINCE = 0.1  # assumed, of links that were measured some time before
 
 
 class Account(NamedTuple):
@@ -47,6 +48,13 @@ class Airs:
     @property
     def is_exact(self) -> bool:
         return self.believed is self.world
+
+    @property
+    def outage(self) -> float:
+        """That the planner allows for."""
+        if self.believed.spells:
+            return 1 - self.believed.spells.delivery
+        return _OUTAGE_SINCE if self.told.links == "trace" else 0
 
 
 def field_of(scenario: Scenario, spec: Any) -> Field:

@@ -30,7 +30,8 @@ def allowed_channels(
                 )
         return tuple(sorted(asked))
     if not traced:
-        return () if is_ideal_by_default else tuple(radio)
+        is_timed = testbed and testbed.slot_us  # its user may have left no time to tune
+        return () if is_ideal_by_default or is_timed else tuple(radio)
     if shared := tuple(it for it in traced if it in radio):
         return shared
     if len(traced) > 1:

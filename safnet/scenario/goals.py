@@ -6,6 +6,7 @@ from safemu.field import Field
 from safgate.errors import InputError
 from safgate.graph import Ints
 from safgate.planning.goals import Goals, Span, Wish
+from safnet.compat.scenarios import is_ideal_by_default
 from safnet.scenario.settings import LevelSpec, PlanSpec, Scenario
 from safnet.scenario.units import duration_us
 from safnet.scenario.values import NodeName
@@ -16,13 +17,16 @@ _AS_THEY_ARE = (
 )  # fmt: skip
 
 
-def goals_of(scenario: Scenario, field: Field) -> Goals:
+def goals_of(scenario: Scenario, field: Field, in_seconds: bool) -> Goals:
     times = scenario.duration, scenario.deadline, scenario.period
     duration, deadline, period = (
         Span(duration_us(it), it) if isinstance(it, str) else None for it in times
     )
     plan = scenario.plan if isinstance(scenario.plan, PlanSpec) else None
     is_default = scenario.max_dilation == Scenario.model_fields["max_dilation"].default
+    is_one_of_news = scenario.notify != "beeps" and scenario.levels in (None, 0, 1)
+    if plan:
+        is_one_of_news = [level.news for level in plan.levels] == [True]
     return Goals(
         duration,
         deadline,
@@ -32,6 +36,8 @@ def goals_of(scenario: Scenario, field: Field) -> Goals:
         max_dilation=None if is_default and scenario.has_timed_period else scenario.max_dilation,
         by_hand=[_wish(level, field) for level in plan.levels] if plan else None,
         colours=_colours(plan.colours, field) if plan and plan.colours is not None else None,
+        answers=in_seconds and is_one_of_news,
+        has_peers=not is_ideal_by_default(scenario.format, in_seconds),
     )
 
 

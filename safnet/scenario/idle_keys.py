@@ -39,6 +39,7 @@ def idle_keys(scenario: Scenario, medium: str, world: Account) -> Iterator[str]:
             "channel.delivery is 1",
         ),
         (not scenario.deadline, ("survey.simultaneous_events",), "there is no deadline"),
+        (True, ("survey.rounds", "survey.every"), "it is for safnet survey"),
         (not scenario.faults, ("repair",), "there are no faults"),
         (scenario.mac == "planned", ("backoff_failure",), "the MAC is planned"),
         (scenario.plan is not None, ("max_dilation", "notify"), "the plan is given by hand"),

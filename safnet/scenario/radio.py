@@ -33,6 +33,8 @@ def profile_of(radio: Radio) -> RadioProfile:
         raise InputError(f"radio.base: it must name a profile or a file (it is {shown(named)})")
     base = load_profile(named)
     figures = base.model_dump(exclude_none=True)
+    if "frame_us" in changes:  # it is another kind of frame
+        del figures["byte_us"]
     for mark in ("assumed", "second_hand"):
         figures[mark] = [key for key in figures[mark] if key not in changes]
     if told := [f"{key} = {it}" for key, it in changes.items() if isinstance(it, int | float)]:

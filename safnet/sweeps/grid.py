@@ -136,7 +136,9 @@ def _points(base: Scenario, vary: Mapping[str, list[Any]]) -> list[Point]:
             changes = combined(changes, under(key, value))
         with blaming(labels):
             scenario = load_scenario(base, changes).model_copy(update=NOT_OF_A_RUN)
-        if (scenario.boards or scenario.testbed) and not scenario.emulate:
+        if (scenario.boards or scenario.testbed) and not (
+            scenario.emulate or scenario.is_simulated
+        ):
             raise InputError("a sweep uses virtual nodes, not boards; add --set emulate=true")
         points.append(Point(labels, scenario))
     return points

@@ -1,7 +1,7 @@
 """From a scenario's tables to a fleet of boards whose radios work."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -77,12 +77,19 @@ def _lines(settings: TestbedSettings) -> dict[str, int | str]:
 
 @contextmanager
 def open_fleet(
-    urls: Mapping[int, str], settings: TestbedSettings, link: LinkSettings, log: Log
+    urls: Mapping[int, str],
+    settings: TestbedSettings,
+    link: LinkSettings,
+    log: Log,
+    channels: Sequence[int] = (),
 ) -> Iterator[Fleet]:
-    """The boards are in the order of `urls`."""
+    """The boards are in the order of `urls`. A slot has time to hop over `channels`."""
+    if channels:
+        settings = settings.model_copy(update={"channel": channels[0]})
     wiring, packages = wiring_of(settings), NEEDS[settings.driver].packages
     advice = f"run mpremote mip install {packages}" if packages else "it needs an ESP32"
     with open_boards(urls, link, log) as boards:
         for board in boards.values():
             check_pins(settings, board.link.name, board.link.greet().board)
-        yield Fleet([boards[node].link for node in urls], wiring, settings.slot_us, advice)
+        links = [boards[node].link for node in urls]
+        yield Fleet(links, wiring, settings.slot_us, advice, hops=len(channels) > 1)

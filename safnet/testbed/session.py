@@ -47,7 +47,8 @@ def boards_on_air(prepared: Prepared, stack: ExitStack, log: Log) -> tuple[Fleet
         settings = wired_somehow(settings)
         urls = stack.enter_context(flashed_boards(air, scenario.seed, urls))
     by_id = dict(zip(air.field.ids, urls, strict=True))
-    return stack.enter_context(open_fleet(by_id, settings, scenario.link, log)), sensor
+    opening = open_fleet(by_id, settings, scenario.link, log, prepared.survey.channels)
+    return stack.enter_context(opening), sensor
 
 
 class Testbed(Backend):

@@ -51,7 +51,8 @@ def survey(
     site, ids = Site(names, channels_of(scenario, log), []), _ids_by_name(names)
     urls = {ids[name]: url for name, url in scenario.boards.items()}
     settings = settings.model_copy(update={"channel": site.channels[0]})
-    with open_fleet(urls, settings, scenario.link, log) as fleet:
+    hopped = () if settings.slot_us else site.channels  # a late slot is only not counted
+    with open_fleet(urls, settings, scenario.link, log, hopped) as fleet:
         losses = _Rounds(scenario, fleet, site, out, log, progress).measure()
     field = means_of(site, scenario.min_delivery)
     for notice in (*field.notices, *losses, *_dead_channels(site)):

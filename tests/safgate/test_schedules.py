@@ -4,6 +4,8 @@ import json
 import os
 import shutil
 
+import pytest
+
 import support
 
 TOY = """
@@ -24,6 +26,7 @@ TOY = """
     """
 
 
+@pytest.mark.slow
 def test_a_new_file_is_in_the_table_the_summary_the_folder_the_page_and_a_sweep(tmp_path):
     package = shutil.copytree(support.ROOT / "gateway/safgate", tmp_path / "code/safgate")
     support.write(package / "schedules/toy.py", TOY)

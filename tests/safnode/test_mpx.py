@@ -149,6 +149,7 @@ def test_failed_backoffs_still_leave_trees_that_fit(medium):
 
 
 @pytest.mark.parametrize("medium", ["or", "cd", "no-cd"])
+@pytest.mark.slow
 def test_efficient_bfs_crosses_many_clusters_while_the_far_ones_sleep(medium):
     field, mac = nx.path_graph(160), choose_mac(medium, 2, 1e-3)
     mpx = local(160, 159, 4, 4, 0.5)
@@ -167,6 +168,7 @@ def failure_rate(field, level, mpx, seeds):
     )
 
 
+@pytest.mark.slow
 def test_field_wide_constants_meet_the_budget_and_a_third_of_them_do_not():
     field = nx.complete_graph(6)  # every pair is D apart, which is the bound's worst case
     mpx = field_wide(6, 1, 0, 0.2)

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from safemu.field import Field
-from safemu.world.losses import LossModel, Steady, TwoStates
+from safemu.world.losses import LossModel, Spells, Steady, TwoStates
 from safemu.world.media import LossyMedium, PerfectMedium
 from safemu.world.path_loss import PathLoss, PathLossMedium
 from safemu.world.replay import Replay
 from safgate.errors import InputError
 from safgate.graph import Graph, Ints, Links
-from safgate.survey import Signal, Spells, Survey
+from safgate.survey import Signal, Survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +58,10 @@ class Air:
             return self.field.graph
         return Graph(self.field.graph.size, np.column_stack([self.links.source, self.links.target]))
 
-    def surveyed(self, medium: str, channels: tuple[int, ...] = ()) -> Survey:
+    def surveyed(self, medium: str, channels: tuple[int, ...] = (), outage: float = 0) -> Survey:
         """What a planner is told who believes in this air."""
         field = self.field
-        links = field.graph, self.links, self.signal, self.disturbs, self.spells
+        links = field.graph, self.links, self.signal, self.disturbs, outage
         return Survey(field.ids, field.names, *links, self.noise, medium, channels)
 
     @property

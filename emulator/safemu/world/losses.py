@@ -3,15 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import log
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from safemu.world.chance import MASK, chance, chances, mix, mix_each
 from safgate.graph import Bools, Floats, Ints, Links
-from safgate.survey import Spells
 
 Shares = Mapping[int, float]  # by listener; one that is left out gets nothing
+
+
+class Spells(NamedTuple):
+    """Links that now and then carry nothing, either way and on any channel."""
+
+    delivery: float  # the share of the time in which one is good
+    burst_us: int  # the mean length of a bad spell
 
 
 class LinkModel(Protocol):
@@ -54,6 +60,7 @@ class TwoStates:
         self._key = mix(mix(seed + 2 & MASK))
         self._delivery = spells.delivery
         self._stretch_us = spells.burst_us * spells.delivery  # the mean time between two points
+        self._known: dict[tuple[int, int], tuple[float, float, bool]] = {}  # a state's last span
 
     def thinned(self, shares: Shares, sender: int, time_us: int) -> Shares:
         time = time_us / self._stretch_us
@@ -80,16 +87,22 @@ class TwoStates:
         return is_good
 
     def _is_good(self, sender: int, listener: int, time: float) -> bool:
-        link_key, (whole, into) = self._link_key(sender, listener), divmod(time, 1)
-        stretch = int(whole)
+        link = (sender, listener) if sender < listener else (listener, sender)
+        since, until, is_good = self._known.get(link, (0, 0, False))
+        if since < time < until:
+            return is_good
+        link_key, (whole, into) = self._link_key(*link), divmod(time, 1)
+        stretch, until = int(whole), whole + 1
         key, point = mix(link_key + stretch & MASK), 1.0
         while not 0 <= (point := point + log(chance(key, 0, 0))) <= into:
             if point < 0:
                 stretch, into, point = stretch - 1, 1, 1.0
                 key = mix(link_key + stretch & MASK)
             else:
-                key = mix(key + 1 & MASK)
-        return chance(key, 1, 0) < self._delivery
+                key, until = mix(key + 1 & MASK), stretch + point
+        is_good = chance(key, 1, 0) < self._delivery
+        self._known[link] = stretch + point, until, is_good
+        return is_good
 
     def _link_key(self, one: int, other: int) -> int:
         return mix(self._key + (one << 32 | other if one < other else other << 32 | one) & MASK)

@@ -6,16 +6,16 @@ A sender that only `disturbs` a listener is never heard there, but spoils any fr
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
 from math import log, log1p
 
 import numpy as np
 
-from safemu.world.chance import MASK, chance, mix
+from safemu.world.chance import MASK, Keys, chance, chances, mix, mix_each
 from safemu.world.losses import LinkModel, LossModel, Shares
-from safgate.graph import Graph, Ints
-from safgate.slots.nodes import Moment, Reception, noise_in
+from safgate.graph import Bools, Graph, Ints
+from safgate.slots.nodes import Moment, Moments, Reception, noise_in
 
 _RANK_MASK = (1 << 30) - 1
 
@@ -32,6 +32,7 @@ class PerfectMedium:
             self.first_noise = self._first_noise
         self.collides = kind != "or"
         self.carries_crowds = True
+        self.is_steady = True  # what it does with the same senders is always the same
         self._seed_key = mix(seed + 1 & MASK)
         self._noise = noise
         self._neighbours = list(graph.neighbours)
@@ -90,6 +91,30 @@ class PerfectMedium:
         winners = wins.nonzero()[0]
         return node[winners].astype(np.int64), order.take(rank[winners])
 
+    def near(self, node: int) -> Sequence[int]:
+        return (self._disturbs or self._graph).neighbours[node]
+
+    def hear_each(
+        self, listener: int, sending: Mapping[int, Bools], moments: Moments
+    ) -> tuple[Bools, Bools]:
+        """As `carry`, at each of many moments: whether it gets a frame, and whether any reaches it.
+
+        `sending` says at which of them each node that is `near` sends.
+        """
+        frames, senders = np.zeros((2, len(moments.slots)), dtype=np.int64)
+        for sender, sends in sending.items():
+            senders += sends
+            if listener in self._neighbours[sender]:
+                frames += sends & self._arrive_each(sender, listener, moments)
+        is_alone = (senders if self._disturbs else frames) == 1
+        return (frames > 0) & (is_alone | (not self.collides)), frames > 0
+
+    def _arrive_each(self, sender: int, listener: int, moments: Moments) -> Bools | bool:
+        return True
+
+    def _keys(self, moments: Moments) -> Keys:
+        return mix_each(mix_each(moments.slots.astype(np.uint64), self._seed_key), -1)
+
     def _collide_crowd(self, senders: Ints) -> tuple[Ints, Ints]:
         """In the order in which `carry` reaches them."""
         count = len(senders)
@@ -128,6 +153,8 @@ class PerfectMedium:
 class LossyMedium(PerfectMedium):
     """Each frame arrives by its own luck, with the chance that the chain of models gives it."""
 
+    _luck = 0  # a subclass that draws for a frame too keeps the two apart by this
+
     def __init__(
         self,
         graph: Graph,
@@ -139,11 +166,11 @@ class LossyMedium(PerfectMedium):
         disturbs: Graph | None = None,
     ) -> None:
         super().__init__(graph, kind, seed, noise, disturbs)
-        self.carries_crowds = False
+        self.carries_crowds = self.is_steady = False
         self._links, self._losses = links, losses
 
     def _arrivals(self, senders: Sequence[int], moment: Moment) -> dict[int, list[int]]:
-        key, arrivals = self._luck(self._key(moment)), {}
+        key, arrivals = self._key(moment) ^ self._luck, {}
         for sender in senders:
             shares = self._shares(sender, moment)
             arrivals[sender] = [
@@ -154,8 +181,11 @@ class LossyMedium(PerfectMedium):
             ]
         return arrivals
 
-    def _luck(self, key: int) -> int:
-        return key
+    def _arrive_each(self, sender: int, listener: int, moments: Moments) -> Bools:
+        shares = self._links.over_time(sender, listener, moments.times_us, moments.channels)
+        for loss in self._losses:
+            shares = shares * loss.over_time(sender, listener, moments.times_us)
+        return chances(self._keys(moments) ^ np.uint64(self._luck), sender, listener) < shares
 
     def _shares(self, sender: int, moment: Moment) -> Shares:
         shares = self._links.shares(sender, moment.time_us, moment.channel)

@@ -4,7 +4,7 @@ Strengths are margins in dB over the receiver's sensitivity. Shadowing is fixed 
 nodes; fading is drawn anew for every frame and listener.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import log10
 from operator import itemgetter
@@ -12,12 +12,12 @@ from statistics import NormalDist
 
 import numpy as np
 
-from safemu.world.chance import chance
+from safemu.world.chance import MASK, chance, chances
 from safemu.world.losses import LossModel, Steady, by_link
 from safemu.world.media import LossyMedium
 from safgate.errors import InputError
-from safgate.graph import Floats, Graph, Links
-from safgate.slots.nodes import Moment, Reception, noise_in
+from safgate.graph import Bools, Floats, Graph, Links
+from safgate.slots.nodes import Moment, Moments, Reception, noise_in
 from safgate.survey import Signal
 
 _DELIVERY_AT_RANGE = 0.9
@@ -63,6 +63,8 @@ class PathLoss:
 class PathLossMedium(LossyMedium):
     """A frame that one of `losses` takes has no strength at that listener."""
 
+    _luck = MASK
+
     def __init__(
         self,
         graph: Graph,
@@ -100,5 +102,17 @@ class PathLossMedium(LossyMedium):
                 reached[node] = noise_in(frame[0])
         return reached
 
-    def _luck(self, key: int) -> int:
-        return ~key  # apart from that of the fading
+    def hear_each(
+        self, listener: int, sending: Mapping[int, Bools], moments: Moments
+    ) -> tuple[Bools, Bools]:
+        from scipy.special import ndtri
+
+        powers = np.zeros((len(sending) + 1, len(moments.slots)))
+        for row, (sender, sends) in zip(powers, sending.items(), strict=False):
+            if listener in self._neighbours[sender]:
+                fade_db = self._fading_db * ndtri(chances(self._keys(moments), sender, listener))
+                row += sends & self._arrive_each(sender, listener, moments)
+                row *= 10 ** ((self._margin_db[sender][listener] + fade_db) / 10)
+        power = powers.max(axis=0)
+        interference = (powers.sum(axis=0) - power) * self.collides
+        return power >= np.maximum(1, self._capture * interference), power + interference >= 1

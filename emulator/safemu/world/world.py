@@ -43,9 +43,9 @@ class World:
 
     @classmethod
     def as_surveyed(cls, survey: Survey, seed: int, workload: Workload) -> "World":
-        """The world that a planner believes in."""
+        """The world in which a planner tries paces. It has no outages, which no pace can mend."""
         field = Field(survey.ids, survey.names, survey.graph)
-        air = Air(field, survey.links, survey.noise, survey.signal, survey.disturbs, survey.spells)
+        air = Air(field, survey.links, survey.noise, survey.signal, survey.disturbs)
         return cls(air, survey.medium, seed, workload)
 
     def timed_by(self, duration_us: int, start_us: Callable[[int], int]) -> "World":

@@ -94,6 +94,8 @@ class DetachedNode:
     ) -> Firmware:
         own = self.config
         settings = own.settings.but(start_step=step, start_slot=slot)
-        config = Config(own.node_id, settings, own.schedules, own.readings, own.mac)
+        config = Config(
+            own.node_id, settings, own.schedules, own.readings, own.mac, None, own.peers
+        )
         sensor = LiveSensor(read, own.node_id, settings.period_steps) if read else None
         return Firmware(config, protocol_class, self.flash_log.note, sensor)

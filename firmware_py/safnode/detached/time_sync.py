@@ -15,6 +15,7 @@ from safnode.detached.sync_config import MINE, PARENT
 from safnode.realtime.framing import Framing
 from safnode.realtime.records import LATE, USED
 from safnode.realtime.runner import Runner
+from safnode.slot.hopping import hop
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -116,6 +117,10 @@ class TimeSync(Runner):
                 continue
             if slot >= before_slot:
                 return
+            if self._channels:  # the offset that puts this slot on the beacons' channel
+                self._records.offset = -(hop(slot, 0, len(self._channels)) + 1) % len(
+                    self._channels
+                )
             if whose == MINE:
                 yield from self._send_beacon(slot)
             elif self._is_wanted(whose):

@@ -27,6 +27,8 @@ def built_in(name: str, *, by_format: bool = False) -> "type[Protocol]":
     module_name, class_name = BUILT_IN[name]
     if by_format and name == "collect":
         module_name, class_name = "by_format", "CollectByFormat"
+    elif by_format and name == "alarm":
+        module_name, class_name = "mending_alarm", "MendingAlarm"
     module = __import__("safnode.protocols." + module_name, None, None, [class_name])
     protocol_class: "type[Protocol]" = getattr(module, class_name)
     return protocol_class

@@ -8,7 +8,8 @@ builds the tree afresh. Where no sink is in reach, that floods one component of 
 The readings. A node offers its first one to its parent, whose next message is the receipt and
 mostly passes the reading on. Without a receipt the node tries again, and then any neighbour nearer
 the sink may take the reading. If none does, it begins a new version. If a few of those find no
-sink, it drops what it holds and falls silent: a reading arrives soon, or never.
+sink, it drops what it holds. All that heard them then back off: each further version waits twice
+as long, and new readings wait with it. Scenarios of format 2 do not back off.
 
 Both are one class, since a second would not leave `monitor` room in a heap of 64 kB.
 """
@@ -36,6 +37,7 @@ _TRIES_WITH_PARENT = 2
 _UNANSWERED_TRIES = 20
 _TRIES = 64  # where nearer neighbours are heard but take nothing
 _REBUILDS = 3
+_DOUBLINGS = 10  # of the wait for a version, in floods
 _RELAYED = 12  # readings in a queue, beyond which a node takes no routine one; twice that, none
 _HELD = 128  # readings in a queue, beyond which it drops even its own
 _REMEMBERED = 96  # keys at the sink, so that a repeated offer is not taken twice
@@ -59,6 +61,7 @@ class Collection(Protocol):
         self.tried: "list[bytes]" = []  # the queue as it was at the last rebuild
         self.taken = [0] * (_REMEMBERED if self.is_sink else _RELAYED)  # it never grows
         self.receipt = self.parents_receipt = self.serial = self.count = self.rebuilds = 0
+        self.version = self.hops = self.failures = self.next_rebuild = 0
         self.move(0, _LOST, _ANYONE, node.start_step)
         if not (self.is_sink or node.start_step):  # the first beacon is on its way
             self.due = self.flood_steps
@@ -81,7 +84,8 @@ class Collection(Protocol):
         is_stuck = self.unanswered >= _UNANSWERED_TRIES or self.tries >= _TRIES
         if self.hops == _LOST:  # a detour may be far longer than the field is wide
             is_stuck = step >= self.lost_since + (self.flood_steps << self.rebuilds)
-        if self.queue and is_stuck:
+        is_waiting = step < self.next_rebuild
+        if self.queue and is_stuck and not is_waiting:
             if self.rebuilds < _REBUILDS:
                 self.rebuilds, self.tried = self.rebuilds + 1, self.queue[:]
                 self.move((self.version + 1) % _VERSIONS, _LOST, _ANYONE, step)
@@ -101,6 +105,8 @@ class Collection(Protocol):
         self.due = None
         if self.queue or self.beacons:  # the next step is left free for an answer
             self.due = step + 2 + self.node.random.randrange(spread)
+            if is_waiting and not self.beacons:
+                self.due = max(self.due, self.next_rebuild)
         rank = self.version << 20 | self.hops
         return struct.pack(_HEADER, rank, self.tag, addressee, self.receipt) + reading
 
@@ -142,6 +148,12 @@ class Collection(Protocol):
             hops = 0
         else:
             self.taken, self.receipt = [0] * _RELAYED, 0  # a reading may come back by the new way
+        if hops < _LOST:
+            self.failures = self.next_rebuild = 0
+        elif self.hops == _LOST and self.node.format > 2:  # the last version found no sink
+            self.failures += 1
+            if self.failures >= _REBUILDS:
+                self.next_rebuild = step + (self.flood_steps << min(self.failures + 1, _DOUBLINGS))
         self.version, self.hops, self.parent, self.beacons = version, hops, parent, _BEACONS
         self.due = self.lost_since = step
         self.tries = self.unanswered = 0

@@ -36,11 +36,12 @@ if TYPE_CHECKING:
 class Execution:
     """One protocol on one node. `due` is its next send, and `call_step` its next reading or timer.
 
-    Each is `settings.steps` for "never".
+    Each is `settings.steps` for "never". If a schedule has had to hold a send back, `due` is `lag`
+    steps after the `answer` that the protocol named.
     """
 
     __slots__ = (
-        "answer", "call_step", "due", "has_windows", "id", "mac", "node", "note",
+        "answer", "call_step", "due", "has_windows", "id", "lag", "mac", "node", "note",
         "protocol", "purpose", "seed", "sense_step", "sensor", "steps", "watch",
     )  # fmt: skip
     has_timers = False
@@ -63,6 +64,7 @@ class Execution:
         self.steps = settings.steps
         self.purpose = purpose
         self.watch = watch
+        self.lag = 0
         self.note = node._note if settings.transcribes and purpose == PROTOCOL else None
         self.has_windows = overrides(type(protocol), "next_listen")
         self.sensor = sensor if overrides(type(protocol), "sense") else None
@@ -89,7 +91,7 @@ class Execution:
                 yield from self.attend(step, slot)
             if step == self.due:
                 node._step = step
-                message = protocol.send(step)
+                message = protocol.send(self.answer or 0)
                 if type(message) is not bytes or not 0 < len(message) <= MAX_MESSAGE_BYTES:
                     if message is None:
                         self._plan(protocol.next_send(), step + 1)
@@ -177,6 +179,8 @@ class Execution:
             self.due = self.steps
         elif type(answer) is int and answer >= earliest:
             self.due = answer
+        elif type(answer) is int and answer + self.lag >= earliest:
+            self.due = answer + self.lag
         else:
             raise contract().bad_step("next_send", answer, earliest)
         if self.watch:

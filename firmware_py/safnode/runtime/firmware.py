@@ -36,6 +36,8 @@ class Firmware:
         if sensor is None and config.readings:
             sensor = Sensor(config.readings)
         node = Node(config.node_id, config.settings, note)
+        if config.peers:
+            node.peers = config.peers
         kind = Execution
         if overrides(protocol_class, "on_next_timer"):
             from safnode.runtime.timers import TimedExecution

@@ -21,7 +21,7 @@ class TimedExecution(Execution):
             if self.timer_step == step:
                 raise contract().bad_step("on_next_timer", step, step + 1)
             sampling_step = step + -step % self.node.period_steps
-            if self.due < min(due, sampling_step, self.steps):
+            if self.due < min(due - self.lag, sampling_step, self.steps):
                 raise contract().early_send(self.due, sampling_step)
 
     def _plan(self, answer: "int | None", earliest: int) -> None:

@@ -1,11 +1,10 @@
 """Time beacons, which keep the clocks of a schedule that sleeps in step.
 
-A beacon goes down one tree, each sender in a clear slot, again every so many slots. Where that is
-the tree of the news, the slots are its Downcast's: all listen there anyway, and an answer serves as
-the beacon. The emulator charges these slots by arithmetic; a test holds that equal to this.
+A beacon goes down one tree, each sender in a clear slot, again every so many slots. The emulator
+charges these slots by arithmetic; a test holds that equal to this. Answered calls need none.
 """
 
-from safnode.actions import BEACON_FRAME, KEEP_LISTENING, LISTEN, REST, SEND, SYNC
+from safnode.actions import BEACON_FRAME, BEEP, KEEP_LISTENING, LISTEN, REST, SEND, SYNC
 from safnode.slot.patterns import listening_slots
 
 TYPE_CHECKING = False
@@ -14,7 +13,7 @@ if TYPE_CHECKING:
 
     from safnode.actions import Actions, Heard
 
-BEACON = BEACON_FRAME, b"\0"
+BEACON = BEACON_FRAME, BEEP
 
 
 def with_beacons(
@@ -24,9 +23,9 @@ def with_beacons(
     end: int,
     listens: "Sequence[int]",
     sends: "Sequence[int]",
-    is_shared: bool,
+    is_shared: bool = False,
 ) -> "Actions[None]":
-    """`listens` and `sends` are offsets. With `is_shared`, the listens are among `actions`."""
+    """`listens` and `sends` are offsets. A gateway of 0.2 has listens that `actions` share."""
     cells = [] if is_shared else [(offset, LISTEN) for offset in listens]
     coming = _beacon_slots(start, every_slots, end, cells + [(offset, SEND) for offset in sends])
     beacon_slot, beacon_op = next(coming)

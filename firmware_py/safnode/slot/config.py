@@ -65,7 +65,7 @@ class Settings:
         self.period_slots = period_slots  # 0: each period follows the last at once
         self.slots = slots  # of the whole run, if its periods have a length
         self.program = program  # the module of the schedule's node program
-        self.skips_idle = skips_idle  # listen through many idle periods in one action
+        self.skips_idle = skips_idle  # many idle periods are one action
         self.channels = channels  # to hop over, by the radio's own numbers
 
     def but(self, **changes: "Any") -> "Settings":
@@ -77,7 +77,7 @@ class Settings:
 class Config:
     """The shared settings and this node's own part: its id, its row of the plan, its readings."""
 
-    __slots__ = ("beacons", "mac", "node_id", "readings", "schedules", "settings")
+    __slots__ = ("beacons", "mac", "node_id", "peers", "readings", "schedules", "settings")
 
     def __init__(
         self,
@@ -87,6 +87,7 @@ class Config:
         readings: "Sequence[Sequence[int]]" = (),
         mac: "AnyMac | None" = None,
         beacons: "Sequence[Any] | None" = None,
+        peers: "Sequence[Sequence[int]]" = (),
     ) -> None:
         self.node_id = node_id
         self.settings = settings
@@ -94,12 +95,13 @@ class Config:
         self.readings = readings  # (sampling step, value), in order of step
         self.mac = mac or settings.mac  # on TDMA, with this node's colours
         self.beacons = beacons  # the arguments of `with_beacons`, if it is to send them itself
+        self.peers = peers
 
     def pack(self) -> "list[Any]":
         settings = dict(self.settings.__dict__)
         settings["access"], settings["mac"] = self.mac.name, self.mac.pack()
         packed = [self.node_id, settings, pack_schedules(self.schedules), self.readings]
-        return packed + [self.beacons] if self.beacons else packed
+        return packed + [self.beacons, self.peers] if self.beacons or self.peers else packed
 
     @classmethod
     def unpack(cls, packed: "list[Any]") -> "Config":

@@ -63,7 +63,9 @@ class BoardNode:
     def __init__(self, link: Link, config: Config, protocol: ProtocolSource, note: Note) -> None:
         self.id = config.node_id
         self._link, self._protocol, self._note = link, protocol, note
-        self._config = Config(config.node_id, config.settings, config.schedules, mac=config.mac)
+        self._config = Config(
+            config.node_id, config.settings, config.schedules, mac=config.mac, peers=config.peers
+        )
         self._readings = Readings(config)
         self._first_readings = self._readings.top_up()
         self._next_readings = b""

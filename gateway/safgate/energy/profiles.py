@@ -18,6 +18,7 @@ from safgate.errors import InputError
 from safgate.files.text import MIB, shown
 from safgate.files.toml_files import parse_toml, read_typed_text, refuse_newer
 from safgate.graph import Floats
+from safnode.actions import MAX_MESSAGE_BYTES
 
 REQUIRED = frozenset({"voltage_v", "tx_ma", "rx_ma", "sleep_ua", "frame_us"})
 _FORMAT = 3
@@ -30,7 +31,7 @@ _Positive = Annotated[float, Field(gt=0, le=1e12)]
 _NotNegative = Annotated[float, Field(ge=0, le=1e12)]
 _Figure = Literal[
     "voltage_v", "tx_ma", "rx_ma", "idle_ma", "wake_ma", "sleep_ua",
-    "frame_us", "guard_us", "detect_us", "wake_us", "battery_j", "tx_guard_ma",
+    "frame_us", "byte_us", "guard_us", "detect_us", "wake_us", "battery_j", "tx_guard_ma",
     "cpu_ma", "cpu_sleep_ua", "action_us", "clock_ppm", "self_discharge_pct",
 ]  # fmt: skip
 
@@ -60,6 +61,7 @@ class RadioProfile(BaseModel):
     sleep_ua: _NotNegative
     tx_guard_ma: _NotNegative | None = None  # a sender's in the guard time, if not tx_ma
     frame_us: int = Field(gt=0, le=10**10)
+    byte_us: int = Field(0, ge=0, le=10**10)  # that a frame is shorter for each byte fewer
     guard_us: int = Field(ge=0, le=10**10)
     detect_us: int = Field(ge=0, le=10**10)
     wake_us: int = Field(ge=0, le=10**10)
@@ -79,6 +81,8 @@ class RadioProfile(BaseModel):
     def _check_order(self) -> Self:
         if self.detect_us > self.frame_us:
             raise ValueError("detect_us is longer than frame_us")
+        if MAX_MESSAGE_BYTES * self.byte_us > self.frame_us:
+            raise ValueError(f"{MAX_MESSAGE_BYTES} times byte_us is longer than frame_us")
         if self.sleep_ua / 1000 > min(self.tx_ma, self.rx_ma):
             raise ValueError("sleep_ua is more than the radio draws when it is on")
         if self.cpu_sleep_ua / 1000 > self.cpu_ma:
@@ -95,7 +99,7 @@ class RadioProfile(BaseModel):
     @property
     def layout(self) -> SlotLayout:
         return SlotLayout(
-            self.frame_us, self.guard_us, self.detect_us, self.wake_us, self.action_us
+            self.frame_us, self.guard_us, self.detect_us, self.wake_us, self.action_us, self.byte_us
         )
 
     def joules(self, us: StateTimes) -> Joules:
@@ -125,11 +129,12 @@ class RadioProfile(BaseModel):
         awake = ("tx_ma", "rx_ma", "idle_ma", "wake_ma")
         currents = {key: getattr(self, key) + self.cpu_ma for key in awake}
         currents["sleep_ua"] = self.sleep_ua + self.cpu_sleep_ua
-        gone = {"cpu_ma": 0, "cpu_sleep_ua": 0, "action_us": 0, "tx_guard_ma": None}
+        gone = {"cpu_ma": 0, "cpu_sleep_ua": 0, "action_us": 0, "tx_guard_ma": None, "byte_us": 0}
         return self.model_copy(update=currents).knowing(gone)
 
     def knowing(self, figures: dict[str, Any]) -> Self:
         """With those figures, which are then neither assumed nor second hand."""
+        figures = {"byte_us": 0} | figures if "frame_us" in figures else figures
         marks = {
             key: [figure for figure in getattr(self, key) if figure not in figures]
             for key in ("assumed", "second_hand")

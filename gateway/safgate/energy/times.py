@@ -41,6 +41,8 @@ class Usage(NamedTuple):
     heard_slots: Ints | Floats  # those of rx_slots in which a frame or a collision arrived
     wakes: Ints | Floats
     idle_gap_slots: Ints | Floats  # in gaps too short to power down in
+    tx_spared_bytes: Ints | Floats | int = 0  # by which its frames were shorter than the longest
+    rx_spared_bytes: Ints | Floats | int = 0  # and those that it heard
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,7 @@ class SlotLayout:
     detect_us: int = 1
     wake_us: int = 0
     action_us: int = 0
+    byte_us: int = 0
     padding_us: int = 0
 
     @property
@@ -71,14 +74,16 @@ class SlotLayout:
         own_us, sends = float(self.guard_us + self.frame_us), usage.tx_slots
         listens = (sends + usage.rx_slots) * (self.slot_us / own_us) - sends
         cut_short_us = (listens - usage.heard_slots) * float(self.frame_us - self.detect_us)
+        cut_short_us = cut_short_us + usage.rx_spared_bytes * float(self.byte_us)
+        unsent_us = usage.tx_spared_bytes * float(self.byte_us)
         gap_us, waking_us = usage.idle_gap_slots * float(self.slot_us), usage.wakes * self.wake_us
         awake_us = (sends + listens) * (own_us + self.action_us) + gap_us + waking_us - cut_short_us
         return StateTimes.over(
             duration_slots * float(self.slot_us),
-            awake_us,
-            tx=sends * float(self.frame_us),
+            awake_us - unsent_us,
+            tx=sends * float(self.frame_us) - unsent_us,
             rx=listens * own_us - cut_short_us,
-            idle=gap_us + cut_short_us,
+            idle=gap_us + cut_short_us + unsent_us,
             waking=waking_us,
             tx_guard=sends * float(self.guard_us),
         )

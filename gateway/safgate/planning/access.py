@@ -33,6 +33,11 @@ class Access:
         return self.colouring.macs() if self.colouring else []
 
     @property
+    def has_clear_slots(self) -> bool:
+        """Which news needs."""
+        return self.mac.is_planned or self.mac.is_plain
+
+    @property
     def idle_slots(self) -> Ints | int:
         """What a silent step costs each node."""
         return self.colouring.idle_slots if self.colouring else self.mac.beep_slots
@@ -49,6 +54,7 @@ def access_for(survey: Survey, goals: Goals, max_degree: int) -> Access:
     if goals.mac == "backoff" and needs_plan and survey.medium != "or":
         raise InputError("plan: its colours and news need the planned MAC; give --mac planned")
     is_forced = goals.mac == "planned" or goals.notify == "news" or needs_plan
+    is_forced |= goals.mac == "auto" and goals.answers  # a backoff's beeps get no answer
     if survey.medium != "or" and (is_forced or (goals.mac == "auto" and goals.is_tuned)):
         network, senses = _network(survey, goals, 1), backoff.senses_carrier
         most_heard = int(network.senders_heard.max())

@@ -57,6 +57,11 @@ def cast_collision(network: Network, clustering: Clustering, casts: CastSlots) -
         ],
         axis=1,
     )
+    return link_collision(network, links)
+
+
+def link_collision(network: Network, links: Ints) -> Collision | None:
+    """Each column of `links` has a sender, its listener, the first slot and the number of slots."""
     sender, listener, slot, _ = links.repeat(links[3], axis=1)
     if not len(sender):
         return None
@@ -74,6 +79,26 @@ def cast_collision(network: Network, clustering: Clustering, casts: CastSlots) -
             "a call", *map(int, (slot[link], listener[link], sender[link], near[found]))
         )
     return None
+
+
+def unanswered(network: Network, tree: Clustering, links: Ints) -> int | None:
+    """A node whose news has no way to its root, or the answer none back, in the order of the slots.
+
+    Rows of `links` are as the columns above. On lossy links a node may have no way at all.
+    """
+    rows = links[links[:, 2].argsort(kind="stable")].tolist()
+    roots = set(np.flatnonzero(tree.depth == 0).tolist())
+    heard, answered = set(roots), set(roots)
+    for sender, listener, *_ in reversed(rows):
+        if listener in heard:
+            heard.add(sender)
+    for sender, listener, *_ in rows:
+        if sender in answered:
+            answered.add(listener)
+    lacking = (
+        node for node in range(network.graph.size) if not (node in heard and node in answered)
+    )
+    return next(lacking, None) if network.delivery is None else None
 
 
 def out_of_order(clustering: Clustering, casts: CastSlots) -> tuple[int, int] | None:

@@ -9,33 +9,18 @@ from safgate.graph import Ints
 from safgate.planning.cast_slots import list_slots
 from safgate.planning.clustering import grow
 from safgate.planning.network import Network
-from safgate.planning.plan import PlannedLevel
 from safgate.planning.repetition import repeat_by_link
 
 
 @dataclass(frozen=True, eq=False)
 class BeaconTree:
-    """By node, the first slot and the number of slots in which it sends, and in which it listens.
-
-    With `is_shared` they are the slots of the news' Downcast, counted from the start of a period.
-    """
+    """By node: the first slot and the number of slots in which it sends, and its listens."""
 
     parent: Ints
     send_at: Ints
     sends: Ints
     listens: Ints
-    is_shared: bool
     ready_at: Ints  # the slot after the last in which it listened, before it sends
-
-    @classmethod
-    def of_news(cls, planned: PlannedLevel) -> "BeaconTree":
-        casts, parent = planned.casts, planned.clustering.parent
-        assert casts is not None
-        ready = np.zeros_like(parent)
-        np.maximum.at(ready, parent, casts.up + casts.repeats.up)
-        has_parent = planned.clustering.depth > 0
-        ready = np.where(has_parent, casts.down[parent] + casts.repeats.down, ready)
-        return cls(parent, casts.down, casts.repeats.down_sends, casts.repeats.down, True, ready)
 
     @classmethod
     def of_its_own(cls, network: Network, miss_budget: float) -> "BeaconTree":
@@ -44,18 +29,17 @@ class BeaconTree:
         none = np.zeros_like(repeats.up)  # a Downcast alone
         down = list_slots(network.disturbs, tree, replace(repeats, up=none, across=none)).down
         ready = np.where(tree.depth > 0, down[tree.parent] + repeats.down, np.iinfo(np.int32).min)
-        return cls(tree.parent, down, repeats.down_sends, repeats.down, False, ready)
+        return cls(tree.parent, down, repeats.down_sends, repeats.down, ready)
 
     @property
     def own_slots(self) -> int:
-        """How many slots a beacon needs beside the calls."""
-        return 0 if self.is_shared else int((self.send_at + self.sends).max(initial=0))
+        return int((self.send_at + self.sends).max(initial=0))
 
 
 @dataclass(frozen=True, eq=False)
 class Beacons:
-    """One beacon every `every_periods`. One with slots of its own takes the last `room_slots` of a
-    period, and goes on in the next if they are too few."""
+    """One beacon every `every_periods`. It takes the last `room_slots` of a period, and goes on in
+    the next if they are too few."""
 
     tree: BeaconTree
     period_slots: int
@@ -68,8 +52,6 @@ class Beacons:
 
     def offset(self, listed: Ints) -> Ints:
         """From the start of the beacon's first period."""
-        if self.tree.is_shared:
-            return listed
         periods, place = np.divmod(listed, max(self.room_slots, 1))
         return np.asarray((periods + 1) * self.period_slots - self.room_slots + place)
 
@@ -89,6 +71,6 @@ class Beacons:
             for node, offsets in map(self.cells, (False, True))
         )
         return [
-            [0, self.every_slots, end_slot, heard.tolist(), sent.tolist(), self.tree.is_shared]
+            [0, self.every_slots, end_slot, heard.tolist(), sent.tolist()]
             for heard, sent in zip(listens, sends, strict=True)
         ]

@@ -7,9 +7,11 @@ from typing import Any, Protocol
 
 from safgate.planning.access import Access
 from safgate.planning.activity import Activity
+from safgate.planning.answered_call import Risks
 from safgate.planning.beacons import BeaconTree
 from safgate.planning.goals import Goals
 from safgate.planning.hardware import Hardware
+from safgate.planning.peers import peers_of
 from safgate.planning.schedule import ALWAYS_ON, Pace, Schedule
 from safgate.planning.trial import Trial
 from safgate.survey import Demand, Survey
@@ -22,8 +24,8 @@ class DryRuns(Protocol):
 
     def run(self, schedule: Schedule, repair: Repair | None, lead: Trial | None) -> Trial: ...
 
-    def pilot(self, pace: Pace) -> tuple[Trial, Activity]:
-        """Steps back to back, with the events at that pace's steps."""
+    def pilot(self, schedule: Schedule) -> tuple[Trial, Activity]:
+        """Steps back to back, with the events at the steps of its pace."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +42,23 @@ class Brief:
 
     def schedule(self, program: str, pace: Pace, **more: Any) -> Schedule:
         """On the run's MAC and channels."""
-        access = self.access
-        return Schedule(program, pace, access.mac, access.macs, self.survey.channels, **more)
+        mac, macs = self.access.mac, self.access.macs
+        return Schedule(program, pace, mac, macs, self.survey.channels, self.peers, **more)
+
+    @cached_property
+    def peers(self) -> list[list[tuple[int, int]]]:
+        return peers_of(self.access.network, self.survey.ids) if self.goals.has_peers else []
+
+    @property
+    def risks(self) -> Risks | None:
+        """If SAF is to have answered calls."""
+        goals, survey = self.goals, self.survey
+        if not (goals.answers and self.access.has_clear_slots):
+            return None
+        return Risks(goals.miss_budget, survey.outage, len(survey.channels), self.hardware.mains)
+
+    def pilot(self, pace: Pace) -> tuple[Trial, Activity]:
+        return self.dry_runs.pilot(self.schedule(ALWAYS_ON, pace))
 
     @cached_property
     def back_to_back(self) -> Schedule:

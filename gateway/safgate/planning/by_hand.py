@@ -8,7 +8,13 @@ import numpy as np
 
 from safgate.errors import InputError
 from safgate.graph import Graph, Ints
-from safgate.planning.air_certificate import cast_collision, out_of_order
+from safgate.planning.air_certificate import (
+    cast_collision,
+    link_collision,
+    out_of_order,
+    unanswered,
+)
+from safgate.planning.answered_call import plan_call
 from safgate.planning.brief import Brief
 from safgate.planning.cast_slots import CastSlots, list_slots
 from safgate.planning.certificate import certify, lead_needed, needs, short_lead
@@ -16,7 +22,14 @@ from safgate.planning.clustering import Clustering, grow, with_trees
 from safgate.planning.goals import Wish
 from safgate.planning.network import Network
 from safgate.planning.partitions import inside
-from safgate.planning.plan import Plan, PlannedLevel, news_repeats, plan_layered, with_casts
+from safgate.planning.plan import (
+    Plan,
+    PlannedLevel,
+    news_repeats,
+    plan_layered,
+    with_call,
+    with_casts,
+)
 from safgate.planning.regions import cut_into_regions
 from safgate.planning.repetition import LinkRepeats, level_budget, notify_links, repeat_by_link
 from safnode.macs.saf.epochs import slots_for
@@ -62,7 +75,12 @@ def flaw_of(network: Network, plan: Plan, ids: Sequence[int]) -> str | None:
 
 def air_flaw(network: Network, plan: Plan, ids: Sequence[int]) -> str | None:
     for number, planned in enumerate(plan.planned_levels, 1):
-        if planned.casts is None:
+        if call := planned.call:
+            if (node := unanswered(network, planned.clustering, call.links)) is not None:
+                return f"node {ids[node]} has no way to the root and back within a call"
+            if collision := link_collision(network, call.links.T):
+                return collision.explain(ids)
+        if call or planned.casts is None:
             continue
         if pair := out_of_order(planned.clustering, planned.casts):
             return f"at level {number}, node {ids[pair[0]]} has no cell after node {ids[pair[1]]}'s"
@@ -90,10 +108,14 @@ def _levels(brief: Brief, wishes: Sequence[Wish], lists_beeps: bool) -> Iterator
         wish, clustering = wishes[index], clusterings[index]
         rounds = (need.rounds or 0) if wish.rounds is None else wish.rounds
         if wish.news:
-            casts = _casts(network, wish, clustering, news_repeats(network, clustering, budget))
+            repeats = news_repeats(network, clustering, budget)
+            casts = _casts(network, wish, clustering, repeats)
             lead = lead_needed(graph, epochs[:index], clusterings[:index])
             can_lose = brief.demand.has_faults or network.delivery is not None
             planned = with_casts(wish.epoch_steps, 0, clustering, casts, lead, can_lose)
+            if brief.risks:
+                call = plan_call(network, clustering, brief.risks)
+                planned = replace(with_call(wish.epoch_steps, clustering, call), casts=casts)
             yield replace(planned, near=cut_into_regions(graph).near(planned.level))
         elif lists_beeps:
             links = notify_links(rounds, clustering.max_depth)

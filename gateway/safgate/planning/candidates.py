@@ -15,6 +15,7 @@ from safgate.graph import Floats, Ints
 from safgate.planning.beacons import Beacons, BeaconTree
 from safgate.planning.brief import Brief
 from safgate.planning.schedule import Pace, Schedule
+from safnode.actions import BEEP, MAX_MESSAGE_BYTES
 from safnode.macs.saf.epochs import Level, slots_for
 
 _GUARD_GROWTH = 1.15
@@ -29,7 +30,8 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """Those that hold `steps` steps under these levels. With no `tree` they have no beacons."""
+    """Those that hold `steps` steps under these levels. With no `tree` they have no beacons, and
+    keep time by the answers of their calls."""
 
     brief: Brief
     levels: Sequence[Level]
@@ -62,14 +64,13 @@ class Periods:
         periods, last_slots = self._way(latency_steps)
         return (periods * self.shortest_slots + last_slots) * self.brief.hardware.profile.slot_us
 
-    def paces(self, latency_steps: int) -> Iterator[tuple[Pace, Beacons]]:
+    def paces(self, latency_steps: int) -> Iterator[tuple[Pace, Beacons | None]]:
         """For ever longer guards, the longest period and the rarest beacons that each allows."""
         hardware, tree, busy = self.brief.hardware, self.tree, self.busy_slots()
-        assert tree is not None
-        guard_us = hardware.profile.guard_us
+        guard_us, own_slots = hardware.profile.guard_us, tree.own_slots if tree else 0
         has_deadline = self.allowed_us or self.brief.goals.deadline
         # A gap to sleep in after a beacon makes its cost the same whatever the next period does.
-        wanted_room = tree.own_slots and tree.own_slots + hardware.profile.layout.wake_slots
+        wanted_room = own_slots and own_slots + hardware.profile.layout.wake_slots
         for _ in range(1 if hardware.has_fixed_guard else _MOST_GUARDS):
             slot_us = hardware.profile.frame_us + guard_us
             if (longest := self.longest_slots(latency_steps, slot_us)) is None:
@@ -80,10 +81,10 @@ class Periods:
             shorter = in_step_slots // (in_step_slots // longest + 1) if has_deadline else 0
             for period in (it for it in (longest, shorter) if it >= self.shortest_slots):
                 room = min(wanted_room, period - busy)
-                spread = ceil(tree.own_slots / room) if room else 1
+                spread = ceil(own_slots / room) if room else 1
                 if (every := in_step_slots // period - (spread - 1)) >= spread:
                     pace = Pace(self.steps, period, busy, guard_us)
-                    yield pace, Beacons(tree, period, every, room)
+                    yield pace, Beacons(tree, period, every, room) if tree else None
             guard_us = ceil(max(guard_us, 100) * _GUARD_GROWTH)
 
     def _way(self, latency_steps: int) -> tuple[int, int]:
@@ -100,6 +101,7 @@ class Candidates:
     periods: Periods
     idle_slots: Floats | Ints | int  # by node, in a period in which nothing happens
     event_slots_per_us: float = 0  # that events add for the worst node
+    answers: Floats | None = None  # by node: its sends in such a period, if the calls are answered
 
     def cheapest(self, latency_steps: int) -> Candidate | None:
         best, frame_us = None, self.periods.brief.hardware.profile.frame_us
@@ -112,15 +114,28 @@ class Candidates:
                 best = Candidate(replace(self.schedule, pace=pace, beacons=beacons), watts)
         return best
 
-    def _cost(self, pace: Pace, beacons: Beacons) -> float:
+    def _cost(self, pace: Pace, beacons: Beacons | None) -> float:
         """With each slot a wake-up of its own."""
         hardware, duration_us = self.periods.brief.hardware, self.periods.brief.demand.length
-        layout, tree = hardware.layout(pace, beacons), beacons.tree
+        layout = hardware.layout(pace, beacons)
         slots = duration_us / layout.slot_us
-        rounds = slots / beacons.every_slots
-        sends, heard = rounds * np.array([tree.sends, tree.listens], dtype=np.float64)
-        idle = self.idle_slots * slots / pace.period_slots
-        listens = self.event_slots_per_us * duration_us + idle + heard * (not tree.is_shared)
-        times = layout.times(Usage(sends, listens, heard, sends + listens, 0 * sends), slots)
-        joules = np.delete(hardware.profile.joules(times).total, hardware.mains)
+        periods = slots / pace.period_slots
+        listens = self.event_slots_per_us * duration_us + self.idle_slots * periods
+        sends, heard = np.zeros((2, self.periods.brief.survey.graph.size))
+        if beacons:
+            rounds = slots / beacons.every_slots
+            sends, heard = (
+                sends + rounds * beacons.tree.sends,
+                heard + rounds * beacons.tree.listens,
+            )
+        listens = listens + heard
+        if self.answers is not None:
+            sends, heard = sends + periods * self.answers, np.minimum(heard + periods, listens)
+        spared = MAX_MESSAGE_BYTES - len(BEEP)
+        usage = Usage(
+            sends, listens, heard, sends + listens, 0 * sends, spared * sends, spared * heard
+        )
+        joules = np.delete(
+            hardware.profile.joules(layout.times(usage, slots)).total, hardware.mains
+        )
         return float(joules.max()) / duration_us * 1e6

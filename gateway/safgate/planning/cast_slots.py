@@ -35,7 +35,7 @@ class CastSlots:
 
 def list_slots(disturbs: Graph, clustering: Clustering, repeats: LinkRepeats) -> CastSlots:
     size, parent = disturbs.size, clustering.parent.tolist()
-    air, children = _Air(disturbs), children_of(clustering)
+    air, children = Bookings(disturbs), children_of(clustering)
     up, down, across = [-1] * size, [-1] * size, [-1] * size
     ready, height = [0] * size, [0] * size
     up_counts, down_counts = repeats.up.tolist(), repeats.down_sends.tolist()
@@ -49,7 +49,7 @@ def list_slots(disturbs: Graph, clustering: Clustering, repeats: LinkRepeats) ->
             above = parent[node]
             earliest = ready[node] if above == node else down[above] + down_counts[above]
             down[node] = air.book(node, children[node], earliest, down_counts[node])
-    air = _Air(disturbs)
+    air = Bookings(disturbs)
     for node, partners in enumerate(Graph(size, clustering.bridges).neighbours):
         if partners:
             across[node] = air.book(node, partners, 0, int(repeats.across[node]))
@@ -64,7 +64,9 @@ def children_of(clustering: Clustering) -> list[list[int]]:
     return children
 
 
-class _Air:
+class Bookings:
+    """Slots in which senders are heard by their listeners, and disturb no other's."""
+
     def __init__(self, disturbs: Graph) -> None:
         self._near = disturbs.neighbours
         # By slot: who would disturb a listener, and who would be disturbed by a sender.

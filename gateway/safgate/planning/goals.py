@@ -47,6 +47,8 @@ class Goals:
     build_failure: float
     by_hand: list[Wish] | None
     colours: Ints | None  # by node, if given by hand
+    answers: bool = False  # whether a lone level of news has calls that are always answered
+    has_peers: bool = False  # whether protocols are told of theirs
 
     @property
     def is_tuned(self) -> bool:

@@ -12,7 +12,7 @@ from safgate.planning.by_hand import air_flaw
 from safgate.planning.certificate import Witness, certify
 from safgate.planning.node_schedules import node_schedules_of
 from safgate.planning.plan import NO_LEVELS, Plan, Request
-from safgate.planning.schedule import ALWAYS_ON, SAF, Outline, Schedule
+from safgate.planning.schedule import ALWAYS_ON, ANSWERED, SAF, Outline, Schedule
 from safgate.planning.trial import Trial
 from safgate.planning.tuner import tune
 from safnode.macs.saf.epochs import Level, slots_for
@@ -23,7 +23,7 @@ CountPeriods = Callable[[Sequence[Level]], float | None]
 def request_for(
     brief: Brief, pilot: Trial, activity: Activity, count_periods: CountPeriods | None = None
 ) -> Request:
-    goals, access = brief.goals, brief.access
+    goals, access, risks = brief.goals, brief.access, brief.risks
     return Request(
         access.network,
         pilot.settings,
@@ -33,11 +33,12 @@ def request_for(
         goals.miss_budget,
         goals.levels,
         noise=brief.survey.noise * access.mac.senses_carrier,
-        notify=goals.notify if access.mac.is_planned or access.mac.is_plain else "beeps",
+        notify="news" if risks else goals.notify if access.has_clear_slots else "beeps",
         idle_slots=access.idle_slots,
         has_faults=brief.demand.has_faults,
         mains=brief.hardware.mains,
         count_periods=count_periods,
+        risks=risks,
     )
 
 
@@ -61,7 +62,7 @@ def frozen(brief: Brief, plan: Plan) -> Schedule:
     witness = certify(graph, plan.levels, plan.clusterings) if is_by_chance else None
     return replace(
         brief.back_to_back,
-        program=SAF if plan.levels else ALWAYS_ON,
+        program=ANSWERED if plan.call else SAF if plan.levels else ALWAYS_ON,
         node_schedules=node_schedules_of(plan, graph.size),
         levels=plan.levels,
         build=plan.build,
@@ -87,7 +88,7 @@ def repair_of(brief: Brief, schedule: Schedule) -> Repair | None:
     """New levels for what is left of the field, which must fit the schedule's pace."""
     pace, beacons = schedule.pace, schedule.beacons
     room = pace.period_slots - (beacons.room_slots if beacons else 0)
-    piloted = cache(lambda: brief.dry_runs.pilot(pace))
+    piloted = cache(lambda: brief.pilot(pace))
 
     def count_periods(levels: Sequence[Level]) -> float | None:
         fits = 1 + slots_for(pace.period_steps, levels, schedule.mac) <= room
@@ -96,10 +97,13 @@ def repair_of(brief: Brief, schedule: Schedule) -> Repair | None:
     def repair(dead: set[int], cut: set[tuple[int, int]]) -> Schedule:
         request = request_for(brief, *piloted(), count_periods if pace.period_slots else None)
         request = replace(request, network=request.network.without(dead, cut))
+        request = request if schedule.program == ANSWERED else replace(request, risks=None)
         try:
             plan = plan_for(brief, request)
         except InputError:  # the user's number of levels no longer fits
             plan = plan_for(brief, replace(request, level_count=None))
+        if request.risks and not plan.levels:  # the old call is better than none
+            return schedule
         node_schedules = node_schedules_of(plan, len(brief.survey.ids))
         return replace(schedule, levels=plan.levels, node_schedules=node_schedules)
 

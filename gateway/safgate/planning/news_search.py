@@ -7,16 +7,25 @@ from functools import cached_property
 import numpy as np
 
 from safgate.graph import Floats, Graph
+from safgate.planning.answered_call import AnsweredCall, plan_call
 from safgate.planning.beep_search import Stack, epoch_lengths
 from safgate.planning.cast_slots import CastSlots, list_slots
 from safgate.planning.certificate import lead_hops
 from safgate.planning.clustering import Clustering, grow, link_weights, with_trees
 from safgate.planning.forecast import Candidate, Forecaster
 from safgate.planning.news_forecast import NewsForecaster
-from safgate.planning.plan import PlannedLevel, Request, news_repeats, plan_layered, with_casts
+from safgate.planning.plan import (
+    PlannedLevel,
+    Request,
+    news_repeats,
+    plan_layered,
+    with_call,
+    with_casts,
+)
 from safgate.planning.regions import cut_into_regions
 from safgate.planning.repetition import level_budget
 from safgate.planning.thin_trees import Relief
+from safnode.macs.saf.notify import RELAY
 
 _PAST_THE_BEST = 1.6  # cost falls and then rises with the epoch, so the search ends there
 _LEAF_SENDS = 0.25  # in a call with news; a relay passes it both ways
@@ -25,41 +34,56 @@ _LEAF_SENDS = 0.25  # in a call with news; a relay passes it both ways
 @dataclass(frozen=True, eq=False)
 class _Tree:
     clustering: Clustering
-    casts: CastSlots
+    slots: CastSlots | AnsweredCall
 
     @cached_property
     def listens(self) -> Floats:
-        repeats = self.casts.repeats
+        """In a call with no news."""
+        if isinstance(self.slots, AnsweredCall):
+            return self.slots.idle_listens + self.slots.answers  # which cost about as much
+        repeats = self.slots.repeats
         of_children = np.bincount(self.clustering.parent, repeats.up, len(repeats.up))
         return np.asarray(of_children + repeats.down, float)
 
     @cached_property
     def sends(self) -> Floats:
-        repeats = self.casts.repeats
+        """That news adds."""
+        if isinstance(self.slots, AnsweredCall):
+            return self.slots.offers * np.where(self.clustering.role & RELAY, 1, _LEAF_SENDS)
+        repeats = self.slots.repeats
         upward = np.where(repeats.down_sends, 1, _LEAF_SENDS) * repeats.up
         return np.asarray(upward + repeats.down_sends, float)
+
+    def level(self, epoch_steps: int, lead_hops: int, can_lose: bool) -> PlannedLevel:
+        if isinstance(self.slots, AnsweredCall):
+            return with_call(epoch_steps, self.clustering, self.slots)
+        return with_casts(epoch_steps, 0, self.clustering, self.slots, lead_hops, can_lose)
 
 
 class NewsSearch:
     def __init__(self, request: Request, forecaster: Forecaster) -> None:
         self._request, self._forecaster = request, forecaster
-        network = request.network
+        network, risks = request.network, request.risks
         self._regions = cut_into_regions(network.graph)
         self._news = NewsForecaster(request, forecaster, self._regions)
         self._budget = level_budget(request.miss_budget, 1)
-        self._tree = self._listed(grow(network, network.graph.components, is_thin=True))
-        self.sleepless = self._tree.casts.repeats.sleepless
+        # Several ways to each node balance the load themselves, and need the quickest tree.
+        self._is_thin = risks is None or (network.delivery is None and not risks.outage)
+        self._tree = self._listed(grow(network, network.graph.components, is_thin=self._is_thin))
+        self.sleepless = self._tree.level(1, 1, False).sleepless
 
     def completed(self, planned: PlannedLevel) -> PlannedLevel:
         """With each node's regions, which only the chosen plan needs."""
+        if planned.call:
+            planned = replace(planned, casts=self._casts(planned.clustering))
         level = planned.level
         return replace(planned, near=self._regions.near(level)) if level.carries_news else planned
 
     def alone(self) -> list[Candidate]:
         """On the thinnest tree, and on one that spares the nodes that spend most on listening."""
         found = list(self._by_epoch(self._tree))
-        if not found:
-            return []
+        if not (found and self._is_thin):
+            return found
         best = min(found, key=lambda it: self._forecaster.worst(it.energy))
         relieved = self._relieved(best)
         return found + ([] if relieved is None else list(self._by_epoch(relieved)))
@@ -121,7 +145,7 @@ class NewsSearch:
     ) -> Candidate | None:
         request, forecaster, sample = self._request, self._forecaster, self._forecaster.sample
         can_lose = request.has_faults or request.network.delivery is not None
-        planned = with_casts(length, 0, tree.clustering, tree.casts, lead, can_lose)
+        planned = tree.level(length, lead, can_lose)
         dilation = forecaster.dilation(planned.level) + (below.dilation if below else 1)
         if dilation > request.max_dilation:
             return None
@@ -150,10 +174,12 @@ class NewsSearch:
         own = best.energy - calls * tree.listens[sample] - answers * tree.sends[sample]
         base = forecaster.idle_slots * own.mean() / max(forecaster.idle_slots[sample].mean(), 1)
         base[sample] = own
-        base[tree.casts.repeats.sleepless] = 0
+        base[self.sleepless] = 0
         base[list(self._request.mains)] = -np.inf
         weights, parent = link_weights(network, network.graph), tree.clustering.parent
-        repeats = float(np.median(tree.casts.repeats.up))
+        repeats = (
+            float(np.median(tree.slots.repeats.up)) if isinstance(tree.slots, CastSlots) else 1
+        )
         per_link, per_relay = float(calls.max()), float(answers.max()) * repeats * (2 - _LEAF_SENDS)
         relieved = Relief(network.graph, parent, weights, base, per_link, per_relay).parents()
         if (relieved == parent).all():
@@ -166,6 +192,11 @@ class NewsSearch:
         return self._listed(with_trees(network, links.components, centres, centred.parent))
 
     def _listed(self, clustering: Clustering) -> _Tree:
+        if risks := self._request.risks:
+            return _Tree(clustering, plan_call(self._request.network, clustering, risks))
+        return _Tree(clustering, self._casts(clustering))
+
+    def _casts(self, clustering: Clustering) -> CastSlots:
         network = self._request.network
         repeats = news_repeats(network, clustering, self._budget)
-        return _Tree(clustering, list_slots(network.disturbs, clustering, repeats))
+        return list_slots(network.disturbs, clustering, repeats)

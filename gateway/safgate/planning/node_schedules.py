@@ -21,6 +21,9 @@ def node_schedules_of(plan: Plan, size: int) -> list[tuple[NotifySchedule | News
 
 
 def _column(planned: PlannedLevel, size: int) -> Iterable[NotifySchedule | NewsSchedule]:
+    if planned.call and planned.near:
+        rows_of_call = zip(planned.call.cells, planned.near, strict=True)
+        return (NewsSchedule(planned.level, cells, near, False) for cells, near in rows_of_call)
     if (casts := planned.casts) is None:
         return _layered(planned, size)
     if planned.near is None:

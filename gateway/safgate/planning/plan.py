@@ -8,6 +8,7 @@ import numpy as np
 
 from safgate.graph import Ints
 from safgate.planning.activity import Activity
+from safgate.planning.answered_call import AnsweredCall, Risks
 from safgate.planning.cast_slots import CastSlots, list_slots
 from safgate.planning.clustering import Clustering
 from safgate.planning.network import Network
@@ -21,7 +22,9 @@ from safgate.planning.repetition import (
 from safnode.macs.saf.epochs import Level
 from safnode.slot.config import Settings
 
-_RETRIES_MISSED = 32  # a node that sleeps through a period also misses the retries that this causes
+# Silent calls only: whoever sleeps through a message misses its retries too. It is a margin, not
+# a bound. Without it, `collect` was measured to miss 3.6 times its budget.
+_RETRIES_MISSED = 32
 NO_LEVELS = "No levels, as asked: SAF is always-on."
 
 
@@ -42,6 +45,7 @@ class Request:
     # In a run in seconds: how many periods it has with these levels, or None if they are too slow.
     count_periods: Callable[[Sequence[Level]], float | None] | None = None
     frame_cost: float = 1  # of a slot with a frame in it, in silent ones
+    risks: Risks | None = None  # if it is to be one level of answered calls
 
     @property
     def lists_beeps(self) -> bool:
@@ -58,14 +62,17 @@ class PlannedLevel:
     repetition: Repetition | None = None  # by layer, on lossy links
     casts: CastSlots | None = None
     near: Sequence[bytes] | None = None  # with news: each node's regions, once the plan is chosen
+    call: AnsweredCall | None = None  # in place of the casts, which only a plan by hand then uses
 
     @property
     def sleepless(self) -> np.ndarray:
-        repeats = self.casts.repeats if self.casts else self.repetition
+        repeats = self.casts.repeats if self.casts and not self.call else self.repetition
         return repeats.sleepless if repeats else np.zeros(len(self.clustering.depth), dtype=bool)
 
     @property
     def most_repeats(self) -> int:
+        if self.call:
+            return self.call.most_tries
         if self.casts is None:
             return self.level.repeats
         return int(max(self.casts.repeats.up.max(), self.casts.repeats.down.max(), 1))
@@ -104,6 +111,10 @@ class Plan:
     @property
     def clusterings(self) -> tuple[Clustering, ...]:
         return tuple(planned.clustering for planned in self.planned_levels)
+
+    @property
+    def call(self) -> AnsweredCall | None:
+        return self.planned_levels[-1].call if self.planned_levels else None
 
     def sleepless(self) -> list[int]:
         """The nodes that stay awake at every level."""
@@ -154,3 +165,8 @@ def with_casts(
     listed = casts.tree_slots, casts.across_slots, lead_hops, always_answers
     level = Level(epoch_steps, rounds, clustering.max_depth, 1, False, *listed)
     return PlannedLevel(level, clustering, casts=casts)
+
+
+def with_call(epoch_steps: int, tree: Clustering, call: AnsweredCall) -> PlannedLevel:
+    level = Level(epoch_steps, 0, tree.max_depth, 1, False, call.slots, 0, 1, True)
+    return PlannedLevel(level, tree, call=call)

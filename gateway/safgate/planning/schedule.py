@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from safnode.slot.config import AnyMac
 
 ALWAYS_ON, SLOW_CLOCK, SAF = (f"safnode.macs.{it}" for it in ("always_on", "slow_clock", "saf"))
+ANSWERED = f"{SAF}.answered"
 
 
 class Pace(NamedTuple):
@@ -49,6 +50,7 @@ class Schedule:
     mac: "AnyMac"  # what all nodes share of it
     macs: Sequence["AnyMac"] = ()  # by node, if each has its own
     channels: Sequence[int] = ()  # that it hops over
+    peers: Sequence[Sequence[Sequence[int]]] = ()  # by node: `Node.peers`
     node_schedules: Sequence[Sequence[Any]] = ()  # by node: what its program is told, if anything
     levels: Sequence[Level] = ()
     build: Any = None  # Settings.build

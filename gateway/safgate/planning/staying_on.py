@@ -14,7 +14,7 @@ from safgate.planning.verifier import cheapest_in_time
 def quickest(brief: Brief) -> tuple[Periods, Trial]:
     """With no levels, a period of one step is the quickest that there is."""
     periods = _bare_periods(brief)
-    return periods, brief.dry_runs.pilot(_pace(periods, periods.shortest_slots))[0]
+    return periods, brief.pilot(_pace(periods, periods.shortest_slots))[0]
 
 
 def staying_on(brief: Brief, schedule: Schedule) -> Schedule:

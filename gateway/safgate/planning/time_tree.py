@@ -37,7 +37,7 @@ class TimeTree:
         order, has_parent = np.argsort(tree.depth, kind="stable"), tree.depth > 0
         send_at = _booked(network.disturbs, order, tree.parent, sends)
         ready = np.where(has_parent, send_at[tree.parent] + 1, np.iinfo(np.int32).min)
-        beacons = BeaconTree(tree.parent, send_at, sends, has_parent * 1, False, ready)
+        beacons = BeaconTree(tree.parent, send_at, sends, has_parent * 1, ready)
         relays = order[np.isin(order, tree.parent) & has_parent[order]][:_MOST_RELAYS_TRIED]
         detours = (_depth_without(graph, source, relay) for relay in relays.tolist())
         delivery = np.ones(graph.size)

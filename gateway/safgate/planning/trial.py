@@ -10,6 +10,7 @@ from safgate.graph import Ints
 from safnode.slot.config import Settings
 
 _MOST_STRAGGLERS = 0.05  # of the events; more of them are congestion, which a pace can cure
+_OUTLYING = 2  # times the steps that nine in ten events keep to
 _ENOUGH_ARRIVALS = 0.99
 _UNLUCKY_EVENTS = 2  # that lossy links may take from one pace and not from another
 
@@ -44,6 +45,7 @@ class Trial:
     energy: Ints  # by node, in slots; 0 on mains
     receptions: int
     is_lossless: bool
+    mends: bool = False  # a miss is made up for, so an event may be slow and still not stall
 
     @property
     def arrived(self) -> list[Passage]:
@@ -56,8 +58,11 @@ class Trial:
 
     @cached_property
     def stragglers(self) -> set[Passage]:
-        """Events that a loss or a fault held up until later traffic took them along."""
-        found = {it for it in self.events if it.latency_steps > self.playing_out_steps}
+        """Events that a loss or a fault held up far longer than the others."""
+        most, steps = self.playing_out_steps, sorted(it.latency_steps for it in self.arrived)
+        if self.mends and steps:
+            most = min(most, _OUTLYING * steps[int(0.9 * (len(steps) - 1) + 0.5)] + 4)
+        found = {it for it in self.events if it.latency_steps > most}
         are_few = len(found) <= max(_MOST_STRAGGLERS * len(self.events), 1)
         return found if are_few and not self.is_lossless else set()
 

@@ -21,7 +21,7 @@ _DELAY_WEIGHT = 0.04  # in place of TIME_WEIGHT, where a slower run delays readi
 def tune(request: Request) -> Plan:
     forecaster, network, forced = Forecaster(request), request.network, request.level_count
     search = None if request.notify == "beeps" else NewsSearch(request, forecaster)
-    if network.delivery is not None:
+    if network.delivery is not None and not request.risks:
         budget = level_budget(request.miss_budget, forced or 1)
         whole = grow(network, network.graph.components)
         sleepless = repeat_for(network, whole, 0, budget).sleepless
@@ -57,7 +57,7 @@ def _candidates(
 ) -> Iterator[Candidate]:
     news = search.alone() if search else []
     yield from news
-    if request.notify == "news" and not request.level_count:
+    if request.risks or (request.notify == "news" and not request.level_count):
         return
     is_certain = request.network.delivery is None and not request.noise
     best = min(news, key=lambda it: forecaster.worst(it.energy), default=None)
@@ -103,8 +103,19 @@ def _why_not(request: Request, forecaster: Forecaster, best: Candidate | None) -
     return f"SAF does not pay here, so it uses no levels: {cause}."
 
 
+def _on_weak_nodes(request: Request, lost_answers: float) -> tuple[str, ...]:
+    if lost_answers <= request.miss_budget:
+        return ()
+    return (
+        f"By the survey, the node with the weakest links misses {lost_answers:.2g} of the answers, "
+        f"and the budget is {request.miss_budget:g}. It then stays awake, or backs off.",
+    )
+
+
 def _cost_of_repetition(request: Request, plan: Plan) -> tuple[str, ...]:
     repeats = max(planned.most_repeats for planned in plan.planned_levels)
+    if plan.call:
+        return _on_weak_nodes(request, plan.call.lost_answers)
     if repeats == 1:
         return ()
     perfect = tune(replace(request, network=Network(request.network.graph), level_count=None))

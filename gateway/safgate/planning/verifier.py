@@ -15,6 +15,7 @@ from safgate.planning.trial import Trial
 _MOST_TRIES = 14
 _GROWTH = 1.5
 _CLOSE_ENOUGH = 1.04  # of the steps
+_LUCK = 2  # stragglers that one pace may have and another not
 _WORTH_A_TRY = 0.99  # of the watts
 
 
@@ -48,7 +49,7 @@ def cheapest_in_time(candidates: Candidates, guide: Trial) -> Schedule | None:
             trial = tried[schedule.pace] = tried.get(schedule.pace) or dry_run(brief, schedule)
             quicker = tried[best.schedule.pace] if best else trial
             is_timely = is_in_time(trial, guide, allowed_us)
-            is_timely &= len(trial.stragglers) <= len(quicker.stragglers)
+            is_timely &= len(trial.stragglers) <= len(quicker.stragglers) + trial.mends * _LUCK
             if is_timely and all(trial.delivers_as_well(it, allowed_us) for it in (guide, quicker)):
                 best, enough = candidate, steps
                 brief.trials[schedule] = trial

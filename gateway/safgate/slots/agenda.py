@@ -19,7 +19,7 @@ from safgate.graph import Bools, Ints
 from safgate.slots.columns import as_ints, runs
 from safgate.slots.meter import COLUMNS, SENDING, Meter
 from safgate.slots.nodes import Action, Reception
-from safnode.actions import LISTEN, MAX_MESSAGE_BYTES, PROTOCOL, REST, SEND
+from safnode.actions import IDLE, LISTEN, MAX_MESSAGE_BYTES, PROTOCOL, REST, SEND
 
 NEVER = 1 << 62
 FINISHED: Action = (REST, NEVER, NEVER, PROTOCOL, None, 0)
@@ -45,7 +45,8 @@ class Agenda:
         self.rows: Ints = np.frombuffer(self.cells, np.int64).reshape(size, COLUMNS)  # the same
         self.rows[:, 0] = np.arange(size)
         self.listens_from = array("q", [NEVER]) * size
-        self.channels: dict[int, int] = {}  # of the nodes whose action is not on channel 0
+        self.has_offsets = False  # whether any action has ever had a channel offset
+        self.idle: dict[int, tuple[int, Any]] = {}  # by node: the end and the state of its IDLE
         # A node that heard something and changed its mind leaves a stale entry, or two true ones.
         self.ending: dict[int, array[int]] = {0: array("q", range(size))}
         self.sending: dict[int, tuple[array[int], list[Reception]]] = {}
@@ -61,12 +62,10 @@ class Agenda:
     def book(self, answers: Iterable[tuple[int, Action]], now: int) -> None:
         """Meter the actions that these nodes end at `now`, and enter their next ones."""
         cells, listens_from, log, put = self.cells, self.listens_from, self._log, _ROW.pack_into
-        ending, sending, channels = self.ending, self.sending, self.channels
+        ending, sending = self.ending, self.sending
         for node, (op, start, end, purpose, data, channel) in answers:
             if channel:
-                channels[node] = channel
-            elif channels:
-                channels.pop(node, None)
+                self.has_offsets = True
             at = node * COLUMNS
             if cells[at + STRIDE] != _OFF:
                 cells[at + END] = now
@@ -90,6 +89,10 @@ class Agenda:
             elif op == REST and end >= start:
                 put(cells, at * 8, node, start, end, purpose, _OFF, 0)
                 listens_from[node] = NEVER
+            elif op == IDLE and end > start:
+                put(cells, at * 8, node, start, NEVER, purpose, _OFF, 0)
+                listens_from[node], self.idle[node] = NEVER, (end, data)
+                continue
             else:
                 action = (op, start, end, purpose, data)
                 self._refuse(node, f"it asked for {action!r}, which is no radio action")
@@ -97,13 +100,9 @@ class Agenda:
 
     def book_crowd(self, nodes: Ints, actions: Sequence[Action], now: int) -> None:
         numbers: list[Any] = reduce(iadd, actions, [])
-        if self.channels or any(numbers[5::6]):
-            self.book(zip(nodes.tolist(), actions, strict=True), now)
-            return
-        del numbers[5::6]
-        data = numbers[4::5]
-        del numbers[4::5]
-        op, start, end, purpose = as_ints(numbers).reshape(len(nodes), 4).T
+        data = numbers[4::6]
+        del numbers[4::6]
+        op, start, end, purpose, offset = as_ints(numbers).reshape(len(nodes), 5).T
         sends, listens = op == SEND, op == LISTEN
         is_sound = np.where(sends, end == start + 1, end >= start + listens) & (start >= now)
         is_sound &= sends | listens | (op == REST)
@@ -117,13 +116,15 @@ class Agenda:
             or not is_sound.all()
             or not _FRAME_SIZES.issuperset(map(len, map(_PAYLOAD, frames)))
         ):
-            self.book(zip(nodes.tolist(), actions, strict=True), now)  # which names the cause
+            self.book(zip(nodes.tolist(), actions, strict=True), now)  # IDLE, or a cause to name
+            return
 
         rows = self.rows.take(nodes, axis=0)
         rows[:, END] = now
         self._log.frombytes(rows.compress(rows[:, STRIDE] != _OFF, axis=0).tobytes())
         rows[:, START], rows[:, END], rows[:, PURPOSE] = start, end, purpose
-        rows[:, STRIDE] = _STRIDE_BY_OP[op]
+        rows[:, STRIDE], rows[:, OFFSET] = _STRIDE_BY_OP[op], offset
+        self.has_offsets |= bool(offset.any())
         if not is_plain:
             rows[listens, STRIDE] = as_ints(codes)
         self._whole_rows[nodes] = rows.view(self._whole_rows.dtype)[:, 0]
@@ -178,7 +179,7 @@ class Agenda:
             del senders[at], frames[at]
         self.rows[node, START:] = (0, NEVER, PROTOCOL, _OFF, 0)
         self.listens_from[node] = NEVER
-        self.channels.pop(node, None)
+        self.idle.pop(node, None)
 
     def drop_stale(self, other_slots: Iterable[int]) -> None:
         """Keep memory in step with the field, where nodes keep putting off a far deadline."""

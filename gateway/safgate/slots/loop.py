@@ -10,7 +10,7 @@
 from array import array
 from collections.abc import Callable, Iterable, Sequence
 from heapq import heappop, heappush
-from itertools import compress, repeat
+from itertools import chain, compress, repeat
 from operator import itemgetter
 from types import GeneratorType
 from typing import Any
@@ -22,6 +22,7 @@ from safgate.slots.agenda import (
     END,
     FINISHED,
     NEVER,
+    OFFSET,
     PURPOSE,
     START,
     STRIDE,
@@ -37,6 +38,7 @@ from safnode.actions import BEEP_FRAME, LISTEN, NOISE, NOTIFY, PLAN_FRAME, PROTO
 
 _SLOTS_BETWEEN_TICKS = 64
 _CROWD = 64  # nodes; for fewer, arrays cost more than they save
+_PAYLOAD = itemgetter(1)
 _resume: Callable[[Any, Heard], Action | None] = GeneratorType.send
 
 
@@ -84,16 +86,34 @@ class SlotLoop:
                         agenda.drop_stale(self._intruding)
                     self._on_tick(slot)
         except BadActionError as error:
-            node, cause = error.args
-            step = self._timeline.locate(self.slot)[0]
-            raise NodeError(self.nodes[node].id, step, cause) from None
+            raise self._explained(error) from None
         if until_slot != NEVER:
             self.slot = until_slot
 
     @property
     def next_due_slot(self) -> int:
         """No action ends, and nothing is sent, before it."""
-        return self._agenda.slots[0] if self._agenda.slots else NEVER
+        return min(
+            [*self._agenda.slots[:1], *(end for end, _ in self._agenda.idle.values()), NEVER]
+        )
+
+    def idle_nodes(self) -> tuple[dict[int, tuple[int, Any]], bool]:
+        """As `Agenda.idle` once all that end now have ended, and whether all others are gone."""
+        try:
+            while self.slot in self._agenda.ending:
+                self._end_actions(self.slot)
+        except BadActionError as error:
+            raise self._explained(error) from None
+        is_busy = self.slot in self._intruding or (self._agenda.rows[:, END] < NEVER).any()
+        return self._agenda.idle, not is_busy
+
+    def rouse(self) -> None:
+        """Resume the idle nodes in the next slot to be run."""
+        nodes, self._agenda.idle = sorted(self._agenda.idle), {}
+        try:
+            self._advance(nodes, [noise_in(self.slot)] * len(nodes), self.slot)
+        except BadActionError as error:
+            raise self._explained(error) from None
 
     def meter_open_actions(self) -> None:
         """Log the radio-on time of pending actions up to now, so that the meter is up to date."""
@@ -115,6 +135,10 @@ class SlotLoop:
             self._prompts[index] = node.prompt
         self._agenda.book([(index, (REST, self.slot, self.slot, PROTOCOL, None, 0))], self.slot)
 
+    def _explained(self, error: BadActionError) -> NodeError:
+        node, cause = error.args
+        return NodeError(self.nodes[node].id, self._timeline.locate(self.slot)[0], cause)
+
     def _end_actions(self, slot: int) -> None:
         agenda = self._agenda
         entries, cells = agenda.ending.pop(slot), agenda.cells
@@ -131,16 +155,17 @@ class SlotLoop:
         is_protocol = senders and self._agenda.cells[senders[0] * COLUMNS + PURPOSE] == PROTOCOL
         step, place = self._timeline.locate(slot) if is_protocol else (slot, -1)
         moment = Moment(step, place, slot * self._slot_us, self._timeline.channel_of(slot))
-        is_crowd = len(senders) >= _CROWD and self.medium.carries_crowds
-        if is_crowd and slot not in self._intruding and not self._agenda.channels:
-            self._carry_crowd(np.frombuffer(senders, np.int64), frames, slot, moment)
-        else:
-            self._carry_few(list(senders), frames, slot, moment)
+        if len(senders) >= _CROWD and self.medium.carries_crowds and slot not in self._intruding:
+            crowd = np.frombuffer(senders, np.int64)
+            if not (self._agenda.has_offsets and self._agenda.rows[:, OFFSET][crowd].any()):
+                self._carry_crowd(crowd, frames, slot, moment)
+                return
+        self._carry_few(list(senders), frames, slot, moment)
 
     def _carry_few(
         self, senders: list[int], frames: list[Reception], slot: int, moment: Moment
     ) -> None:
-        carry = self._carry_by_channel if self._agenda.channels else self.medium.carry
+        carry = self._carry_by_channel if self._agenda.has_offsets else self.medium.carry
         reached = carry(senders, frames, moment) if senders else {}
         for node, intruder in self._intruding.pop(slot, ()):
             if intruder[4] != NOISE or self._noise_slots.get(node) == slot:
@@ -149,7 +174,11 @@ class SlotLoop:
         heard = list(map(reached.__getitem__, hearers))
         if moment.place >= 0 and len(hearers) < len(reached):
             self.losses.count_missed(reached, slot, moment)
-        self._meter.hearers += hearers
+        meter = self._meter
+        meter.hearers += hearers
+        if meter.layout.byte_us:
+            meter.sent += chain(*zip(senders, map(len, map(_PAYLOAD, frames)), strict=True))
+            meter.heard += chain(*zip(hearers, map(len, map(_PAYLOAD, heard)), strict=True))
         if senders and self.medium.collides:
             hearers, heard = self._after_collisions(senders, frames[0], hearers, heard, moment)
         replies: list[Heard] = [None] * len(senders)
@@ -162,15 +191,24 @@ class SlotLoop:
     def _carry_by_channel(
         self, senders: list[int], frames: list[Reception], moment: Moment
     ) -> dict[int, Reception]:
-        channels, reached = self._agenda.channels, dict[int, Reception]()
-        for channel in sorted({channels.get(node, 0) for node in senders}):
-            is_on = [channels.get(node, 0) == channel for node in senders]
-            arrived = self.medium.carry(
-                list(compress(senders, is_on)),
-                list(compress(frames, is_on)),
-                moment._replace(channel=self._timeline.channel_of(frames[0][0], channel)),
-            )
-            reached |= {at: it for at, it in arrived.items() if channels.get(at, 0) == channel}
+        """A node that is asleep is reached on any channel, so that its miss is counted."""
+        cells, since, slot = self._agenda.cells, self._agenda.listens_from, frames[0][0]
+        groups: dict[int, tuple[list[int], list[Reception]]] = {}
+        for sender, frame in zip(senders, frames, strict=True):
+            if (
+                moment.place >= 0
+                or min(map(since.__getitem__, self.medium.near(sender)), default=NEVER) <= slot
+            ):
+                group = groups.setdefault(cells[sender * COLUMNS + OFFSET], ([], []))
+                group[0].append(sender)
+                group[1].append(frame)
+        reached = {}
+        for offset, group in groups.items():
+            channel = self._timeline.channel_of(slot, offset) if offset else moment.channel
+            arrived = self.medium.carry(*group, Moment(*moment[:3], channel))
+            for node, frame in arrived.items():
+                if cells[node * COLUMNS + OFFSET] == offset or since[node] > slot:
+                    reached[node] = frame
         return reached
 
     def _carry_crowd(
@@ -178,12 +216,18 @@ class SlotLoop:
     ) -> None:
         reached, source = self.medium.carry_crowd(senders, moment)
         listens = self._agenda.are_listening(reached, slot)
+        if self._agenda.has_offsets:
+            listens &= self._agenda.rows[:, OFFSET][reached] == 0
         if moment.place >= 0:
             self.losses.count_missed(reached[~listens].tolist(), slot, moment)
-        hearers = reached[listens]
+        hearers, source = reached[listens], source[listens]
         self._meter.count_heard(hearers)
         frames.append(noise_in(slot))
-        heard = np.fromiter(frames, object, len(frames))[source[listens]].tolist()
+        if self._meter.layout.byte_us:
+            sizes = np.fromiter(map(len, map(_PAYLOAD, frames)), np.int64, len(frames))
+            self._meter.count_bytes(senders, sizes[:-1], 1, is_sent=True)
+            self._meter.count_bytes(hearers, sizes[source], 1, is_sent=False)
+        heard = np.fromiter(frames, object, len(frames))[source].tolist()
         if self.medium.collides:
             kept, heard = self._after_collisions(
                 senders.tolist(), frames[0], hearers.tolist(), heard, moment
@@ -204,7 +248,7 @@ class SlotLoop:
         slot, purpose = first[0], self._agenda.cells[senders[0] * COLUMNS + PURPOSE]
         if first[4] == BEEP_FRAME and purpose != PROTOCOL and self.medium.senses_carrier:
             return hearers, heard
-        frames = list(map(itemgetter(1), heard))  # of which only noise is empty
+        frames = list(map(_PAYLOAD, heard))  # of which only noise is empty
         self.losses.note_collisions(senders, hearers, frames, slot, moment)
         if self.medium.senses_carrier or all(frames):
             return hearers, heard

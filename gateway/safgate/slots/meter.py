@@ -11,7 +11,9 @@ import numpy as np
 
 from safgate.energy.times import SlotLayout, StateTimes, Usage
 from safgate.graph import Bools, Ints
+from safgate.slots.columns import as_ints
 from safgate.slots.patterns import FIRST_CODE, OWN_PURPOSE, Patterns
+from safnode.actions import MAX_MESSAGE_BYTES
 
 SENDING = 0  # in the log's stride column, where a listener has its pattern's code
 COLUMNS = 6
@@ -40,21 +42,27 @@ class Meter:
         self.sinks: list[Callable[[RadioRows], None]] = []
         self.log = array("q")  # node index, start, end, purpose, stride or SENDING, offset, ...
         self.hearers: list[int] = []  # a node index for each slot in which it heard something
+        self.sent: list[int] = []  # of frames that a radio may cut short: node index, bytes, ...
+        self.heard: list[int] = []  # likewise; noise has no bytes, and lasts as the longest
         self.by_purpose: dict[int, Ints] = {}
         self.patterns = Patterns()
-        self.is_charged_elsewhere: Callable[[RadioRows], Bools] | None = None
         self._size = size
         self._wake_slots = layout.wake_slots
-        self._sums = np.zeros((5, size), dtype=np.int64)
+        self._sums = np.zeros((len(Usage._fields), size), dtype=np.int64)
         self._off_since = np.full(size, -layout.wake_slots, dtype=np.int64)
 
     @property
     def is_full(self) -> bool:
         return len(self.log) + len(self.hearers) > _BATCH_ROWS * COLUMNS
 
-    def count_heard(self, nodes: Ints) -> None:
-        """As adding to `hearers`, for distinct nodes."""
-        self._sums[2][nodes] += 1
+    def count_heard(self, nodes: Ints, times: Ints | int = 1) -> None:
+        """As adding to `hearers`."""
+        np.add.at(self._sums[2], nodes, times)
+
+    def count_bytes(self, nodes: Ints, sizes: Ints | int, times: Ints | int, is_sent: bool) -> None:
+        """As adding to `sent` or `heard`."""
+        spared = np.where(sizes, MAX_MESSAGE_BYTES - sizes, 0).clip(min=0)
+        np.add.at(self._sums[5 if is_sent else 6], nodes, spared * times)
 
     def usage(self) -> Usage:
         self.flush()
@@ -66,6 +74,9 @@ class Meter:
     def flush(self) -> None:
         np.add.at(self._sums[2], np.fromiter(self.hearers, np.int64, len(self.hearers)), 1)
         self.hearers.clear()
+        for frames in (self.sent, self.heard):
+            self.count_bytes(as_ints(frames[::2]), as_ints(frames[1::2]), 1, frames is self.sent)
+            frames.clear()
         if not self.log:
             return
         logged = np.frombuffer(self.log.tobytes(), np.int64).reshape(-1, COLUMNS)
@@ -75,11 +86,9 @@ class Meter:
         for actions in np.split(logged, np.flatnonzero(np.diff(part)) + 1):
             self._add_actions(*actions.T.copy())
 
-    def add_apart(self, rows: RadioRows, gaps: Ints, times: Ints, heard: Ints) -> None:
-        """Add rows that run alongside the log, and by row how often which gap comes before them."""
+    def add_apart(self, rows: RadioRows) -> None:
+        """Add rows that run alongside the log. Their gaps are the caller's to add."""
         self._add(rows.only(rows.slots > 0))
-        self._add_gaps(rows.node, gaps, times)
-        self._sums[2] += heard
 
     def _add_actions(
         self, node: Ints, start: Ints, end: Ints, purpose: Ints, code: Ints, channel: Ints
@@ -104,8 +113,6 @@ class Meter:
             )
         if len(action):
             self._count_gaps(rows, action, gaps)
-            if self.is_charged_elsewhere:
-                rows = rows.only(~self.is_charged_elsewhere(rows))
             self._add(rows)
 
     def _add(self, rows: RadioRows) -> None:
@@ -128,18 +135,18 @@ class Meter:
         `gaps` are those before the slots of each row, but for the very first slot of an action.
         """
         opens = np.append(True, action[1:] != action[:-1])
-        self._add_gaps(rows.node, gaps, rows.slots - opens)
+        self.add_gaps(rows.node, gaps, rows.slots - opens)
         firsts = np.flatnonzero(opens)
         ends = np.maximum.reduceat(rows.slot + (rows.slots - 1) * rows.stride + 1, firsts)
         count = len(firsts)
         node, order = np.divmod(np.sort(rows.node[firsts] * count + np.arange(count)), count)
         start, end = rows.slot[firsts][order], ends[order]
         is_first = np.append(True, node[1:] != node[:-1])
-        self._add_gaps(node, start - np.where(is_first, self._off_since[node], np.roll(end, 1)), 1)
+        self.add_gaps(node, start - np.where(is_first, self._off_since[node], np.roll(end, 1)), 1)
         is_last = np.roll(is_first, -1)
         self._off_since[node[is_last]] = end[is_last]
 
-    def _add_gaps(self, node: Ints, gaps: Ints, times: Ints | int) -> None:
+    def add_gaps(self, node: Ints, gaps: Ints, times: Ints | int) -> None:
         sleeps = gaps >= self._wake_slots
         np.add.at(self._sums[3], node, sleeps * times)
         np.add.at(self._sums[4], node, ~sleeps * gaps * times)

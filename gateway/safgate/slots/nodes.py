@@ -25,6 +25,14 @@ class Moment(NamedTuple):
     channel: int = 0
 
 
+class Moments(NamedTuple):
+    """Of many frames, none of which is a protocol's."""
+
+    slots: Ints
+    times_us: Ints
+    channels: Ints
+
+
 def noise_in(slot: int) -> Reception:
     return slot, b"", None, None, NOISE
 
@@ -76,6 +84,9 @@ class Medium(Protocol):
     @property
     def carries_crowds(self) -> bool:
         """Whether `carry_crowd` may be used now."""
+
+    def near(self, node: int) -> Sequence[int]:
+        """All to whom its frames can matter, and theirs to it."""
 
     def carry_crowd(self, senders: Ints, moment: Moment) -> tuple[Ints, Ints]:
         """As `carry`: the nodes that are reached and do not send, and which sender each hears.

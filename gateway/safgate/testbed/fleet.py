@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from safgate.boards.board import load
 from safgate.boards.link import BoardError, Link, LinkError
-from safgate.errors import InputError, RunError
+from safgate.errors import RunError
 from safgate.protocol_source import ProtocolSource
 from safgate.testbed.remote import Remote
 from safgate.testbed.reports import Done, Lost, Record
@@ -39,7 +39,7 @@ class Fleet:
     """Making one tries every radio and lays out the slot. `advice` follows a missing module."""
 
     def __init__(
-        self, links: Sequence[Link], wiring: Wiring, slot_us: int | None, advice: str
+        self, links: Sequence[Link], wiring: Wiring, slot_us: int | None, advice: str, hops: bool
     ) -> None:
         self.remotes = [Remote(link) for link in links]
         self.wiring = wiring
@@ -47,15 +47,7 @@ class Fleet:
         self.is_virtual = all(self.on_each(self._is_unix_port))
         self.costs = worst(self.on_each(self._measure))
         jitter_us = HOST_JITTER_US if self.is_virtual else CHIP_JITTER_US
-        self._why_no_hopping: InputError | None = None
-        try:
-            self.timing = lay_out(self.costs, slot_us, jitter_us)
-        except InputError as error:
-            self._why_no_hopping = error
-            try:
-                self.timing = lay_out(self.costs, slot_us, jitter_us, hops=False)
-            except InputError:
-                raise error from None
+        self.timing = lay_out(self.costs, slot_us, jitter_us, hops)
 
     def arm(
         self,
@@ -63,12 +55,9 @@ class Fleet:
         protocol: ProtocolSource,
         sensor: Sequence[Any] = (),
         senses_carrier: bool = False,
-        may_be_late: bool = False,
     ) -> None:
         """Load every board. `sensor` holds the arguments of `Station.open_sensor`."""
         channels = configs[0].settings.channels
-        if self._why_no_hopping and len(channels) > 1 and not may_be_late:
-            raise InputError(f"{self._why_no_hopping}. Or set testbed.channel, so as not to hop")
         tag = secrets.randbits(TAG_BITS)
         # A LoRa chip is calibrated for a band, which takes too long to do in a slot.
         channel = channels[0] if channels else self.wiring.channel

@@ -34,7 +34,7 @@ def worst(costs: Sequence[Costs]) -> Costs:
 
 
 def lay_out(
-    costs: Costs, slot_us: int | None = None, jitter_us: int = CHIP_JITTER_US, hops: bool = True
+    costs: Costs, slot_us: int | None = None, jitter_us: int = CHIP_JITTER_US, hops: bool = False
 ) -> Timing:
     """The shortest slot of whole milliseconds, or one of `slot_us`, which must be long enough."""
     guard_us = 2 * (ceil(costs.sync_error_us * _SYNC_MARGIN) + _DRIFT_US)  # two clocks may err
@@ -57,7 +57,7 @@ def lay_out(
             f"testbed.slot_us: {slot_us} is too short; {enough_us} would do. These boards take "
             f"{costs.send_us} µs to send, {costs.turn_us} µs to tune and listen and "
             f"{costs.chore_us} µs to answer the gateway, and their clocks are known to "
-            f"{costs.sync_error_us} µs"
+            f"{costs.sync_error_us} µs" + ". Or set testbed.channel, so as not to hop" * hops
         )
     # What is left over goes where it forgives a board or a gateway that is held up.
     quarter_us, rest_us = divmod((slot_us or enough_us) - parts_us, 4)

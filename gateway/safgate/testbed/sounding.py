@@ -86,7 +86,7 @@ class Sounder:
                 told[index] = min(record.slot, len(part))
 
         scripts = [np.column_stack([places, own]).astype(np.uint8).tobytes() for own in roles]
-        self._fleet.arm(_configs(scripts, channels.tolist()), _BEACON, may_be_late=True)
+        self._fleet.arm(_configs(scripts, channels.tolist()), _BEACON)
         self._fleet.run(take, lambda: self._progress((start + max(min(told), 0)) / len(script)))
         results = self._fleet.on_each(lambda index: self._fleet.remotes[index].outcome()[0])
         levels = np.array([np.frombuffer(bytes.fromhex(it), dtype=np.uint8) for it in results])

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
@@ -38,11 +39,13 @@ class Boards:
     settings: TestbedSettings
     costs: Costs
     is_virtual: bool
+    channels: Sequence[int]
 
     @cached_property
     def measured(self) -> Measured:
         jitter_us = HOST_JITTER_US if self.is_virtual else CHIP_JITTER_US
-        bare = lay_out(self.costs._replace(sync_error_us=0), self.settings.slot_us, jitter_us)
+        costs, hops = self.costs._replace(sync_error_us=0), len(self.channels) > 1
+        bare = lay_out(costs, self.settings.slot_us, jitter_us, hops)
         return Measured(self.costs.airtime_us, bare, beacon_errors(self.costs, self.is_virtual))
 
 

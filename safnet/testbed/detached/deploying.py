@@ -36,7 +36,8 @@ def open_deployment(prepared: Prepared, stack: ExitStack, log: Log, progress: Pr
     fleet, sensor = boards_on_air(prepared, stack, log)
     scratch = Path(stack.enter_context(TemporaryDirectory()))
     send_out = partial(_send_out, scenario, fleet, sensor, scratch, log, progress)
-    return Detached(Boards(scenario.testbed, fleet.costs, fleet.is_virtual), send_out, progress)
+    boards = Boards(scenario.testbed, fleet.costs, fleet.is_virtual, prepared.survey.channels)
+    return Detached(boards, send_out, progress)
 
 
 def _send_out(
@@ -104,6 +105,7 @@ def _deployment(configuration: Configuration) -> Deployment:
         source=run.world.field.ids[configuration.source],
         costs=configuration.boards.costs,
         is_virtual=configuration.boards.is_virtual,
+        channels=list(configuration.boards.channels),
         digest=configuration.digest(),
     )
 

@@ -57,6 +57,7 @@ class Deployment(BaseModel):
     source: int  # a node's id
     costs: Costs
     is_virtual: bool
+    channels: list[int] = []  # that its slot has time to hop over
     digest: str
     planned_events: list[tuple[int, int, int]] | None = None  # in format 1, with real sensors
 

@@ -35,7 +35,10 @@ class Returns:
         if self._scenario.testbed is None or not self._scenario.testbed.detached:
             raise InputError(f"{folder} now holds another run, which was not detached")
         self._boards = Boards(
-            self._scenario.testbed, self.deployment.costs, self.deployment.is_virtual
+            self._scenario.testbed,
+            self.deployment.costs,
+            self.deployment.is_virtual,
+            self.deployment.channels,
         )
 
     def take(

@@ -11,8 +11,8 @@ from safgate.planning.brief import Repair
 from safgate.schedules import lead
 from safnet.running.backend import Progress
 from safnet.running.outcome import Outcome
+from safnet.running.preparation import Prepared
 from safnet.running.run import Run
-from safnet.scenario.settings import Scenario
 from safnet.testbed.detached.backend import Detached, check_schedule
 from safnet.testbed.detached.configuration import Boards, Configuration
 from safnet.testbed.detached.deployment import Collected
@@ -26,7 +26,8 @@ _NOTE = (
 
 
 class Simulated(Detached):
-    def __init__(self, scenario: Scenario, progress: Progress) -> None:
+    def __init__(self, prepared: Prepared, progress: Progress) -> None:
+        scenario = prepared.scenario
         assert scenario.testbed is not None
         check_schedule(scenario)
         if DRIVERS[driver := scenario.testbed.driver][2] != "no-cd":
@@ -41,7 +42,8 @@ class Simulated(Detached):
                     "die at a time, or add --emulate"
                 )
         settings = scenario.testbed.model_copy(update={"sensor": None})
-        super().__init__(Boards(settings, PICO.costs, is_virtual=False), self._simulate, progress)
+        boards = Boards(settings, PICO.costs, False, prepared.survey.channels)
+        super().__init__(boards, self._simulate, progress)
 
     def run(self, name: str, run: Run, repair: Repair | None, folder: Path | None) -> Outcome:
         outcome, ppm = super().run(name, run, repair, folder), run.hardware.profile.clock_ppm

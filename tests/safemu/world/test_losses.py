@@ -7,9 +7,8 @@ import pytest
 
 from made_up_k7 import CHANNELS, ROUND_S, random_bursts, write_k7
 from safemu.topology import load_field
-from safemu.world.losses import Jammer, TwoStates
+from safemu.world.losses import Jammer, Spells, TwoStates
 from safemu.world.replay import Replay
-from safgate.survey import Spells
 from support import ROOT, write
 
 HEADER = "datetime,src,dst,channel,mean_rssi,pdr,tx_count"

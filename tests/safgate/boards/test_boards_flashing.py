@@ -39,6 +39,7 @@ def blank():
         yield board
 
 
+@pytest.mark.slow
 def test_several_boards_at_once_and_each_is_reported(blank, tmp_path):
     with repl_of(blank) as repl:
         repl.fs_writefile("main.py", b"print('mine')")

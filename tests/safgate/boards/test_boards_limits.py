@@ -103,6 +103,7 @@ def rows(table):
     return list(csv.DictReader(io.StringIO(table)))
 
 
+@pytest.mark.slow
 def test_six_levels_in_64_kb_with_no_growth_over_a_million_slots(small_board, tmp_path, caplog):
     """The board takes 256 readings. Every eighth is an alarm, and it weighs its heap between."""
     steps, period = 2**20, 4096

@@ -45,6 +45,7 @@ def protocol_file(tmp_path, body):
     return {"topology": "line:2", "steps": 64, "protocol": f"{path}:Mine", "levels": 1}
 
 
+@pytest.mark.slow
 def test_every_node_a_board(tmp_path, all_virtual):
     boards = (f"--board={node}={VIRTUAL}" for node in range(9))
     done = support.safnet("run", *SCENARIO_FLAGS, *boards, "--out", tmp_path)
@@ -135,6 +136,7 @@ def test_a_board_that_is_gone_leaves_a_readable_folder(tmp_path, all_virtual):
         assert {int(row["node"]) for row in csv.DictReader(file)} == set(range(9))
 
 
+@pytest.mark.slow
 def test_a_stuck_board_is_named_and_the_next_run_frees_it(board, tmp_path, all_virtual):
     body = """
     def receive(self, step, message):

@@ -55,6 +55,7 @@ def test_an_alarm_with_collisions_is_cheap_and_quick(medium, ceiling):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_collect_costs_less_than_tsch_listens(seed):
     keys = {"topology": shared("data/topologies/mote_locs.txt"), "range": 6, "protocol": "collect"}
     keys |= {"duration": "4h", "event_rate": "54/h", "deadline": "6s", "medium": "no-cd"}

@@ -91,7 +91,7 @@ def test_the_meter_and_the_loop_agree_with_a_count(seed, crowd, monkeypatch):
         gaps = [b - a - 1 for a, b in pairwise([-wake_slots - 1, *slots])]
         idle = [gap for gap in gaps if gap < wake_slots]
         counts = [len(sent), len(on) - len(sent), len(heard), len(gaps) - len(idle), sum(idle)]
-        assert usage[at] == counts
+        assert usage[at][:5] == counts
         by_purpose = Counter({key: int(it[at]) for key, it in meter.by_purpose.items()})
         assert by_purpose == Counter(purpose for _, purpose in on)
 

@@ -110,6 +110,19 @@ def test_crowds_are_handled_as_a_few_are(monkeypatch, tmp_path, medium, mac):
         assert sorted(rows(tmp_path / "1" / name)) == sorted(rows(tmp_path / "999" / name))
 
 
+@pytest.mark.parametrize("surveyed", [1, 2])
+def test_so_are_crowds_that_hop_and_disturb_each_other(monkeypatch, surveyed):
+    keys = {"topology": "grid:6x5", "duration": "30s", "period": "5s"}
+    keys["events"] = [("7s", 0, 999), ("8s", 29, 999)]
+    keys |= {"channel": {"interference": 2, "channels": [11, 26]}}
+    results = []
+    for crowd in (1, 999):
+        monkeypatch.setattr(loop, "_CROWD", crowd)
+        results.append(safnet.run(keys, survey={"interference": surveyed}, schedule="saf"))
+    assert results[0].summary.saf.receptions > 100
+    assert (results[0].summary, results[0].nodes) == (results[1].summary, results[1].nodes)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_the_timeline_agrees_with_the_firmware(seed):
     chance, epoch, levels = random.Random(seed), 1, []

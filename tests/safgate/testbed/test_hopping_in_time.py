@@ -3,7 +3,6 @@
 import pytest
 
 from safgate.errors import InputError
-from safgate.testbed.fleet import Fleet, Wiring
 from safgate.testbed.reports import Late, Used, parse
 from safgate.testbed.slots import CHIP_JITTER_US, Costs, lay_out
 from safnode.actions import DATA_FRAME, LISTEN, PROTOCOL, SEND
@@ -12,7 +11,6 @@ from safnode.realtime.framing import Framing
 from safnode.realtime.records import Records
 from safnode.realtime.runner import Runner
 from safnode.realtime.stopwatch import TimedRadio
-from safnode.slot.config import Config, Settings
 
 AIRTIME_US, TUNE_US, WAKE_US, THINK_US = 1000, 8000, 1500, 4000
 
@@ -40,7 +38,9 @@ class Radio:
 
 def ran(pattern, chore_us):
     """The records, and how many waits had room for a chore. A dot is a slot with no action."""
-    timing = lay_out(Costs(AIRTIME_US, AIRTIME_US, TUNE_US, WAKE_US, THINK_US, chore_us, 3000))
+    timing = lay_out(
+        Costs(AIRTIME_US, AIRTIME_US, TUNE_US, WAKE_US, THINK_US, chore_us, 3000), hops=True
+    )
     radio, records, chores = Radio(), Records(), 0
     clock = SlotClock(lambda: radio.now_us)
     clock.set(0, 100_000, timing.slot_us, 0, 1000)
@@ -69,15 +69,11 @@ def test_a_slow_change_of_channel_makes_no_slot_late(pattern):
     assert used == len(pattern.replace(".", ""))
 
 
-def test_a_slot_that_will_do_only_on_one_channel_is_kept_and_refused_for_hopping(monkeypatch):
+def test_a_slot_that_will_do_only_on_one_channel_is_refused_for_hopping():
     costs = Costs(1280, 1800, 400, 1700, 2900, 6500, sync_error_us=1350)
-    monkeypatch.setattr(Fleet, "_is_unix_port", lambda *_: False)
-    monkeypatch.setattr(Fleet, "_measure", lambda *_: costs)
-    fleet = Fleet([None], Wiring("nrf24l01", 46, {}, {}), 19_000, "")
-    assert fleet.timing.slot_us == 19_000
-    settings = Settings(n=1, max_degree=1, diameter=1, min_id=0, max_id=0, steps=1, channels=(1, 2))
+    assert lay_out(costs, 19_000).slot_us == 19_000
     with pytest.raises(InputError, match=r"23000 would do.* so as not to hop"):
-        fleet.arm([Config(0, settings)], None)
+        lay_out(costs, 19_000, hops=True)
 
 
 def test_a_listener_that_hops_in_every_slot_has_time_for_the_gateway_in_each():

@@ -21,7 +21,7 @@ SHORT = {**BUSY, "mac": "backoff", "backoff_failure": 0.001}
 
 @pytest.mark.slow
 def test_a_day_misses_no_slot_and_gives_the_always_on_transcript():
-    world = World({**DAY, "steps": 86_016}, slot_us=21_000)
+    world = World({**DAY, "steps": 86_016}, slot_us=20_000)
     ran = world.run(lambda elapsed_s: 0.25 if elapsed_s < 60 else 25)  # few reports, to be quick
 
     assert world.now_us - world.origin_us > DAY_US > 80 * TICKS_MASK

@@ -25,6 +25,7 @@ def protocol(tmp_path, body):
     return f"{tmp_path / 'mine.py'}:Mine"
 
 
+@pytest.mark.slow
 def test_with_no_arguments_it_compares_three_schedules_and_writes_nothing(tmp_path):
     done = safnet("run", cwd=tmp_path)
     assert done.returncode == 0, done.stderr

@@ -48,7 +48,9 @@ def alarms_heard(receptions):
     """By (origin, sampling step, value): a list of one message's {node: its first step}."""
     heard = defaultdict(dict)
     for step, node, message in receptions:
-        for sensed, origin, value in struct.iter_unpack(">IIh", message[2:]):
+        for sensed, origin, value in struct.iter_unpack(
+            ">IIh", message[2 : len(message) // 10 * 10 + 2]
+        ):
             heard[origin, sensed, value].setdefault(node, step)
     return {key: [nodes] for key, nodes in heard.items()}
 

@@ -74,6 +74,7 @@ def test_neither_the_seed_nor_the_faults_change_the_schedules(keys, tmp_path):
         },
     ],
 )
+@pytest.mark.slow
 def test_a_folder_runs_again_to_the_same_files_with_no_search(keys, no_more_dry_runs, tmp_path):
     safnet.run(keys, seed=5, out=tmp_path / "first")
     no_more_dry_runs()

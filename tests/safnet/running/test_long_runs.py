@@ -22,7 +22,6 @@ TEN_YEARS["events"] = [("1h", 0, 999), (f"{LAST_EVENT_S}s", 2, 999)]
     [
         {},
         {"medium": "cd", "notify": "beeps"},
-        {"channel": {"delivery": 0.9}},
         {"faults": [{"kind": "reboot", "node": 3, "at": "1d", "until": "2d"}]},
         {"faults": [{"kind": "battery", "joules": 1e6}]},
     ],
@@ -42,6 +41,13 @@ def test_a_year_resumes_nodes_no_more_often_than_a_week(keys, monkeypatch, tmp_p
         sizes.append(sum(len(rows(path)) for path in (tmp_path / duration).glob("*/radio.csv")))
     assert 0 < counts[1] <= 1.2 * counts[0]
     assert sizes[1] <= 1.2 * sizes[0]
+
+
+def test_on_lossy_links_only_periods_in_which_an_answer_is_lost_are_run(monkeypatch):
+    rouse, periods = loop.SlotLoop.rouse, []
+    monkeypatch.setattr(loop.SlotLoop, "rouse", lambda it: periods.append(it.slot) or rouse(it))
+    saf = safnet.run(FIELD, duration="1w", channel={"delivery": 0.9}, schedule="saf").summary.saf
+    assert len(EVENTS) < len(periods) < 0.002 * saf.duration_s / saf.period_s
 
 
 def test_a_battery_is_read_seldom_and_still_runs_flat_in_its_period(monkeypatch):

@@ -42,6 +42,7 @@ def arrivals(folder, schedule):
 
 
 @pytest.mark.parametrize("name", FIELDS)
+@pytest.mark.slow
 def test_a_run_on_each_real_field(name):
     path = shared(f"data/topologies/{name}")
     summary = safnet.run(topology=path, range=FIELDS[name], steps=4096, event_rate=6e-4).summary

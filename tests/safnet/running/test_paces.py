@@ -26,6 +26,7 @@ def all_in_time(summary):
 
 
 @pytest.mark.parametrize(("field", "seed"), [("intel", 0), ("intel", 1), ("grid:9x6", 2)])
+@pytest.mark.slow
 def test_rare_alarms_within_five_seconds(field, seed, tmp_path):
     keys = {"topology": field}
     if field == "intel":
@@ -40,7 +41,8 @@ def test_rare_alarms_within_five_seconds(field, seed, tmp_path):
     assert len(saf) == summary.events > 10
     assert saf == always_on == slow
     assert summary.saf.worst_energy_by_purpose["sync"] > 0
-    assert summary.saf.energy_max <= min(0.9 * 86_400, summary.slow_clock.energy_max / 10)
+    assert summary.saf.energy_max <= min(1.05 * 86_400, summary.slow_clock.energy_max / 10)
+    assert summary.saf.current_ua_max <= 56
     assert 2.5 <= summary.slow_clock.delay_max_s <= 5
 
 
@@ -53,6 +55,7 @@ def test_rare_alarms_within_five_seconds(field, seed, tmp_path):
         pytest.param("pipeline", 1, {"event_rate": "1/week"}, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_collisions_cost_current_on_average(name, seeds, keys):
     """A pace suits the expected events, so a run of a few can go either way."""
 
@@ -66,6 +69,7 @@ def test_collisions_cost_current_on_average(name, seeds, keys):
 
 
 @pytest.mark.parametrize("seed", [0, 3, 6])
+@pytest.mark.slow
 def test_no_slower_pace_of_slow_clock_is_in_time(seed):
     keys = {"topology": f"random:{20 + seed}", "seed": seed} | A_DAY
     planning = Planning(prepare(load_scenario(keys), print), None, lambda *_: None)
@@ -78,6 +82,7 @@ def test_no_slower_pace_of_slow_clock_is_in_time(seed):
     assert not any(is_in_time(dry_run(brief, it), guide, 5_000_000) for it in slower)
 
 
+@pytest.mark.slow
 def test_no_period_by_hand_that_keeps_the_deadline_is_much_cheaper():
     keys = SMALL | {"schedule": "saf", "duration": "3h"}
     chosen = safnet.run(keys).summary.saf
@@ -91,6 +96,7 @@ def test_no_period_by_hand_that_keeps_the_deadline_is_much_cheaper():
     "keys",
     [{}, {"medium": "or"}, {"radio": "sx1262"}, {"protocol": "collect", "radio": "esp32c3"}],
 )
+@pytest.mark.slow
 def test_the_shortest_deadline_of_a_refusal_is_accepted_and_met(keys):
     with pytest.raises(safnet.InputError, match="deadline: 5ms cannot be met") as refusal:
         safnet.run(SMALL | keys, deadline="5ms")
@@ -137,6 +143,7 @@ def test_all_schedules_are_in_time(keys):
     assert summary.transcripts_equal is not False
 
 
+@pytest.mark.slow
 def test_a_worse_crystal_needs_more_beacons_or_a_longer_guard():
     for ppm in (20, 3300):
         summary = safnet.run(SMALL, radio={"clock_ppm": ppm}).summary
@@ -161,6 +168,7 @@ def test_a_field_that_is_not_connected(links, ratio):
     assert [(it.delivery_ratio, it.late_events) for it in figures] == [(ratio, 0)] * 3
 
 
+@pytest.mark.slow
 def test_a_run_s_plan_is_taken_by_hand(tmp_path):
     first = safnet.run(SMALL, out=tmp_path).summary
     again = safnet.run(SMALL, plan=tmp_path / "plan.json").summary

@@ -1,19 +1,11 @@
 """The emulator skips idle periods and works out beacons. The firmware does both the long way."""
 
 import random
-from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from safnet.running.emulation import emulate
-from safnet.running.planning import Planning
-from safnet.running.preparation import prepare
-from safnet.running.recorder import Recording
-from safnet.running.run import Run
-from safnet.scenario.files import load_scenario
-from support import rows
+from planned_runs import planning_of, recorded
 
 MEDIA = [("or", "auto"), ("cd", "planned"), ("no-cd", "planned"), ("cd", "backoff")]
 MEDIA += [("no-cd", "backoff")]
@@ -36,24 +28,9 @@ def chosen(seed, **more):
     keys |= {"duration": "1min", "schedule": "saf", "period": draw.choice(["3s", "5s"])}
     if mac != "backoff":
         keys["notify"] = draw.choice(["news", "beeps"])
-    planning = Planning(prepare(load_scenario(keys | more), print), None, lambda *_: None)
+    planning = planning_of(keys | more)
     assert planning.names == ["saf", "slow-clock"]
     return planning, list(map(planning.schedule, planning.names))
-
-
-def recorded(planning, schedule, folder, *, skips_idle=True, sends_beacons=False):
-    """The outcome, and what each node did in each slot."""
-    world, job = planning.prepared.world, planning.prepared.job
-    job = replace(job, settings=job.settings.but(skips_idle=skips_idle))
-    with Recording(Run(world, job, planning.hardware, schedule), folder) as recording:
-        outcome = emulate(recording, planning.repair(schedule), {}, sends_beacons)
-    slots = [
-        (int(node), int(first) + at * int(stride), op, purpose)
-        for node, first, count, op, purpose, stride, *_ in rows(folder / "radio.csv")
-        for at in range(int(count))
-    ]
-    assert max(Counter(slot[:2] for slot in slots).values()) == 1
-    return outcome, set(slots)
 
 
 @pytest.mark.parametrize("seed", range(6))

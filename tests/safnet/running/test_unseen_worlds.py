@@ -56,6 +56,7 @@ def plot(tmp_path):
     return places, write(tmp_path / "plot.csv", text)
 
 
+@pytest.mark.slow
 def test_the_planner_cannot_see_past_the_survey(tmp_path):
     plans, ratios = set(), set()
     for later, least in ((2, 0.3), (3, 0.3)):
@@ -96,6 +97,7 @@ def test_over_a_day_each_link_delivers_on_each_channel_what_the_trace_says(tmp_p
     assert all(abs(came[key] - due[key]) <= 4.5 * math.sqrt(variance[key]) for key in due)
 
 
+@pytest.mark.slow
 def test_a_folder_holds_its_trace_and_its_survey(tmp_path, trace):
     told = write(
         tmp_path / "told.csv", "source,target\n" + "".join(f"{it},{it + 1}\n" for it in range(8))
@@ -197,6 +199,7 @@ def test_runs_in_steps_and_earlier_formats_keep_their_world(keys, trace, plot):
         assert (world.links != "trace", world.interference, world.channels) == (True, None, [])
 
 
+@pytest.mark.slow
 def test_a_deadline_holds_for_the_burst_that_it_was_planned_for():
     burst = [["1h", node, 1000] for node in range(0, 25, 2)]
     keys = {"topology": "grid:5x5", "duration": "2h", "deadline": "20s", "schedule": "saf"}
@@ -223,6 +226,7 @@ def test_interference_for_a_time_costs_only_then():
         assert (struck.lost_deliveries, struck.cut_off_nodes) == (figures.lost_deliveries, 1)
 
 
+@pytest.mark.slow
 def test_the_capture_and_radio_csv_give_each_send_the_same_channel(tmp_path, trace):
     folder = safnet.run(topology=trace, **ALARMS, out=tmp_path / "run").folder
     capture = tmp_path / "run.pcapng"

@@ -45,6 +45,7 @@ def is_gone(process):
         return True
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_serial_rows_without_the_files_and_with_a_worker_killed(tmp_path):
     study = write_study(tmp_path / "study", f"params.trace = '{tmp_path}'")
     settings = {"vary": {"params.Tag": list("abcdef"), "channel.delivery": [1, 0.95]}, "seeds": 2}
@@ -79,6 +80,7 @@ def test_a_cluster_gives_the_serial_rows_without_the_files_and_with_a_worker_kil
     assert (out / "results.csv").read_bytes() == (serial.folder / "results.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_and_listens_on_loopback_alone(tmp_path):
     study, out = write_study(tmp_path, f"params.trace = '{tmp_path}'"), tmp_path / "out"
     (tmp_path / "hold-c").touch()
@@ -100,6 +102,7 @@ def test_a_killed_sweep_resumes_and_listens_on_loopback_alone(tmp_path):
     assert resumed.rows == safnet.sweep(study, **settings).rows
 
 
+@pytest.mark.slow
 def test_a_run_that_kills_its_process_fails_alone_and_a_script_needs_no_main_guard(tmp_path):
     write_study(tmp_path)
     (tmp_path / "script.py").write_text(

@@ -40,6 +40,7 @@ def test_each_row_has_the_figures_of_the_same_run_made_alone():
     assert result.to_pandas().shape[0] == 32
 
 
+@pytest.mark.slow
 def test_flags_a_file_and_python_give_the_same_table(tmp_path):
     table = """
         [sweep]
@@ -98,6 +99,7 @@ def test_the_shipped_sweep_shows_the_trade():
     assert saf[-1]["power_max_mw"] < saf[0]["power_max_mw"] < slow[0]["power_max_mw"]
 
 
+@pytest.mark.slow
 def test_units_by_flag_file_and_python_give_the_figures_of_the_run_alone(tmp_path):
     fixed = {"duration": "10min", "event_rate": "30/h", "battery": "1Wh"}
     flags = [part for key, it in fixed.items() for part in (f"--{key.replace('_', '-')}", it)]

@@ -244,6 +244,7 @@ def test_a_radio_that_does_not_open_is_named_with_its_board(pair):
 
 
 @pytest.mark.parametrize("sensor", ["pin", "function"])
+@pytest.mark.slow
 def test_real_readings_are_recorded_and_the_emulator_replays_them(pair, sensor, tmp_path):
     function = "import os\ndef noise(node_id, step):\n    return 200 + os.urandom(1)[0]\n"
     file = support.write(tmp_path / "mine.py", function)
@@ -320,6 +321,7 @@ def test_a_board_that_stops_leaves_a_gap_to_the_end(pair, tmp_path):
     assert "slots are missing" in (out / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_survey_over_mqtt_measures_a_lossy_link_for_the_planner_and_the_emulator(tmp_path):
     field = tmp_path / "surveyed.json"
     with flashed_pair(forth=0.5) as boards, Mosquitto(tmp_path) as broker, ExitStack() as stack:

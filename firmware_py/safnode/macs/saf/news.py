@@ -35,14 +35,15 @@ class NewsSchedule:
     """A node's place in the call, and its distances.
 
     `cells` has a first slot and a number of slots for each child's Upcast, then for my Upcast, my
-    parent's Downcast and my Downcast. `near` has a region and its distance, in `hop_unit`s and
-    rounded down, for each region within reach: my own first, and then by distance.
+    parent's Downcast and my Downcast; `answered` has cells of its own. `near` has a region and its
+    distance, in `hop_unit`s and rounded down, for each region within reach: my own first, and then
+    by distance.
     """
 
     __slots__ = ("cells", "is_sleepless", "level", "near")
 
     def __init__(
-        self, level: "Level", cells: "Sequence[int]", near: "bytes | str", is_sleepless: bool
+        self, level: "Level", cells: "Sequence[Any]", near: "bytes | str", is_sleepless: bool
     ) -> None:
         self.level = level
         self.cells = cells
@@ -80,13 +81,13 @@ def follow_news(
     while step < end:
         if step >= run.call_step:
             yield run.attend(step, slot)
-        own = _frame(run.due - step, 1 << schedule.near[0]) if run.due < end else None
+        own = as_frame(run.due - step, 1 << schedule.near[0]) if run.due < end else None
         news = yield call(schedule, own, slot, purpose, is_owed)
         if schedule.is_sleepless:
             news = _EVERYWHERE
         if news is None or news == _NOTHING:
             return
-        skipped, first = divmod(_steps_ahead(news), length)
+        skipped, first = divmod(steps_ahead(news), length)
         step, slot = step + skipped * length, slot + skipped * epoch_slots
         stop, hops = min(step + length, end), schedule.hops_to(news)
         if hops is not None:
@@ -128,18 +129,23 @@ def call(
 
 def merged(one: bytes, other: bytes, epoch_steps: int) -> bytes:
     """The earlier epoch wins. Within one, the earlier step and the regions of both."""
-    first, second = _steps_ahead(one), _steps_ahead(other)
+    first, second = steps_ahead(one), steps_ahead(other)
     if first // epoch_steps != second // epoch_steps:
         return one if first < second else other
     regions = int.from_bytes(one[_STEP_BYTES:], "little") | int.from_bytes(
         other[_STEP_BYTES:], "little"
     )
-    return _frame(min(first, second), regions)
+    return as_frame(min(first, second), regions)
 
 
-def _frame(steps_ahead: int, regions: int) -> bytes:
-    return (regions << 8 * _STEP_BYTES | steps_ahead).to_bytes(_FRAME_BYTES, "little")
+def at_once(news: bytes) -> bytes:
+    """The same regions, from the first step on."""
+    return bytes(_STEP_BYTES) + news[_STEP_BYTES:]
 
 
-def _steps_ahead(news: bytes) -> int:
+def as_frame(steps: int, regions: int) -> bytes:
+    return (regions << 8 * _STEP_BYTES | steps).to_bytes(_FRAME_BYTES, "little")
+
+
+def steps_ahead(news: bytes) -> int:
     return int.from_bytes(news[:_STEP_BYTES], "little")

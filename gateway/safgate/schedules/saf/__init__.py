@@ -36,7 +36,7 @@ def _in_steps(brief: Brief) -> Schedule:
     """It goes as fast as it can. A plan that costs more than none, when it is run, is dropped."""
     if by_hand := hand_plan(brief):
         return frozen(brief, by_hand)
-    pilot, activity = brief.dry_runs.pilot(brief.back_to_back.pace)
+    pilot, activity = brief.pilot(brief.back_to_back.pace)
     brief.trials[brief.back_to_back] = pilot
     plan = plan_for(brief, request_for(brief, pilot, activity))
     del activity  # on a large field it is a tenth of the run's memory

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from safgate.planning.activity import Activity
-from safgate.planning.beacons import BeaconTree
 from safgate.planning.brief import Brief
 from safgate.planning.by_hand import hand_plan
 from safgate.planning.candidates import Candidates, Periods
@@ -16,7 +15,7 @@ from safgate.planning.forecast import call_slots
 from safgate.planning.goals import DeadlineError
 from safgate.planning.levels import frozen, plan_for, request_for
 from safgate.planning.plan import NO_LEVELS, Plan
-from safgate.planning.schedule import SLOW_CLOCK, Pace, Schedule
+from safgate.planning.schedule import ANSWERED, SLOW_CLOCK, Pace, Schedule
 from safgate.planning.staying_on import quickest, refusal_of_detached, staying_on
 from safgate.planning.trial import Trial
 from safgate.planning.verifier import cheapest_in_time
@@ -28,6 +27,10 @@ _SPARE_STEPS = 1.25  # times an event's latency, so that it seldom waits for a s
 _HURRIES = (1, 4)  # pilots try a period that many times shorter, where events piled up
 _CONGESTED = 4  # times the steps to cross the field
 _LONGEST_GUARDS = 4  # a period seldom pays if it needs more than that many times the guard
+_SILENT = (
+    "These calls get no answer, so a node that loses a wake-up sleeps through messages unawares. "
+    "One level of news on the planned MAC, the default, is answered."
+)
 
 
 class _Design(NamedTuple):
@@ -40,7 +43,8 @@ def in_seconds(brief: Brief) -> Schedule:
     goals = brief.goals
     for candidates, pilot in designs(brief, brief.hardware.frame_cost):
         if found := cheapest_in_time(candidates, pilot):
-            return found
+            is_silent = found.levels and found.program != ANSWERED
+            return replace(found, notes=(*found.notes, _SILENT)) if is_silent else found
         if not candidates.schedule.levels:
             raise refusal_of_detached(candidates, pilot)
     if not _wants_levels(brief):
@@ -89,7 +93,7 @@ class _Designer:
 
     def first_pilot(self) -> tuple[Trial, Activity]:
         """With enough steps to let an event end in its first period, as far as they fit into it."""
-        pace, pilot = self._likely_pace(self._fitting(_FIRST_STEPS)), self.brief.dry_runs.pilot
+        pace, pilot = self._likely_pace(self._fitting(_FIRST_STEPS)), self.brief.pilot
         first, room = pilot(pace), pace.period_slots // self.brief.access.mac.step_slots
         steps = self._fitting(min(ceil(_SPARE_STEPS * first[0].latency_steps), room // 2))
         return pilot(pace._replace(period_steps=steps)) if steps > pace.period_steps else first
@@ -109,11 +113,11 @@ class _Designer:
             fewer = self._fitting(steps // 2)
             if fewer >= steps or not Periods(brief, (), 1).longest_slots(pilot.latency_steps):
                 return
-            pilot, activity = brief.dry_runs.pilot(self._likely_pace(fewer))
+            pilot, activity = brief.pilot(self._likely_pace(fewer))
 
     def _designs_from(self, pilot: Trial, activity: Activity) -> list[_Design]:
-        """The tuner counts no beacons, which cost less where they can share the calls of news."""
         brief, by_hand, steps = self.brief, self.by_hand, pilot.settings.period_steps
+        mac = brief.access.mac
 
         def count_periods(levels: Sequence[Level]) -> float | None:
             periods = Periods(brief, levels, steps)
@@ -125,21 +129,20 @@ class _Designer:
         def design(plan: Plan) -> list[_Design]:
             if not plan.planned_levels:
                 return []
-            top = plan.planned_levels[-1]
-            can_share = not (request.has_faults or brief.hardware.detachment)
-            shares = top.level.carries_news and can_share
-            tree = BeaconTree.of_news(top) if shares else brief.beacon_tree
+            top, call = plan.planned_levels[-1], plan.call
+            tree = None if call and not brief.hardware.detachment else brief.beacon_tree
             calls = 1 if top.level.carries_news else steps / top.level.epoch_steps
-            idle_slots = calls * call_slots(top, brief.access.mac, slice(None))[0]
+            idle_slots = call.idle_listens if call else calls * call_slots(top, mac, slice(None))[0]
+            answers = call.answers if call else None
             periods = count_periods(plan.levels) or pilot.settings.steps / steps
-            worst_idle = periods * np.delete(idle_slots, request.mains).max()
+            in_all = idle_slots + call.answers if call else idle_slots
+            worst_idle = periods * np.delete(in_all, request.mains).max()
             per_us = max((plan.predicted_energy or 0) - worst_idle, 0) / pilot.duration_us
             if plan.predicted_energy:  # it is told for the run, which may be shorter than the pilot
                 share = brief.demand.length / pilot.duration_us
                 plan = replace(plan, predicted_energy=share * plan.predicted_energy)
-            found = Candidates(
-                frozen(brief, plan), Periods(brief, plan.levels, steps, tree), idle_slots, per_us
-            )
+            paced = Periods(brief, plan.levels, steps, tree)
+            found = Candidates(frozen(brief, plan), paced, idle_slots, per_us, answers)
             best = found.cheapest(pilot.latency_steps)
             return [_Design(best.watts, found, pilot)] if best else []
 

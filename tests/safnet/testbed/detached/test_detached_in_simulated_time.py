@@ -64,6 +64,7 @@ def test_a_listener_is_on_for_its_own_bound_and_half_a_guard():
 
 
 @pytest.mark.parametrize("sign", [-1, 1], ids=["early", "late"])
+@pytest.mark.slow
 def test_a_neighbour_that_errs_by_all_of_its_half_guard_is_heard(sign, monkeypatch):
     def held_off(clock, slot, offset_us=0):
         is_wrong = clock._sync_config.cells == wrong_cells
@@ -80,6 +81,7 @@ def test_a_neighbour_that_errs_by_all_of_its_half_guard_is_heard(sign, monkeypat
 
 
 @pytest.mark.parametrize("node", [4, 0], ids=["a node", "the source"])
+@pytest.mark.slow
 def test_after_a_reset_it_joins_within_two_rounds_and_has_lost_one_save(node, tmp_path):
     at_s = 1700
     run = Deployed(RING | {"duration": "40min", "out": tmp_path}, [(at_s, Deployed.reset, node)])
@@ -116,6 +118,7 @@ def test_the_shortest_deadline_of_a_refusal_leaves_time_for_beacons():
         safnet.run(keys, deadline=f"{duration_us(shortest) * 95 // 100}us")
 
 
+@pytest.mark.slow
 def test_out_of_range_it_falls_silent_listens_within_its_budget_and_comes_back(tmp_path):
     away = [(HOUR_S / 2, Deployed.move, 4, False), (2.5 * HOUR_S, Deployed.move, 4, True)]
     run = Deployed(RING | {"out": tmp_path}, away)
@@ -129,6 +132,7 @@ def test_out_of_range_it_falls_silent_listens_within_its_budget_and_comes_back(t
     assert 0 < run.table["search_us"][4] / 1e6 < 0.05 * (until_s - from_s) + run.round_s
 
 
+@pytest.mark.slow
 def test_a_node_that_never_hears_the_time_never_sends_and_keeps_to_its_budget():
     keys = {"testbed": DETACHED | {"search_share": 0.1}}
     run = Deployed(RING | keys, [(-1e9, Deployed.move, 4, False)])
@@ -149,6 +153,7 @@ def test_after_a_long_outage_of_the_source_the_field_takes_the_gateways_time_at_
     assert run.unsure_sends == 0
 
 
+@pytest.mark.slow
 def test_time_goes_around_a_dead_relay():
     dies = [(HOUR_S, Deployed.power_off, 1), (2 * HOUR_S, Deployed.reset, 2)]
     run = Deployed(RING, dies)

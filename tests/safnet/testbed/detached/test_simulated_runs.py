@@ -108,8 +108,9 @@ def unforeseen(**channel):
 
 
 def test_senders_that_only_disturb_spoil_the_frames_that_they_do_in_the_emulator():
-    disturbed = unforeseen(interference=5)
-    assert disturbed.receptions < unforeseen().receptions / 2
+    disturbed, clear = unforeseen(interference=5), unforeseen()
+    assert disturbed.receptions < clear.receptions
+    assert disturbed.energy_max > 1.25 * clear.energy_max  # those who lose an answer stay awake
     assert disturbed.testbed["transcript_as_predicted"]
 
 

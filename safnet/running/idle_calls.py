@@ -1,0 +1,181 @@
+"""Periods in which no node has news: the emulator charges their calls without running them.
+
+A period is skipped only if it changes nothing: each node gets the answer, or has backed off and
+gets none. Any other runs the long way. What a node does in a skipped period is one of a few cases.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from safemu.world.media import PerfectMedium
+from safgate.graph import Bools, Ints
+from safgate.planning.answered_call import Cell
+from safgate.slots.meter import Meter, RadioRows
+from safgate.slots.timeline import Timeline
+from safnet.running.idle_answers import NEVER_HEARD, Answers, Downcast
+from safnode.actions import BEEP, NOTIFY, REPLAN, SYNC
+from safnode.macs.saf import answered
+from safnode.macs.saf.answered import HEAR_ANSWER, HEAR_SPARE, SEND_ANSWER, SPARE_EVERY
+
+_AT_ONCE = 1 << 21  # nodes times periods
+_REPLAN = -1  # a kind of cell, beside the firmware's
+
+
+class IdleCalls:
+    """Under one plan, and for as long as no fault comes or goes."""
+
+    def __init__(
+        self,
+        cells: Sequence[Sequence[Cell]],
+        opening: int,
+        medium: PerfectMedium,
+        timeline: Timeline,
+        meter: Meter,
+        dead: set[int],
+    ) -> None:
+        self._medium, self._timeline, self._meter, self._dead = medium, timeline, meter, set(dead)
+        self._downcast, self._size = Downcast(cells, opening), len(cells)
+        rows = [
+            it
+            for at in range(len(cells))
+            if at not in dead
+            for it in _slots(at, cells[at], opening)
+        ]
+        table = np.array(rows, dtype=np.int64).reshape(-1, 6).T
+        self._node, self._slot, self._offset = table[:3]
+        self._kind, self._rules = table[3], table[3:]
+        self._answers: Answers | None = None
+        self._missed: list[frozenset[int]] = []  # by period of those: who has no answer
+        self._skipped: list[tuple[int, int]] = []  # (first period, end), not yet charged
+
+    def skip(self, period: int, end: int, cut_off: set[int]) -> int:
+        """As many as can be skipped. It gives the first that was not."""
+        expected = frozenset(cut_off | self._dead)
+        while period < end:
+            answers = self._answers_from(period)
+            at, stop = period - answers.first, min(end - answers.first, len(self._missed))
+            if self._medium.is_steady:
+                reached = end if self._missed[0] == expected else period
+            else:
+                changes = (it for it in range(at, stop) if self._missed[it] != expected)
+                reached = answers.first + next(changes, stop)
+            if reached == period:
+                break
+            self._skipped.append((period, reached))
+            period = reached
+        return period
+
+    def charge(self) -> None:
+        """All that has been skipped."""
+        if not (self._skipped and self._answers):
+            return
+        first, end = np.array(self._skipped).T
+        self._skipped, meter, nodes = [], self._meter, np.arange(self._size)
+        if not self._medium.is_steady:  # each period is a stretch of its own
+            first = np.concatenate([np.arange(*it) for it in zip(first, end, strict=True)])
+            end = first + 1
+        column = (first - self._answers.first) * (not self._medium.is_steady)
+        listens, periods = self._answers.listens[:, column], end - first
+        spares = -(-end // SPARE_EVERY) + -first // SPARE_EVERY
+        slots = np.zeros_like(self._node)
+        for count in np.flatnonzero(np.bincount(listens.ravel())).tolist():
+            is_case = listens == count
+            for has_spares, weights in ((False, periods - spares), (True, spares)):
+                times = (is_case @ weights.astype(float)).astype(np.int64)[self._node]
+                used = np.flatnonzero(_is_used(self._rules, count, has_spares) & (times > 0))
+                slots[used] += times[used]
+                is_first = np.diff(self._node[used], prepend=-1) != 0
+                gaps = np.diff(self._slot[used], prepend=0) - 1
+                gaps[is_first] = self._timeline.period_slots
+                meter.add_gaps(self._node[used], gaps, times[used])
+        answers = ((listens > 0) & (listens != NEVER_HEARD)) @ periods
+        meter.count_heard(nodes, answers + self._answers.collisions[:, column] @ periods)
+        meter.count_bytes(nodes, len(BEEP), answers, is_sent=False)
+        meter.count_bytes(self._node, len(BEEP), slots * (self._kind == SEND_ANSWER), is_sent=True)
+        if meter.sinks:
+            for rows in self._rows(first, end, listens):
+                meter.add_apart(rows)
+        else:
+            meter.add_apart(self._as_rows(np.arange(len(slots)), 0 * slots, slots, 1))
+
+    def _answers_from(self, period: int) -> Answers:
+        old, is_steady = self._answers, self._medium.is_steady
+        if old and (is_steady or period < old.first + len(self._missed)):
+            return old
+        self.charge()
+        last = self._timeline.steps // self._timeline.period_steps
+        periods = np.arange(
+            period, min(period + (1 if is_steady else _AT_ONCE // self._size + 1), last)
+        )
+        slot_us = self._meter.layout.slot_us
+        new = self._downcast.answers(periods, self._medium, self._timeline, slot_us, self._dead)
+        is_missed = new.listens == NEVER_HEARD
+        # A node that backs off listens less, so its collisions are for the long way to count.
+        is_missed_in_noise = (is_missed & (new.collisions > 0)).any(axis=0)
+        is_change = np.append(True, (is_missed[:, 1:] != is_missed[:, :-1]).any(axis=0))
+        sets = [frozenset(np.flatnonzero(it).tolist()) for it in is_missed[:, is_change].T]
+        self._missed = [
+            frozenset([-1]) if is_noisy else sets[at]
+            for at, is_noisy in zip(
+                (is_change.cumsum() - 1).tolist(), is_missed_in_noise.tolist(), strict=True
+            )
+        ]
+        self._answers = new
+        return new
+
+    def _rows(self, first: Ints, end: Ints, listens: np.ndarray) -> Iterator[RadioRows]:
+        """A row for each slot and each unbroken run of periods in which it is used."""
+        follows = np.append(False, first[1:] == end[:-1])
+        for is_spare in (False, True):
+            runs = [np.zeros((3, 0), dtype=np.int64)]
+            for part in np.array_split(
+                np.arange(len(self._node)), 1 + len(self._node) * len(first) // _AT_ONCE
+            ):
+                by_slot = listens[self._node[part]].T.astype(np.int64)
+                rules = self._rules[:, part]
+                used = _is_used(rules, by_slot, False)
+                used = (_is_used(rules, by_slot, True) & ~used if is_spare else used).T
+                goes_on = used & np.roll(used, 1, axis=1) & follows
+                at, starts = (used & ~goes_on).nonzero()
+                stops = (used & ~np.roll(goes_on, -1, axis=1)).nonzero()[1]
+                runs.append(np.array([part[at], first[starts], end[stops]]))
+            at, start, stop = np.concatenate(runs, axis=1)
+            every = SPARE_EVERY if is_spare else 1
+            start += -start % every
+            yield self._as_rows(at, start, -((start - stop) // every), every)
+
+    def _as_rows(self, at: Ints, period: Ints, count: Ints, every: int) -> RadioRows:
+        kind, period_slots = self._kind[at], self._timeline.period_slots
+        purpose = np.select([kind == SEND_ANSWER, kind == _REPLAN], [SYNC, REPLAN], NOTIFY + 1)
+        slot, stride = (
+            period * period_slots + self._slot[at],
+            np.full(len(at), every * period_slots),
+        )
+        return RadioRows(
+            self._node[at], slot, count, stride, kind == SEND_ANSWER, purpose, self._offset[at]
+        )
+
+
+def _is_used(rules: Ints, listens: Ints | int, has_spares: bool) -> Bools:
+    """By slot, for a node that took so many listens."""
+    kind, listens_before, sent_by = rules
+    is_sparing = (listens == NEVER_HEARD) & (not has_spares)
+    most = np.where(is_sparing, answered.CUT_OFF_LISTENS, listens)
+    is_listened = (kind != HEAR_ANSWER) | (listens_before < most)
+    is_sent = (sent_by < listens) & (listens <= listens_before)
+    is_used = np.where(kind == SEND_ANSWER, is_sent, is_listened)
+    return np.asarray(is_used & ((kind != HEAR_SPARE) | has_spares))
+
+
+def _slots(node: int, cells: Sequence[Cell], opening: int) -> Iterator[tuple[int, ...]]:
+    """Those that it may use with no news. Each has its offset, its kind, the listens for the answer
+    before it, and those before the last cell in which the node could have sent that."""
+    yield from [(node, 0, 0, _REPLAN, 0, -1)] * opening
+    listens, sent_by = 0, -1
+    for first, count, kind, offset in cells:
+        for slot in range(opening + first, opening + first + count):
+            if kind != answered.SEND_NEWS:
+                yield node, slot, offset, kind, listens, sent_by
+                listens += kind == HEAR_ANSWER
+        sent_by = listens if kind == SEND_ANSWER else sent_by
