@@ -109,12 +109,12 @@ class Candidates:
             best_us = best and max(best.schedule.pace.guard_us or 0, frame_us)
             if best_us and (pace.guard_us or 0) > _HOPELESS_GUARD * best_us:
                 break
-            watts = self._cost(pace, beacons)
+            watts = self.watts(pace, beacons)
             if best is None or watts < best.watts:
                 best = Candidate(replace(self.schedule, pace=pace, beacons=beacons), watts)
         return best
 
-    def _cost(self, pace: Pace, beacons: Beacons | None) -> float:
+    def watts(self, pace: Pace, beacons: Beacons | None) -> float:
         """With each slot a wake-up of its own."""
         hardware, duration_us = self.periods.brief.hardware, self.periods.brief.demand.length
         layout = hardware.layout(pace, beacons)

@@ -27,6 +27,7 @@ _SPARE_STEPS = 1.25  # times an event's latency, so that it seldom waits for a s
 _HURRIES = (1, 4)  # pilots try a period that many times shorter, where events piled up
 _CONGESTED = 4  # times the steps to cross the field
 _LONGEST_GUARDS = 4  # a period seldom pays if it needs more than that many times the guard
+_WORTH_A_SEARCH = 1.1  # times the watts
 _SILENT = (
     "These calls get no answer, so a node that loses a wake-up sleeps through messages unawares. "
     "One level of news on the planned MAC, the default, is answered."
@@ -41,12 +42,9 @@ class _Design(NamedTuple):
 
 def in_seconds(brief: Brief) -> Schedule:
     goals = brief.goals
-    for candidates, pilot in designs(brief, brief.hardware.frame_cost):
-        if found := cheapest_in_time(candidates, pilot):
-            is_silent = found.levels and found.program != ANSWERED
-            return replace(found, notes=(*found.notes, _SILENT)) if is_silent else found
-        if not candidates.schedule.levels:
-            raise refusal_of_detached(candidates, pilot)
+    if found := _cheapest_design(brief):
+        is_silent = found.levels and found.program != ANSWERED
+        return replace(found, notes=(*found.notes, _SILENT)) if is_silent else found
     if not _wants_levels(brief):
         return staying_on(brief, frozen(brief, hand_plan(brief) or Plan(notes=(NO_LEVELS,))))
     aim = f"meet the deadline of {goals.deadline.text}" if goals.deadline else "fit the period"
@@ -59,6 +57,23 @@ def in_seconds(brief: Brief) -> Schedule:
     if goals.levels:
         raise DeadlineError(f"levels: no plan with {goals.levels} can {aim}; ask for fewer")
     return schedule
+
+
+def _cheapest_design(brief: Brief) -> Schedule | None:
+    """Where events that meet made a design dearer than was foreseen, the next has its turn."""
+    best, least_watts = None, inf
+    for candidates, pilot in designs(brief, brief.hardware.frame_cost):
+        foreseen = candidates.cheapest(pilot.latency_steps)
+        if best and not (foreseen and _WORTH_A_SEARCH * foreseen.watts < least_watts):
+            break
+        if found := cheapest_in_time(candidates, pilot):
+            if (watts := candidates.watts(found.pace, found.beacons)) < least_watts:
+                best, least_watts = found, watts
+            if not foreseen or watts < _WORTH_A_SEARCH * foreseen.watts:
+                break
+        elif not (best or candidates.schedule.levels):
+            raise refusal_of_detached(candidates, pilot)
+    return best
 
 
 def designs(brief: Brief, frame_cost: float) -> Iterator[tuple[Candidates, Trial]]:
