@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from safgate.planning.schedule import ANSWERED
 from safgate.protocol_source.hooks import near_misses
 from safgate.schedules import has_own_steps
 from safnet.figures.findings import Findings
@@ -34,6 +35,8 @@ def notes_on(findings: Findings, missed_share: float, is_unexplained: bool) -> l
             f"This run missed more than the budget of {budget:g}, which holds on average over "
             "many events at all nodes alike. Lower --miss-budget, or try more seeds."
         )
+    if saf and saf.run.schedule.program == ANSWERED:
+        notes += _lost_to_calls(findings, saf)
     if missed_share and saf and saf.backoff_failures:
         notes.append("A failed backoff can lose a beep; lower backoff_failure to miss less.")
     if findings.scenario.plan and saf and len(saf.timeline.stretches) > 1:
@@ -112,3 +115,16 @@ def _on_the_protocol(findings: Findings) -> Iterator[str]:
             f"An event cannot reach up to {unreachable:,} of the {run.world.field.graph.size:,} "
             "nodes. Where it is meant for them, they count as lost in the delivery ratio."
         )
+
+
+def _lost_to_calls(findings: Findings, saf: Outcome) -> Iterator[str]:
+    """A send that is held back reaches nobody, so sleep does not count as having missed it."""
+    for name, other in findings.outcomes.items():
+        ours, theirs = (
+            sum(it.lost for it in findings.deliveries.of[each]) for each in (saf, other)
+        )
+        if other is not saf and not has_own_steps(name) and ours > theirs:
+            yield (
+                f"SAF lost {count(ours - theirs, 'delivery', 'deliveries')} more than {name}. "
+                "Besides what sleep missed, it holds sends back until their news gets through."
+            )

@@ -25,7 +25,7 @@ class Answers:
     """By node and period, from `first` on. On a steady medium, one period stands for all."""
 
     first: int
-    listens: np.ndarray  # that it took to hear the answer: 0 for a root, or NEVER_HEARD
+    listens: np.ndarray  # that it took to hear the answer: 0 for a lone root, or NEVER_HEARD
     collisions: np.ndarray  # among those
 
 
@@ -34,7 +34,8 @@ class Downcast:
 
     def __init__(self, cells: Sequence[Sequence[Cell]], opening: int) -> None:
         self._size = len(cells)
-        self._roots = [at for at, own in enumerate(cells) if any(it[2] == ANSWER for it in own)]
+        self.roots = {at for at, own in enumerate(cells) if any(it[2] == ANSWER for it in own)}
+        self._lone = {at for at in self.roots if all(it[2] != SEND_ANSWER for it in cells[at])}
         # By slot of the period and channel offset. A listener has the number of its listen, and a
         # sender the listens before its last cell: if it had the answer by then, it has sent it.
         self._senders: defaultdict[tuple[int, int], dict[int, int]] = defaultdict(dict)
@@ -53,7 +54,7 @@ class Downcast:
         self, periods: Ints, medium: PerfectMedium, timeline: Timeline, slot_us: int, dead: set[int]
     ) -> Answers:
         listens = np.full((self._size, len(periods)), NEVER_HEARD, dtype=np.uint16)
-        listens[[it for it in self._roots if it not in dead]] = 0
+        listens[list(self._lone - dead)] = 0
         collisions = np.zeros_like(listens)
         for (slot, offset), listeners in sorted(self._listeners.items()):
             senders = self._senders[slot, offset]
@@ -64,6 +65,7 @@ class Downcast:
                 for other in senders.keys() & medium.near(node):
                     theirs = listens[other][left].astype(np.int64)
                     sending[other] = (theirs > senders[other]) & (theirs != NEVER_HEARD)
+                    sending[other] |= other in self.roots and other not in dead
                 slots = periods[left] * timeline.period_slots + slot
                 moments = Moments(slots, slots * slot_us, timeline.channels_of(slots, offset))
                 is_heard, is_reached = medium.hear_each(node, sending, moments)

@@ -112,14 +112,14 @@ class IdleCalls:
         new = self._downcast.answers(periods, self._medium, self._timeline, slot_us, self._dead)
         is_missed = new.listens == NEVER_HEARD
         # A node that backs off listens less, so its collisions are for the long way to count.
-        is_missed_in_noise = (is_missed & (new.collisions > 0)).any(axis=0)
+        is_odd = (is_missed & (new.collisions > 0)).any(axis=0)
+        # A root that has backed off sends beeps, so nobody may hear it.
+        is_odd |= is_missed[list(self._downcast.roots - self._dead)].any(axis=0) & ~is_missed.all(0)
         is_change = np.append(True, (is_missed[:, 1:] != is_missed[:, :-1]).any(axis=0))
         sets = [frozenset(np.flatnonzero(it).tolist()) for it in is_missed[:, is_change].T]
         self._missed = [
-            frozenset([-1]) if is_noisy else sets[at]
-            for at, is_noisy in zip(
-                (is_change.cumsum() - 1).tolist(), is_missed_in_noise.tolist(), strict=True
-            )
+            frozenset([-1]) if odd else sets[at]
+            for at, odd in zip((is_change.cumsum() - 1).tolist(), is_odd.tolist(), strict=True)
         ]
         self._answers = new
         return new
@@ -172,10 +172,12 @@ def _slots(node: int, cells: Sequence[Cell], opening: int) -> Iterator[tuple[int
     """Those that it may use with no news. Each has its offset, its kind, the listens for the answer
     before it, and those before the last cell in which the node could have sent that."""
     yield from [(node, 0, 0, _REPLAN, 0, -1)] * opening
-    listens, sent_by = 0, -1
+    listens, sent_by, is_root = 0, -1, any(it[2] == answered.ANSWER for it in cells)
     for first, count, kind, offset in cells:
         for slot in range(opening + first, opening + first + count):
-            if kind != answered.SEND_NEWS:
+            if is_root and kind == SEND_ANSWER:  # whatever it hears later
+                yield node, slot, offset, kind, NEVER_HEARD, sent_by
+            elif kind != answered.SEND_NEWS:
                 yield node, slot, offset, kind, listens, sent_by
                 listens += kind == HEAR_ANSWER
         sent_by = listens if kind == SEND_ANSWER else sent_by

@@ -30,7 +30,11 @@ def idle_keys(scenario: Scenario, medium: str, world: Account) -> Iterator[str]:
             ("backoff_failure", "mac", *_OF_INTERFERENCE),
             "the medium or has no collisions",
         ),
-        (world.links == "path-loss", _OF_INTERFERENCE[:1], "path loss has its own"),
+        (
+            world.links == "path-loss",
+            _OF_INTERFERENCE[: 1 if scenario.survey.topology is not None else None],
+            "path loss has its own",
+        ),
         (world.links != "trace", ("survey.until",), "no trace is replayed"),
         (scenario.channel.delivery == 1, ("channel.burst",), "channel.delivery is 1"),
         (

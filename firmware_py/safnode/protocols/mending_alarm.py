@@ -38,7 +38,7 @@ class MendingAlarm(Alarm):
             message += _tag(peer)
             if left > (_LATE_ASKS + 1 if peer in self.silent else 1):
                 unsure.append([peer, left - 1])
-                unsure.sort(key=lambda it: -it[1])
+                unsure.sort(key=lambda value: -value[1])
             elif peer not in self.silent:
                 self.silent.append(peer)
         if self.due is None and unsure:

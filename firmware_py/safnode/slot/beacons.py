@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from safnode.actions import Actions, Heard
 
-BEACON = BEACON_FRAME, BEEP
+_BEACON = BEACON_FRAME, BEEP
 
 
 def with_beacons(
@@ -46,7 +46,7 @@ def with_beacons(
         for slot, purpose in slots:
             while beacon_slot <= slot and beacon_slot < end:
                 if beacon_slot < slot:
-                    what = BEACON if beacon_op == SEND else 1
+                    what = _BEACON if beacon_op == SEND else 1
                     yield beacon_op, beacon_slot, beacon_slot + 1, SYNC, what, 0
                 elif op == REST:
                     break

@@ -57,9 +57,10 @@ def plan_call(network: Network, tree: Clustering, risks: Risks) -> AnsweredCall:
     held = min(_HELD_BUDGETS * budget / max(tree.max_depth, 1), 0.5)
     aims = Aim(held, held), Aim(budget / min(size, _MOST_NODES_SHARING), budget)
     ways = find_ways(network, tree, risks.outage, aims, risks.mains)
-    listing = _Listing(network, ways, max(risks.channels, 1))
+    roots = set(np.flatnonzero(tree.depth == 0).tolist())
+    listing = _Listing(network, ways, roots, max(risks.channels, 1))
     listing.list_news()
-    listing.list_answers(np.flatnonzero(tree.depth == 0).tolist(), bool(risks.outage))
+    listing.list_answers(bool(risks.outage))
     listens, lost = np.array([listing.hear_answers(node, risks.outage) for node in range(size)]).T
     cells = [sorted(each, key=lambda cell: (cell[0], cell[1] > 0)) for each in listing.cells]
     slots = np.zeros((answered.SEND_ANSWER + 1, size))
@@ -81,8 +82,8 @@ def plan_call(network: Network, tree: Clustering, risks: Risks) -> AnsweredCall:
 
 
 class _Listing:
-    def __init__(self, network: Network, ways: Ways, channels: int) -> None:
-        size = network.graph.size
+    def __init__(self, network: Network, ways: Ways, roots: set[int], channels: int) -> None:
+        size, self._roots = network.graph.size, roots
         self.cells: list[list[Cell]] = [[] for _ in range(size)]
         self.links: list[tuple[int, int, int, int]] = []
         self._ways, self._channels = ways, channels
@@ -108,7 +109,7 @@ class _Listing:
                         self.cells[other].append((first, count, kind, offset))
                         self._ready[other] = max(self._ready[other], first + count)
 
-    def list_answers(self, roots: list[int], has_detours: bool) -> None:
+    def list_answers(self, has_detours: bool) -> None:
         """Those with the longest chain after them go first, since they set the length."""
         down, size = self._ways.down, len(self.cells)
         listeners = self._listeners
@@ -123,7 +124,7 @@ class _Listing:
             for other in (it for it in heard if heard[it] >= _DETOUR_DELIVERY):
                 listeners[other].setdefault(node, 1)
         self._turn = start = max(self._ready)
-        for root in roots:
+        for root in self._roots:
             self.cells[root].append((start, 0, ANSWER, 0))
         for node in sorted(self._by_rank, key=lambda it: -chain[it]):
             if listeners[node]:
@@ -167,7 +168,7 @@ class _Listing:
     def one_pass_gets_round(self, top: int) -> bool:
         """If the node's only way is dead, whether its spare and those of the nodes behind it do."""
         ways = [it.neighbour for it in self._ways.down[top] if not it.is_spare]
-        if len(ways) != 1 or len(self._ways.down[top]) == 1:
+        if len(ways) != 1 or len(self._ways.down[top]) == 1 or top in self._roots:
             return True
         doubtful: list[tuple[float, int]] = [(0, top)]
         seen, silent = {top}, set[int]()
@@ -180,7 +181,7 @@ class _Listing:
             node = heappop(doubtful)[1]
             if node in self._answers and not hears(node, self._answers[node][0]):
                 silent.add(node)
-                for other in self._listeners[node].keys() - seen:
+                for other in self._listeners[node].keys() - seen - self._roots:
                     seen.add(other)
                     heappush(doubtful, (self._answers.get(other, (inf,))[0], other))
         return all(hears(it, inf) for it in seen)
@@ -189,9 +190,8 @@ class _Listing:
         """A mirror image of clear slots is clear too."""
         end = max((first + count for first, count, _ in self._answers.values()), default=self._turn)
         found = []
-        for own in cells:
-            is_root = any(kind == ANSWER for _, _, kind, _ in own)
-            down = [it for it in own if it[2] >= HEAR_ANSWER and not is_root]
+        for node, own in enumerate(cells):
+            down = [it for it in own if it[2] >= HEAR_ANSWER and node not in self._roots]
             back = [(2 * end - it[0] - it[1], *it[1:]) for it in reversed(down)]
             again = [(it[0] + 2 * (end - self._turn), *it[1:]) for it in down]
             found.append([*own, *back, *again])

@@ -21,6 +21,7 @@ from safgate.planning.subtrees import Link, Subtrees
 _LEAST_DELIVERY = 0.02
 _MOST_TRIES_UP, _MOST_TRIES_DOWN = 16, 24  # of a node. Each try up is a listen in every period
 _MOST_SPARE_TRIES = 3
+_ECHOES = 2  # neighbours that the root listens to, at the least
 _FIRST_GAINS = 5  # times as much must a try gain, while the ways round are still to be counted
 
 
@@ -134,7 +135,20 @@ class _Search:
                     led_to[link], node, other = node, self._parent[node], node
                     if other == top:
                         break
+        for root in (
+            () if self._is_up else (it for it, depth in enumerate(self._depth) if not depth)
+        ):
+            found[root] = self._echoes(root, aim)
         return found
+
+    def _echoes(self, root: int, aim: Aim) -> list[Way]:
+        """The root listens for its answer too, to know that it is not deaf."""
+        links, tries = self._links[root], self._tries[root]
+        if not self._is_certain:
+            self._add_tries(root, dict.fromkeys(links, 0.0), aim)
+        for other in sorted(links, key=lambda it: not self._load[it])[:_ECHOES]:
+            tries.setdefault(other, 1)
+        return [Way(other, count, False) for other, count in tries.items()]
 
     def _nearer(self, node: int) -> Iterator[int]:
         return (it for it in self._links[node] if self._rank[it] < self._rank[node])
@@ -165,11 +179,13 @@ class _Search:
             self._take(node, max(gains, key=lambda it: gains[it] / self._price(node, it)))
 
     def _other_way(self, node: int, nearer: Mapping[int, float]) -> int | None:
-        """Outside its subtree. Going up, only a nearer neighbour gets all its news at once."""
-        links, tries = self._links[node], self._tries[node]
+        """Outside its subtree, and better its parent's, which may die. Going up, only a nearer
+        neighbour gets all its news at once."""
+        links, tries, parent = self._links[node], self._tries[node], self._parent[node]
         others = [it for it in links if it not in tries and not self._subtrees.holds(node, it)]
         if self._is_up:
             others = [it for it in others if it in nearer] or others
+        others = [it for it in others if not self._subtrees.holds(parent, it)] or others
         return max(others, key=lambda it: links[it] / self._price(node, it), default=None)
 
     def _spare(self, node: int, other: int) -> Way:

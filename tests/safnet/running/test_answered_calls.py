@@ -15,6 +15,7 @@ from safgate.planning.air_certificate import link_collision, unanswered
 from safgate.planning.answered_call import Risks, plan_call
 from safgate.planning.clustering import grow
 from safgate.planning.schedule import ANSWERED
+from safnode import Protocol
 from safnode.macs.saf.answered import PATIENCE
 from support import ROOT, rows
 
@@ -25,6 +26,10 @@ BURSTY = {"model": "bursty", "delivery": 0.8, "burst": "20s"}
 
 def down(node, peer, at, **more):
     return {"kind": "link-down", "node": node, "peer": peer, "at": at} | more
+
+
+def deaf(node, at, **more):
+    return {"kind": "interference", "node": node, "at": at, "delivery": 0} | more
 
 
 def slots_by_node(result):
@@ -59,13 +64,15 @@ WORLDS = {
     "a trace": {},
     "a jammer": {"faults": [JAMMER]},
     "a new plan": {"faults": [{"kind": "die", "node": 5, "at": "3min"}], "repair": "oracle"},
+    "a deaf root": {"topology": "line:5", "faults": [deaf(2, "20s", until="9min")]},
+    "a root cut off": {"topology": "line:3", "faults": [down(0, 1, "9s"), down(1, 2, "9s")]},
     "a part cut off": {"topology": "line:6", "faults": [down(3, 4, "20s", until="9min")]},
 }
 
 
 @pytest.mark.parametrize("world", WORLDS)
 def test_idle_calls_by_arithmetic_are_those_that_the_firmware_makes(world, tmp_path):
-    keys = PACED | {"topology": "grid:4x3", "events": [("33s", 0, 999), ("450s", 5, 999)]}
+    keys = PACED | {"topology": "grid:4x3", "events": [("33s", 0, 999), ("450s", 2, 999)]}
     if world == "a trace":
         keys["topology"] = write_k7(tmp_path / "site.k7", random_bursts(3, least=0.5))
     planning = planning_of(keys | WORLDS[world])
@@ -93,6 +100,49 @@ def test_a_dead_link_with_a_way_round_silences_nobody_though_nobody_plans_again(
         outcome, _ = recorded(planning_of(keys | {"faults": [down(*link, "20s")]}), saf)
         assert [it.lost for it in outcome.passages.events] == [0] * len(field), link
         assert outcome.energy.max() < outcome.run.timeline().slots / 20
+
+
+@pytest.mark.parametrize("node", range(9))
+def test_a_deaf_node_costs_the_others_no_alarm_even_if_it_is_the_root(node):
+    events = [(at, (node + 4) % 9, 999) for at in ("2min", "11min", "20min")]
+    keys = {"topology": "grid:3x3", "events": events, "duration": "25min"}
+    summary = safnet.run(PACED | keys, faults=[deaf(node, "1min", until="15min")]).summary
+    assert summary.saf.delivery_ratio == summary.always_on.delivery_ratio >= 25 / 27
+
+
+def test_a_root_that_hears_again_lets_the_field_sleep():
+    keys = PACED | {"topology": "line:5", "event_rate": "0/h", "schedule": "saf"}
+    short, long = (
+        slots_by_node(safnet.run(keys, duration=it, faults=[deaf(2, "1min", until="8min")]))
+        for it in ("10min", "20min")
+    )
+    assert all(long[node] - short[node] < short[node] / 10 for node in short)
+
+
+def test_a_timer_may_fire_while_a_send_is_held_back():
+    class Timed(Protocol):
+        due = timer = None
+
+        def sense(self, step, value):
+            self.due, self.timer = step + 4 + 5 * self.node.id, step + 2
+
+        def on_next_timer(self):
+            return self.timer
+
+        def on_timer(self, step):
+            self.timer = None
+
+        def next_send(self):
+            return self.due
+
+        def send(self, step):
+            self.due = None
+            return b"x"
+
+    events = [(f"{10 + 15 * at}s", node, 999) for at in range(18) for node in (0, 1)]
+    keys = {"topology": "line:5", "events": events, "levels": 1, "miss_budget": 0.05}
+    summary = safnet.run(PACED | keys, protocol=Timed, channel={"delivery": 0.6}).summary
+    assert summary.saf.receptions > summary.always_on.receptions / 2
 
 
 def test_a_node_with_no_answer_stays_awake_and_then_backs_off(tmp_path):

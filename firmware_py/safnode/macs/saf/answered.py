@@ -4,6 +4,8 @@
   copy, and passes it on once. The answer "nothing" is one byte, and is the time beacon.
 - A node that gets no answer stays awake. After many periods of that it is cut off, and backs off:
   it wakes only for news of its own or from below, and passes a beep down to say so.
+- The root has its answer only when it hears it passed on. If it does not, it may be deaf to news
+  too, and sends a beep in place of "nothing", which keeps the field awake.
 - A node whose news is not in the answer knows that nobody will wake for it. It holds its sends
   back, and it and those who passed the news on offer it again.
 """
@@ -24,7 +26,7 @@ from safnode.actions import (
     SYNC,
 )
 from safnode.macs.saf.epochs import Level
-from safnode.macs.saf.news import NewsSchedule, as_frame, at_once, merged, steps_ahead
+from safnode.macs.saf.news import STEP_BYTES, NewsSchedule, as_frame, merged, steps_ahead
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,8 +38,14 @@ if TYPE_CHECKING:
     from safnode.runtime.firmware import Firmware
 
 # A cell is (first slot, slots, kind, channel offset). The root has a cell of no slots to ANSWER in.
-HEAR_NEWS, HEAR_SPARE, SEND_NEWS, ANSWER, HEAR_ANSWER, SEND_ANSWER = range(6)
+HEAR_NEWS = 0
+HEAR_SPARE = 1
+SEND_NEWS = 2
+ANSWER = 3
+HEAR_ANSWER = 4
+SEND_ANSWER = 5
 SPARE_EVERY = 8  # periods: in the others, nobody listens for a way that is only a spare
+DOUBT = 2  # periods with no answer, before the root stops saying "nothing"
 PATIENCE = 64  # periods with no answer, before a node backs off
 CUT_OFF_LISTENS = 2  # for the answer, of a node that has backed off, but for the spares' periods
 
@@ -52,7 +60,7 @@ def program(firmware: "Firmware") -> "Actions[None]":
     period, misses, news = settings.start_step // length, 0, None
     while period * length < run.steps:
         slot, busy = period * period_slots, min(run.due, run.call_step, run.steps) // length
-        if busy > period and settings.skips_idle and not news:
+        if busy > period and settings.skips_idle and not (news or DOUBT <= misses < PATIENCE):
             heard: "Any" = yield IDLE, slot, busy * period_slots, SYNC, misses >= PATIENCE, 0
             if heard[0] > slot and misses < PATIENCE:
                 misses = 0
@@ -66,25 +74,22 @@ def program(firmware: "Firmware") -> "Actions[None]":
         epoch, call_slots = schedule.level.epoch_steps, schedule.level.notify_beeps
         misses += 1
         while step < end:
-            if step >= run.call_step:
-                _hold(run, step)
-                yield from run.attend(step, slot)
-            _hold(run, step)
+            yield from _catch_up(run, step, slot)
             if run.due < end:
                 own = as_frame(run.due - step, 1 << schedule.near[0])
                 news = merged(news, own, epoch) if news else own
-            is_cut_off, has_spares = misses > PATIENCE, not period % SPARE_EVERY
-            news, answer, is_woken = yield from call(
-                schedule.cells, epoch, slot, news, has_spares, is_cut_off
+            news, answer, is_woken, misses = yield from call(
+                schedule.cells, epoch, slot, news, not period % SPARE_EVERY, misses
             )
             wake = 0
             if answer is None:
-                if is_cut_off and not is_woken:
+                if misses > PATIENCE and not is_woken:
                     break
                 news = None
             else:
-                misses, is_told = 0, not news or (answer and merged(answer, news, epoch) == answer)
-                news = None if is_told or not news else at_once(news)
+                is_told = not news or (answer and merged(answer, news, epoch) == answer)
+                # What is offered again names the same regions, from the first step on.
+                news = None if is_told or not news else bytes(STEP_BYTES) + news[STEP_BYTES:]
                 if not answer:
                     break
                 skipped, wake = divmod(steps_ahead(answer), epoch)
@@ -95,8 +100,9 @@ def program(firmware: "Firmware") -> "Actions[None]":
                 wake = epoch if hops is None else wake + max(hops - bool(is_told), 0)
             stop, slot = min(step + epoch, end), slot + call_slots
             if step + wake < stop:
-                _hold(run, step + wake)
-                yield from run.execute(step + wake, stop, slot + wake * run.mac.step_slots)
+                woken = slot + wake * run.mac.step_slots
+                yield from _catch_up(run, step + wake, woken)
+                yield from run.execute(step + wake, stop, woken)
             step, slot = stop, slot + epoch * run.mac.step_slots
         period += 1
     _hold(run, run.steps)
@@ -109,15 +115,15 @@ def call(
     slot: int,
     news: "bytes | None",
     has_spares: bool,
-    is_cut_off: bool,
-) -> "Actions[tuple[bytes | None, bytes | None, bool]]":
+    misses: int,
+) -> "Actions[tuple[bytes | None, bytes | None, bool, int]]":
     """It gives the news that the node passed on; the answer, which is b"" for nothing and None if
-    lost; and whether it knows of any node that will send."""
-    answer, is_woken = None, False
-    listens = CUT_OFF_LISTENS if is_cut_off and not (has_spares or news) else -1
+    lost; whether it knows of any node that will send; and the periods with no answer."""
+    answer, is_woken, is_root = None, False, False
+    listens = CUT_OFF_LISTENS if misses > PATIENCE and not (has_spares or news) else -1
     for start, slots, kind, offset in cells:
         if kind == ANSWER:
-            answer = news or b""
+            answer, is_root = news or (None if misses > DOUBT else b""), True
         for at in range(slot + start, slot + start + slots):
             if kind == SEND_NEWS:
                 if news:
@@ -127,8 +133,8 @@ def call(
                     yield SEND, at, at + 1, NOTIFY + 1, (NEWS_FRAME, answer), offset
                 elif answer is not None:
                     yield SEND, at, at + 1, SYNC, (BEACON_FRAME, BEEP), offset
-                elif news or is_woken:
-                    yield SEND, at, at + 1, NOTIFY + 1, (BEEP_FRAME, BEEP), offset
+                elif news or is_woken or is_root:
+                    yield SEND, at, at + 1, SYNC, (BEEP_FRAME, BEEP), offset
             elif kind == HEAR_ANSWER:
                 if answer is None and listens:
                     listens -= 1
@@ -143,8 +149,19 @@ def call(
                     news = merged(news, heard[1], epoch) if news else heard[1]
                     break
         if kind == SEND_ANSWER and answer is not None:
-            break
-    return news, answer, is_woken or bool(news)
+            if not is_root:
+                break
+            answer = None
+    if answer is not None or (is_root and is_woken):
+        misses = 0
+    return news, answer, is_woken or bool(news), misses
+
+
+def _catch_up(run: "Execution", step: int, slot: int) -> "Actions[None]":
+    if step >= run.call_step:
+        _hold(run, step)
+        yield from run.attend(step, slot)
+    _hold(run, step)  # again, since a timer has the protocol name its send anew
 
 
 def _hold(run: "Execution", step: int) -> None:

@@ -179,10 +179,10 @@ def test_it_takes_no_time_from_another_run():
 def test_a_full_log_costs_records_and_no_energy(monkeypatch, tmp_path):
     keys = RING | {"duration": "1h"}
     whole = Deployed(keys)
-    monkeypatch.setattr(flash_log, "DETAIL_BYTES", 1000)
-    monkeypatch.setattr(flash_log, "LOG_BYTES", 1500)
+    monkeypatch.setattr(flash_log, "DETAIL_BYTES", 500)
+    monkeypatch.setattr(flash_log, "LOG_BYTES", 800)
     run = Deployed(keys | {"out": tmp_path})
-    assert max(meter["log_bytes"] for meter in run.meters) <= 1500
+    assert max(meter["log_bytes"] for meter in run.meters) <= 800
     assert run.table["energy"] == whole.table["energy"]
     assert run.table["joules"] == pytest.approx(whole.table["joules"], rel=0.01)
     assert run.figures["summed_boards"] > 0
