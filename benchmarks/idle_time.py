@@ -1,4 +1,4 @@
-"""The processor time of a year against that of a week, with the same events.
+"""The processor time of a year against that of a week, with the same events on perfect links.
 
 python benchmarks/idle_time.py [--topology SPEC]
 """
@@ -13,7 +13,6 @@ import safnet
 
 _CASES: dict[str, dict[str, Any]] = {
     "plain": {},
-    "lossy links": {"channel": {"delivery": 0.9}},
     "a reboot": {"faults": [{"kind": "reboot", "node": 3, "at": "1d", "until": "2d"}]},
     "batteries that last": {"faults": [{"kind": "battery", "node": 3, "joules": 27_000}]},
     "one that runs flat": {"faults": [{"kind": "battery", "node": 3, "joules": 1_000}]},

@@ -61,10 +61,24 @@ class Trial:
         """Events that a loss or a fault held up far longer than the others."""
         most, steps = self.playing_out_steps, sorted(it.latency_steps for it in self.arrived)
         if self.mends and steps:
-            most = min(most, _OUTLYING * steps[int(0.9 * (len(steps) - 1) + 0.5)] + 4)
+            usual, median = steps[int(0.9 * (len(steps) - 1) + 0.5)], median_low(steps)
+            if usual > _OUTLYING * (_OUTLYING * median + 4):  # more than one in ten were mended
+                usual = median
+            most = min(most, _OUTLYING * usual + 4)
         found = {it for it in self.events if it.latency_steps > most}
-        are_few = len(found) <= max(_MOST_STRAGGLERS * len(self.events), 1)
+        crowded = found - self._lone(self.events, self.playing_out_steps) if self.mends else found
+        are_few = len(crowded) <= max(_MOST_STRAGGLERS * len(self.events), 1)
         return found if are_few and not self.is_lossless else set()
+
+    def _lone(self, events: list[Passage], reach: int) -> set[Passage]:
+        """Those with no other within that many steps."""
+        events = sorted(events, key=lambda it: it.step)
+        starts = [-2 * reach, *(it.step for it in events), self.settings.steps + 2 * reach]
+        return {
+            it
+            for before, it, after in zip(starts, events, starts[2:], strict=False)
+            if min(it.step - before, after - it.step) > reach
+        }
 
     @cached_property
     def pacemakers(self) -> list[Passage]:
@@ -79,13 +93,8 @@ class Trial:
     def least_latency_steps(self) -> int:
         """What no other pace can beat: that of the events that were alone in the field."""
         reach = 2 * self.latency_steps + 32  # the field stays busy after the last arrival
-        events = sorted(self.pacemakers, key=lambda it: it.step)
-        starts = [-2 * reach, *(it.step for it in events), self.settings.steps + 2 * reach]
-        lone = (
-            it.latency_steps
-            for before, it, after in zip(starts, events, starts[2:], strict=False)
-            if min(it.step - before, after - it.step) > reach
-        )
+        events = self.pacemakers
+        lone = (it.latency_steps for it in self._lone(events, reach))
         return max([median_low([it.latency_steps for it in events] or [self.latency_steps]), *lone])
 
     def delivers_as_well(self, other: "Trial", allowed_us: float) -> bool:

@@ -223,3 +223,11 @@ def test_the_answer_nothing_is_a_shorter_frame_and_costs_less():
     assert np.array_equal(spared_us, short.usage.tx_slots * 23 * 32)
     assert spared_us.any()
     assert (short.joules < whole.joules).all()
+
+
+def test_alarms_that_are_often_mended_late_do_not_get_the_deadline_refused():
+    keys = {"topology": "line:5", "deadline": "10s", "duration": "12h", "event_rate": "4/h"}
+    channel = {"model": "bursty", "delivery": 0.9, "burst": "20s"}
+    summary = safnet.run(keys, channel=channel).summary
+    assert 0 < summary.saf.late_events < summary.events / 2
+    assert summary.saf.joules_max < summary.always_on.joules_max / 10
