@@ -22,6 +22,7 @@ from safnet.running.dry_runs import Emulated
 from safnet.running.hardware import Measured, hardware_of
 from safnet.running.preparation import Prepared
 from safnet.scenario.goals import goals_of
+from safnet.scenario.units import duration_us
 
 _LONGEST_SAMPLE_US = 365 * 86_400 * 10**6
 
@@ -109,9 +110,10 @@ class Planning:
             return Emulated(it.world, job, self.hardware, False, progress)
         named = [it.job.settings.params.get(key) for key in ("sink", "root")]
         hubs = [0, *(field.index_of[node] for node in named if node in field.ids)]
+        deadline_us = duration_us(it.scenario.deadline) if it.scenario.deadline else 0
 
         def stretched(stretch: float) -> Emulated:
-            own = sample.sample_of(it.survey, demand, hubs, bool(it.scenario.deadline), stretch)
+            own = sample.sample_of(it.survey, demand, hubs, deadline_us, stretch)
             workload = Workload(own.in_seconds, own.length, own.events or ())
             world = World.as_surveyed(it.survey, sample.SEED, workload)
             return Emulated(world, it.job, self.hardware, bool(demand.rate), progress)

@@ -13,11 +13,13 @@ from safgate.survey import Demand, Survey
 SEED = 0  # of its dry runs, whatever the run's
 EVENTS = 100  # of which the slowest is slower than about 99 in 100 others
 _BURSTS = 3  # of events that come together, where the user expects such
+# An event's chance to meet another. Between these a run has such pairs, and a draw may have none.
+_SELDOM, _OFTEN = 0.5 / EVENTS, 3 / EVENTS
 RECEPTIONS = 20_000  # of a dry run, past which it is no longer than the run
 
 
 def sample_of(
-    survey: Survey, demand: Demand, hubs: Sequence[int], has_deadline: bool, stretch: float = 1
+    survey: Survey, demand: Demand, hubs: Sequence[int], deadline_us: int, stretch: float = 1
 ) -> Demand:
     """As many events as are expected in a run `stretch` times as long, and at least one.
 
@@ -25,13 +27,16 @@ def sample_of(
     as far as can be from each of the `hubs` that they may be meant for, and from as far from there.
     With none it is the mean delay that counts, so they are spread evenly by hops from the last hub.
     """
-    lone = _lone_events(survey, demand, hubs, has_deadline, stretch)
-    if demand.at_once == 1:
+    lone, at_once = _lone_events(survey, demand, hubs, bool(deadline_us), stretch), demand.at_once
+    # On lossy links so rare a pair would be a straggler, which sets no pace.
+    if not survey.links and _SELDOM < demand.rate * deadline_us < _OFTEN:
+        at_once = max(at_once, 2)
+    if at_once == 1:
         return lone
     stream, events = random.Random("the planner's bursts"), list(lone.events or ())
     until = lone.length - demand.length + demand.until if demand.rate else lone.length // 2
     for burst in range(1, _BURSTS + 1):
-        origins = stream.sample(survey.ids * ceil(demand.at_once / len(survey.ids)), demand.at_once)
+        origins = stream.sample(survey.ids * ceil(at_once / len(survey.ids)), at_once)
         events += [(burst * until // _BURSTS, node, demand.value) for node in origins]
     return replace(lone, events=sorted(events))
 

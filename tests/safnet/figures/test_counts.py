@@ -88,7 +88,7 @@ def test_a_report_that_was_due_and_not_made_is_lost():
     assert result.nodes["saf"]["result"][0] == 33 == saf.events - saf.lost_deliveries
     assert saf.delivery_ratio == pytest.approx(33 / 180, abs=0.005)
     assert slow.lost_deliveries <= 1  # the run may end on a report that is still being retried
-    assert 175 <= min(saf.events, slow.events) <= result.summary.events <= 180
+    assert 170 <= min(saf.events, slow.events) <= result.summary.events <= 180
     assert any("fell due in the same period" in note for note in result.summary.notes)
 
 
