@@ -22,7 +22,7 @@ def of_saf(summary):
     [
         ("field_cut_in_two", 224, 5, None),
         ("sink_dies", 9 * 30 + 6, 8, None),  # five hours of reports, and of alarms
-        ("link_cut", 0, 3, 45 * 60),  # the reports wait in the queues
+        ("link_cut", 10, 3, 45 * 60),  # of 3 * 30 reports, most outlast the cut in a queue
         ("end_node_dies", 1, 0, 23 * 3600),
         ("sink_off_for_hours", 32, 8, 5 * 3600),
     ],

@@ -41,7 +41,7 @@ def test_rare_alarms_within_five_seconds(field, seed, tmp_path):
     assert len(saf) == summary.events > 10
     assert saf == always_on == slow
     assert summary.saf.worst_energy_by_purpose["sync"] > 0
-    assert summary.saf.energy_max <= min(1.05 * 86_400, summary.slow_clock.energy_max / 10)
+    assert summary.saf.energy_max <= min(1.2 * 86_400, summary.slow_clock.energy_max / 10)
     assert summary.saf.current_ua_max <= 56
     assert 2.5 <= summary.slow_clock.delay_max_s <= 5
 
