@@ -136,10 +136,12 @@ class AirClock(SlotClock):
         self._doubt_at_fix_us = self._doubt_us
 
     def _believed_us(self, error_us: int, margin: int) -> int:
-        """A small error is mostly that of the timing, and a large one a sender held up."""
-        stamp_us = self._sync_config.stamp_us
-        error_us = _within(error_us, margin - self._sync_config.skew_us + 2 * stamp_us)
-        return error_us - _within(error_us, stamp_us) * 3 // 4
+        """A large error is a sender held up. A small one is the timing's or the clock's, in
+        proportion to their doubts: what is not believed of the clock's adds up from hop to hop."""
+        stamp_us, doubt_us = self._sync_config.stamp_us, margin - self._sync_config.skew_us
+        error_us = _within(error_us, doubt_us + 2 * stamp_us)
+        doubts_us = stamp_us + max(doubt_us, stamp_us // 3, 1)
+        return error_us - _within(error_us, stamp_us) * stamp_us // doubts_us
 
     def _fix_at(self, local_us: int, time_us: int, present_slot: int) -> None:
         self._fix, self._nudged_us, self.learns_at_slot = (local_us, time_us), 0, _NEVER

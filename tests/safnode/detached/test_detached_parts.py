@@ -69,6 +69,18 @@ def test_a_sender_that_was_held_up_moves_the_clock_only_a_little():
     assert clock.breaks == 0
 
 
+def test_the_lag_behind_a_source_whose_rate_has_changed_stays_in_the_margin_over_eight_hops():
+    terms, now_us = SyncConfig(**ORDERS | {"skew_us": 93, "stamp_us": 31, "round_slots": 60}), 0
+    chain = [AirClock(lambda: now_us & TICKS_MASK, terms) for _ in range(8)]
+    for lap in range(1100):
+        now_us = lap * 60 * SLOT_US
+        source_us = time_us = now_us + max(lap - 1000, 0) * 8  # it gains 3 ppm
+        for clock in chain:
+            clock.observe(clock.local_us(), time_us, 0)
+            time_us = clock.time_us(clock.local_us())
+        assert abs(source_us - time_us) < chain[-1].margin_us(lap * 60)
+
+
 def test_a_time_that_the_guard_rules_out_is_believed_and_counted():
     clock, now_us = steady_clock()
     clock.observe(clock.local_us(), now_us + 1_000_000, 0)
