@@ -1,13 +1,24 @@
 """Unit tests of a protocol: one node, with no field, held to the same rules as in a run."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from safgate.slots.journal import output_of
 from safnet.scenario.quantities import MAX_STEPS
 from safnet.scenario.settings import FORMAT
 from safnode import Protocol
-from safnode.actions import ANNOUNCED, DATA_FRAME, DELIVERED, LISTEN, MAX_MESSAGE_BYTES, SENT
+from safnode.actions import (
+    ANNOUNCED,
+    DATA_FRAME,
+    DELIVERED,
+    DRIVEN,
+    LISTEN,
+    MAX_MESSAGE_BYTES,
+    SENT,
+)
 from safnode.protocol import ContractError
+from safnode.runtime import commands
 from safnode.runtime.firmware import Firmware
 from safnode.runtime.sensor import Sensor
 from safnode.slot.config import Config, Settings
@@ -53,6 +64,7 @@ class LoneNode:
         self.sent: list[tuple[int, bytes]] = []  # each message, after its step
         self.delivered: list[tuple[int, ...]] = []  # the arguments of each `deliver`
         self.announced: list[int] = []
+        self.driven: list[tuple[int, str, int]] = []  # the step, the output and its value
         config = Config(id, settings, peers=peers)
         self._execution = Firmware(config, protocol, self._note, Sensor([])).run
         self.protocol = self._execution.protocol
@@ -67,6 +79,15 @@ class LoneNode:
         execution.sense_step = step = self.step + -self.step % execution.node.period_steps
         execution.call_step = min(execution.call_step, step)
         execution.sensor.add([(step, value)])
+
+    def set(self, **params: Any) -> None:
+        """As `safnet set`, at the next sampling step. A refusal is a ValueError."""
+        self._obey(commands.SET, params)
+
+    def command(self, name: str, value: Any) -> None:
+        """As `safnet send`, at the next sampling step. A refusal is a ValueError."""
+        has_hook = hasattr(self.protocol, "on_command")
+        self._obey(commands.HAND if has_hook else commands.DRIVE, {name: value})
 
     def receive(
         self, message: bytes, sender: int | None = None, rssi_dbm: int | None = None
@@ -86,6 +107,10 @@ class LoneNode:
         before = len(self.sent)
         self._execute(steps, None)
         return self.sent[before:]
+
+    def _obey(self, kind: bytes, values: dict[str, Any]) -> None:
+        self.run(-self.step % self._execution.node.period_steps)
+        commands.obey(self._execution, self.step, kind + json.dumps(values).encode())
 
     def _execute(self, steps: int, arriving: Any) -> bool:
         """Whether nothing that arrived was left unheard."""
@@ -108,3 +133,5 @@ class LoneNode:
             self.delivered.append(data)
         elif kind == ANNOUNCED:
             self.announced.append(data)
+        elif kind == DRIVEN:
+            self.driven.append((step, *output_of(data)))

@@ -75,6 +75,7 @@ RECEIVED = 1  # data: the message
 SENSED = 2  # data: the reading
 DELIVERED = 3  # data: (origin, the step at which it sensed the event), and perhaps the reading
 ANNOUNCED = 4  # data: the step of an event that the node made itself
+DRIVEN = 7  # data: an output, as b"name=value"
 
 
 def beacon(slot: int, rest: bytes = b"") -> "Frame":

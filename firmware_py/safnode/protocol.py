@@ -1,6 +1,6 @@
 """What a protocol author sees: the base class, and the node that it runs on."""
 
-from safnode.actions import ANNOUNCED, DELIVERED
+from safnode.actions import ANNOUNCED, DELIVERED, DRIVEN
 from safnode.random import PROTOCOL_STREAM, Random
 
 TYPE_CHECKING = False
@@ -75,6 +75,12 @@ class Node:
         if not (isinstance(step, int) and 0 <= step <= self._step):
             raise contract().bad_announcement(step)
         self._note((self._step, self.id, ANNOUNCED, step))
+
+    def drive(self, name: str, value: int) -> None:
+        """Set an output, such as an LED or a valve. A pin is high for any value but 0."""
+        if not (isinstance(name, str) and isinstance(value, (int, bool))):
+            raise contract().bad_output(name, value)
+        self._note((self._step, self.id, DRIVEN, ("%s=%d" % (name, value)).encode()))
 
 
 class Protocol:

@@ -33,7 +33,14 @@ _OWN_FILES = (
     TRACE,
     SURVEYED,
 )
-_SCHEDULE_FILES = ("nodes.csv", "transcript.csv", "radio.csv", "deliveries.csv", "timeline.json")
+_SCHEDULE_FILES = (
+    "nodes.csv",
+    "transcript.csv",
+    "radio.csv",
+    "deliveries.csv",
+    "timeline.json",
+    "outputs.csv",
+)
 _TESTBED_FILES = ("radio_on.csv", "lapses.csv")
 
 

@@ -1,12 +1,15 @@
 """One schedule as it runs, streamed to its folder."""
 
+import csv
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 
+from safgate.files.tables import guard_cell
 from safgate.slots.hours import HOUR_US, Hours
 from safgate.slots.journal import Journal, TranscriptRows
 from safgate.slots.meter import Meter, RadioRows
@@ -41,7 +44,8 @@ class Recording(ExitStack):
         self.journal = Journal(keeps_values=not run.job.counts_by_step)
         self.journal.takes_fingerprint = takes_fingerprint
         self._steps = run.settings.steps
-        self._files: list[BinaryIO] = []
+        self._files: list[IO[Any]] = []
+        self._outputs: Any = None
         if folder is not None:
             folder.mkdir(exist_ok=True)
             self._ids = csv_rows.numbers(np.array(run.world.field.ids))
@@ -52,6 +56,8 @@ class Recording(ExitStack):
             self._transcript = self._open(folder / "transcript.csv", b"step,node,event,message\n")
             self.meter.sinks.append(self._write_radio)
             self.journal.sinks.append(self._write_transcript)
+            self.journal.on_output = partial(self._write_output, folder / "outputs.csv")
+            self._late_files = self.enter_context(ExitStack())  # closed after the last flush
         self.callback(self.flush, self._steps)
 
     def flush(self, before_step: int) -> None:
@@ -83,6 +89,15 @@ class Recording(ExitStack):
         file.write(header)
         self._files.append(file)
         return file
+
+    def _write_output(self, path: Path, step: int, node: int, name: str, value: int) -> None:
+        """Most protocols drive none, and get no such file."""
+        if self._outputs is None:
+            file = self._late_files.enter_context(path.open("w", encoding="utf-8", newline=""))
+            self._files.append(file)
+            self._outputs = csv.writer(file, lineterminator="\n")
+            self._outputs.writerow(("step", "node", "name", "value"))
+        self._outputs.writerow((step, node, guard_cell(name), value))
 
     def _write_radio(self, rows: RadioRows) -> None:
         purposes = [purpose_name(purpose) for purpose in range(int(rows.purpose.max()) + 1)]

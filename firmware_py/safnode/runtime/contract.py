@@ -57,3 +57,7 @@ def bad_value(value: "Any") -> ValueError:
 
 def bad_announcement(step: "Any") -> ValueError:
     return ValueError("announce(%r) needs the present step or a past one" % (step,))
+
+
+def bad_output(name: "Any", value: "Any") -> ValueError:
+    return ValueError("drive(%r, %r) needs an output's name and an int" % (name, value))

@@ -9,11 +9,13 @@ from safnode import Protocol
 _OPTIONAL = (
     "on_alarm_rule",
     "on_audience",
+    "on_command",
     "on_due",
     "on_merge",
     "on_own_audience",
     "on_params",
     "on_route",
+    "on_set",
 )
 _HOOKS = sorted({*_OPTIONAL, "__init__", *(name for name in vars(Protocol) if name[0] != "_")})
 

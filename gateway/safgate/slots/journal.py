@@ -1,4 +1,4 @@
-"""The journal: what the nodes' protocols sent, received, sensed and delivered.
+"""The journal: what the nodes' protocols sent, received, sensed, delivered and drove.
 
 Nodes append to one flat list. Entries are settled in batches and in a fixed order, and only a
 fingerprint of the transcript and a tally of deliveries are kept.
@@ -12,7 +12,7 @@ import numpy as np
 
 from safgate.graph import Ints
 from safgate.slots.columns import as_ints
-from safnode.actions import ANNOUNCED, DELIVERED, SENSED
+from safnode.actions import ANNOUNCED, DELIVERED, DRIVEN, SENSED
 
 _BATCH_ENTRIES = 1 << 15
 
@@ -25,6 +25,12 @@ class TranscriptRows:
     node_id: Ints
     kind: Ints
     message: list[bytes]
+
+
+def output_of(data: bytes) -> tuple[str, int]:
+    """The name and the value in an entry of the kind DRIVEN."""
+    name, _, value = data.decode(errors="replace").rpartition("=")
+    return name, int(value)
 
 
 class Arrivals:
@@ -68,6 +74,7 @@ class Journal:
     def __init__(self, keeps_values: bool = True) -> None:
         self._keeps_values = keeps_values  # of deliveries
         self.sinks: list[Callable[[TranscriptRows], None]] = []
+        self.on_output: Callable[[int, int, str, int], None] = lambda step, node, name, value: None
         self._entries: list[Any] = []  # step, node id, kind, data, ...
         self.note = self._entries.extend
         self.tallies: dict[tuple[int, int], Tally] = {}  # by (origin, sampling step)
@@ -108,6 +115,9 @@ class Journal:
         self._unsettled = len(entries)
 
     def _tally(self, step: int, node_id: int, kind: int, value: Any) -> None:
+        if kind == DRIVEN:
+            self.on_output(step, node_id, *output_of(value))
+            return
         if kind == DELIVERED:
             key = value[0], value[1]
         else:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from safnode.actions import DELIVERED, RECEIVED, SENT
+from safnode.actions import DELIVERED, DRIVEN, RECEIVED, SENT
 from safnode.realtime.records import ADRIFT, DONE, GAP, LATE, NOTE, SUMMED, UPTO, USED
 
 
@@ -84,7 +84,8 @@ def parse(line: bytes) -> Record:
         step, kind = int(rest[0]), int(rest[1])
         if kind == DELIVERED:
             return Note(step, kind, tuple(map(int, rest[2:5])))
-        return Note(step, kind, unhexlify(rest[2]) if kind in (SENT, RECEIVED) else int(rest[2]))
+        is_hex = kind in (SENT, RECEIVED, DRIVEN)
+        return Note(step, kind, unhexlify(rest[2]) if is_hex else int(rest[2]))
     numbers = [int(each) for each in rest]
     if word == UPTO:
         return Upto(numbers[0], numbers[1], numbers[2], numbers[3], tuple(numbers[4:]))
