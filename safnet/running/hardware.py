@@ -33,13 +33,14 @@ class Measured(NamedTuple):
     airtime_us: int
     timing: Timing  # for detached boards, that of clocks that do not err
     stamp_us: int
-    timed_thought_us: int | None = None  # the measured one, if its radio is a timed one
+    think_us: int = 0
+    is_timed: bool = False
 
     @classmethod
     def attached(cls, costs: Costs, is_virtual: bool, timing: Timing) -> "Measured":
         """Their first time is the link's, with its error."""
         stamp_us = max(stamping(costs, is_virtual).stamp_us, _START_ERRORS * costs.sync_error_us)
-        return cls(costs.airtime_us, timing, stamp_us, _timed_thought_us(costs))
+        return cls(costs.airtime_us, timing, stamp_us, costs.think_us, costs.is_timed)
 
     @classmethod
     def detached(
@@ -47,9 +48,8 @@ class Measured(NamedTuple):
     ) -> "Measured":
         jitter_us = HOST_JITTER_US if is_virtual else CHIP_JITTER_US
         bare = lay_out_detached(costs, slot_us, jitter_us, hops)
-        return cls(
-            costs.airtime_us, bare, stamping(costs, is_virtual).stamp_us, _timed_thought_us(costs)
-        )
+        stamp_us = stamping(costs, is_virtual).stamp_us
+        return cls(costs.airtime_us, bare, stamp_us, costs.think_us, costs.is_timed)
 
 
 def hardware_of(
@@ -84,9 +84,9 @@ def hardware_of(
         measured = Measured.detached(costs, False, testbed.slot_us, hops)
     sync = _sync_of(measured, diameter, profile.clock_ppm)
     sync = replace(sync, saves=True, slip_us=profile.slip_us)
-    if measured.timed_thought_us is not None:
+    if measured.is_timed:
         repeats = network.delivery is not None
-        more_us = more_thought_us(measured.timed_thought_us, bool(access().idle_between), repeats)
+        more_us = more_thought_us(measured.think_us, bool(access().idle_between), repeats)
         sync = replace(sync, overhead_us=sync.overhead_us + more_us)
     time_tree = TimeTree.of(network, gateway, scenario.miss_budget, _JOINING_SLOTS * sync.is_timed)
     return Hardware(with_slot(profile, measured, sync), mains, time_tree, gateway, sync)
@@ -94,8 +94,7 @@ def hardware_of(
 
 def with_slot(profile: RadioProfile, measured: Measured, sync: Sync | None = None) -> RadioProfile:
     """The profile's currents with the boards' times. Only a timed radio cuts a listen short."""
-    airtime_us, timing, _, thought_us = measured
-    is_timed = thought_us is not None
+    airtime_us, timing, is_timed = measured.airtime_us, measured.timing, measured.is_timed
     times = {
         "frame_us": airtime_us,
         "detect_us": min(profile.detect_us, airtime_us) if is_timed else airtime_us,
@@ -108,13 +107,8 @@ def with_slot(profile: RadioProfile, measured: Measured, sync: Sync | None = Non
 def _sync_of(measured: Measured, hops: int, clock_ppm: float) -> Sync:
     bare = measured.timing
     overhead_us = bare.slot_us - 2 * bare.guard_us - measured.airtime_us
-    is_timed = measured.timed_thought_us is not None
-    listening_us = bare.slack_us if is_timed else overhead_us - bare.pause_us
-    return Sync(measured.stamp_us, hops, clock_ppm, overhead_us, listening_us, is_timed)
-
-
-def _timed_thought_us(costs: Costs) -> int | None:
-    return costs.think_us if costs.is_timed else None
+    listening_us = bare.slack_us if measured.is_timed else overhead_us - bare.pause_us
+    return Sync(measured.stamp_us, hops, clock_ppm, overhead_us, listening_us, measured.is_timed)
 
 
 def _foreseen_costs(driver: str, profile: RadioProfile) -> Costs:

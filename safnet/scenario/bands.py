@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from safnet.scenario.settings import Scenario
+from safnode.radios.lora_defaults import MODULATION, OUTPUT_DBM
 
 
 class _Band(NamedTuple):
@@ -28,7 +29,6 @@ _EUROPE = (
 _US = _Band(902_000, 928_000, 1, 30)
 _WIDE_KHZ = 500  # from which the US asks for no hopping
 _DWELL_US = 400_000
-_DEFAULT_BW_KHZ = 125
 
 
 def tx_share_limit(scenario: Scenario) -> float | None:
@@ -46,8 +46,8 @@ def unlawful_settings(scenario: Scenario, frame_us: int) -> Iterator[str]:
     if not (scenario.testbed and (channels := _channels_khz(scenario))):
         return
     options = scenario.testbed.options
-    bw_khz = _number(options.get("bw"), _DEFAULT_BW_KHZ)
-    dbm = _number(options.get("output_power"), 13 if scenario.testbed.driver == "sx1276" else 0)
+    bw_khz = _number(options.get("bw"), float(str(MODULATION["bw"])))
+    dbm = _number(options.get("output_power"), OUTPUT_DBM[scenario.testbed.driver])
     bands = {khz: _band_of(khz, bw_khz) for khz in channels}
     if outside := [khz for khz, band in bands.items() if band is None]:
         yield (
@@ -71,7 +71,7 @@ def unlawful_settings(scenario: Scenario, frame_us: int) -> Iterator[str]:
 
 
 def _channels_khz(scenario: Scenario) -> Sequence[int]:
-    if not (testbed := scenario.testbed) or testbed.driver not in ("sx1262", "sx1276"):
+    if not (testbed := scenario.testbed) or testbed.driver not in OUTPUT_DBM:
         return ()
     return scenario.channel.channels or ([testbed.channel] if testbed.channel else ())
 

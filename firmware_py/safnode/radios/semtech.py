@@ -9,6 +9,7 @@ import time
 
 from machine import Pin
 
+from safnode.radios.lora_defaults import MODULATION
 from safnode.radios.spi import hold, open_bus
 
 TYPE_CHECKING = False
@@ -16,9 +17,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-# Written out because the SX127x driver leaves the chip's reset values alone, and those are not
-# the ones from which it computes airtime: no CRC, and a shorter preamble.
-_DEFAULTS = {"sf": 7, "bw": "125", "coding_rate": 5, "preamble_len": 8, "crc_en": True}
 _CRYSTAL_START_US = 1000
 _BUSY_DBM = -90  # well above the noise; a weaker frame shows by the modem's lock on it
 _POLL_US = 200
@@ -42,7 +40,7 @@ class Modem:
         options: "dict[str, Any]",
         **wiring: "Any",
     ) -> None:
-        self._config: "dict[str, Any]" = dict(_DEFAULTS)
+        self._config: "dict[str, Any]" = dict(MODULATION, crc_en=True)
         self._config.update(options, freq_khz=channel)
         self.rssi_dbm: "int | None" = None
         self._busy_dbm = self._config.pop("busy_dbm", _BUSY_DBM)

@@ -2,6 +2,7 @@
 
 import lora
 
+from safnode.radios.lora_defaults import OUTPUT_DBM
 from safnode.radios.semtech import Modem
 
 TYPE_CHECKING = False
@@ -21,7 +22,7 @@ class Sx1262(Modem):
     deaf_us = 500  # it saves its configuration, and must get no command meanwhile (13.1.1)
 
     def __init__(self, channel: int, pins: "dict[str, Any]", options: "dict[str, Any]") -> None:
-        options = dict({"output_power": 0}, **options)  # as in its profile
+        options = dict({"output_power": OUTPUT_DBM["sx1262"]}, **options)
         board = {key: options.pop(key) for key in list(options) if key.startswith("dio")}
         super().__init__(lora.SX1262, channel, pins, options, **board)
 

@@ -2,6 +2,7 @@
 
 import lora
 
+from safnode.radios.lora_defaults import OUTPUT_DBM
 from safnode.radios.semtech import Modem
 
 TYPE_CHECKING = False
@@ -18,7 +19,7 @@ _LOW_BAND_KHZ, _HIGH_BAND_KHZ = (137_000, 525_000), (525_001, 1_020_000)
 
 class Sx1276(Modem):
     def __init__(self, channel: int, pins: "dict[str, Any]", options: "dict[str, Any]") -> None:
-        options = dict({"output_power": 13}, **options)  # as in its profile
+        options = dict({"output_power": OUTPUT_DBM["sx1276"]}, **options)
         super().__init__(lora.SX1276, channel, pins, options)
 
     def _set_up(self) -> None:

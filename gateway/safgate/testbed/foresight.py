@@ -7,8 +7,8 @@ from typing import Any
 from safgate.energy.profiles import load_profile
 from safgate.errors import InputError
 from safnode.radios import MAX_FRAME_BYTES
+from safnode.radios.lora_defaults import MODULATION
 
-_LORA_DEFAULTS = {"sf": 7, "bw": 125, "coding_rate": 5, "preamble_len": 8}  # the drivers'
 _LONG_SYMBOL_US = 16_000  # from here on a symbol carries two bits fewer
 
 
@@ -17,7 +17,7 @@ def foreseen_radio(
 ) -> str | dict[str, Any]:
     """A scenario's `radio`: the driver's profile, with the times that `[testbed]` changes."""
     base = load_profile(profile)
-    frame_us = lora_airtime_us(options) if options.keys() & _LORA_DEFAULTS else base.frame_us
+    frame_us = lora_airtime_us(options) if options.keys() & MODULATION else base.frame_us
     times = {} if frame_us == base.frame_us else {"frame_us": frame_us, "detect_us": frame_us}
     if slot_us is not None:
         if slot_us <= frame_us:
@@ -31,7 +31,7 @@ def foreseen_radio(
 
 def lora_airtime_us(options: Mapping[str, Any]) -> int:
     """Of a full frame and its length byte, with a header and a CRC, by Semtech's formula."""
-    sf, bw_khz, coding_rate, preamble = (_number(options, key) for key in _LORA_DEFAULTS)
+    sf, bw_khz, coding_rate, preamble = (_number(options, key) for key in MODULATION)
     symbol_us = 2**sf * 1000 // bw_khz
     bits = 8 * (1 + MAX_FRAME_BYTES) + 16 - 4 * sf + (20 if sf < 7 else 28)
     blocks = ceil(bits / (4 * (sf - 2 if symbol_us >= _LONG_SYMBOL_US else sf)))
@@ -40,7 +40,7 @@ def lora_airtime_us(options: Mapping[str, Any]) -> int:
 
 def _number(options: Mapping[str, Any], key: str) -> float:
     least, most = {"sf": (5, 12), "bw": (7.8, 500), "coding_rate": (4, 8)}.get(key, (1, 65_535))
-    given = options.get(key, _LORA_DEFAULTS[key])
+    given = options.get(key, MODULATION[key])
     try:
         if least <= float(given) <= most:
             return float(given)

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from math import isclose
 from typing import Any
 
 import numpy as np
@@ -20,9 +19,10 @@ from safnet.testbed.detached.configuration import Configuration
 from safnet.testbed.detached.deployment import Collected, Meter
 from safnet.testbed.record_log import RecordLog
 from safnode.actions import HEALTH, LISTEN, SEND
+from safnode.realtime.runner import THINKING_US
 
 _MOST_DRIFT = 0.01  # of the clock by which a board meters
-_EDGE_SLOTS = 4  # it starts its meter a little before slot 0
+_EDGE_SLOTS = 4  # and time to think: by that much it starts its meter before slot 0
 _NOTES = {
     "adrift_slots": "SAF: boards were unsure of the time in {:,} slots, and did nothing in them "
     "(see lapses.csv).",
@@ -178,8 +178,9 @@ class Accounts:
         """A board that was turned on late, or found the time late, has metered another span."""
         if meter is None or not meter.is_done or meter.boots > 1:
             return False
-        slots = meter.metered_us / self._configuration.timing.slot_us
-        return isclose(slots, self._timeline.slots, rel_tol=_MOST_DRIFT, abs_tol=_EDGE_SLOTS)
+        slot_us = self._configuration.timing.slot_us
+        run_us, edge_us = self._timeline.slots * slot_us, _EDGE_SLOTS * slot_us + THINKING_US
+        return abs(meter.metered_us - run_us) <= edge_us + _MOST_DRIFT * run_us
 
 
 def _result(meter: Meter | None) -> tuple[Any, Any]:

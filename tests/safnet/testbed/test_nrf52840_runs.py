@@ -63,6 +63,11 @@ def test_simulated_xiaos_hop_keep_time_to_a_count_and_are_never_late():
     assert any("a XIAO's times" in note for note in result.summary.notes)
 
 
+def test_a_run_of_a_second_is_metered_whole():
+    keys = {"topology": "line:2", "duration": "1s", "period": "1s", "schedule": "saf"}
+    assert safnet.run(keys, testbed=SIMULATED).summary.saf.testbed["estimated_boards"] == 0
+
+
 @pytest.mark.slow
 def test_simulated_xiaos_cost_what_the_emulator_says_and_survive_a_reset(monkeypatch):
     monkeypatch.setattr("safnode.detached.flash_log.DETAIL_BYTES", 0)  # as after their first hour
