@@ -1,23 +1,33 @@
 """One table of all schedules on the three jobs, on perfect links and on two traces.
 
-python benchmarks/rivals.py DATA [ROW ...] [--seeds N] [--against tree,lpl,flood]
+python benchmarks/rivals.py DATA LOG [ROW ...] [--seeds N] [--only saf,tree,lpl,flood]
 
-DATA is a folder with mote_locs.txt, tutornet.k7.gz and grenoble.k7.gz. A ROW is a job, a field, or
-both, as alarm:orchard. Intervals are Student's, of 95 %. The seed does not change a plan.
+DATA is a folder with mote_locs.txt, tutornet.k7.gz and grenoble.k7.gz. Each run's figures are added
+to the file LOG, and what that has is not run again: take a new one when the code has changed.
+A ROW is a job, a field, or both, as alarm:orchard. Intervals are Student's, of 95 %.
 """
 
 import argparse
-import logging
+import json
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean, stdev
+from time import process_time
 from typing import Any
 
 from scipy.special import stdtrit
-from unseen_worlds import results
 
+from safemu.world.events import random_events
+from safgate.schedules import asked_for, is_rival, kinds, lead
+from safnet import Scenario
 from safnet.figures.schema import ScheduleFigures
+from safnet.figures.totals import schedule_figures
 from safnet.figures.wording import duration, number, percent
+from safnet.runner import run_schedules
+from safnet.running.backend import Backend
+from safnet.running.planning import Planning
+from safnet.running.preparation import Prepared, prepare
 
 _ORCHARD = Path(__file__).parent.parent / "topologies/orchard.csv"
 _HEADER = (
@@ -32,7 +42,7 @@ _HEADER = (
 _JOBS: dict[str, dict[str, Any]] = {
     "alarm": {"duration": "1d", "event_rate": "96/day"},
     "collect": {"duration": "4h", "event_rate": "54/h"},
-    "monitor": {"duration": "1h"},
+    "monitor": {"duration": "4h"},
 }
 
 
@@ -42,7 +52,7 @@ def scenarios(data: Path) -> Iterator[tuple[str, str, dict[str, Any]]]:
     yield "alarm", "orchard", orchard | {"deadline": "5s"}
     yield "collect", "lab", {"topology": data / "mote_locs.txt", "range": 6, "deadline": "6s"}
     grid = {"topology": "grid:20x10", "params": {"sink": 110}, "mains": 110}
-    yield "monitor", "grid", grid | {"deadline": "5s"}
+    yield "monitor", "grid", grid | {"deadline": "5s", "duration": "1h"}
     for site in ("tutornet", "grenoble"):
         for job in _JOBS:
             keys = {"topology": data / f"{site}.k7.gz", "deadline": "10s"}
@@ -68,26 +78,73 @@ def cells(runs: Sequence[ScheduleFigures]) -> list[str]:
     ]
 
 
+class Row:
+    """The seed changes neither the field nor a plan, so those are made once."""
+
+    def __init__(self, keys: dict[str, Any], log: Path) -> None:
+        self._keys, self._log = keys, log
+        self._planning: Planning | None = None
+        self._told = {key: getattr(it, "name", it) for key, it in keys.items()}
+
+    def logged(self, name: str) -> dict[int, ScheduleFigures]:
+        """By seed."""
+        lines = self._log.read_text().splitlines() if self._log.exists() else []
+        return {
+            it["seed"]: ScheduleFigures(**it["figures"][name])
+            for it in map(json.loads, lines)
+            if it["keys"] == self._told and name in it["figures"]
+        }
+
+    def run(self, names: list[str], seed: int) -> None:
+        began_s = process_time()
+        if self._planning is None:
+            self._planning = Planning(prepare(Scenario(**self._keys), _ignore), None, _ignore)
+        planning = self._planning
+        planning.names, planning.prepared = names, _with_seed(planning.prepared, seed)
+        findings = run_schedules(planning, Backend(_ignore), None)
+        figures = {name: schedule_figures(findings, name) for name in names}
+        line = {"keys": self._told, "seed": seed, "processor_s": process_time() - began_s}
+        with self._log.open("a") as log:
+            print(json.dumps(line | {"figures": figures}), file=log)
+
+
+def _with_seed(prepared: Prepared, seed: int) -> Prepared:
+    world = prepared.world
+    workload = replace(world.workload, events=random_events(prepared.demand, world.field.ids, seed))
+    return replace(prepared, world=replace(world, seed=seed, workload=workload))
+
+
+def _ignore(*_: Any) -> None:
+    pass
+
+
 def main() -> None:
+    groups = {lead(): asked_for("both", ())} | {it: [it] for it in kinds() if is_rival(it)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
+    parser.add_argument("log", type=Path)
     parser.add_argument("rows", nargs="*", metavar="ROW")
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--against", default="tree,lpl,flood")
+    parser.add_argument("--only", type=lambda it: it.split(","), default=list(groups))
     arguments = parser.parse_intermixed_args()
-    logging.getLogger("safnet").setLevel(logging.ERROR)
     named = {(it[0], it[1], f"{it[0]}:{it[1]}"): it[2] for it in scenarios(arguments.data)}
     if unknown := set(arguments.rows).difference(*named):
         parser.error(f"no row is named {min(unknown)}")
+    if unknown := set(arguments.only).difference(groups):
+        parser.error(f"--only: {min(unknown)} is not one of {', '.join(groups)}")
     print("|", " | ".join(_HEADER), "|\n" + "|---" * len(_HEADER) + "|")
     for (job, field, both), keys in named.items():
         if arguments.rows and not {job, field, both} & set(arguments.rows):
             continue
-        base = _JOBS[job] | keys | {"protocol": job, "radio": "cc2420"}
-        runs = results(base, {"against": arguments.against}, arguments.seeds)
-        for at, name in enumerate(runs[0].summary.schedules()):
-            row = cells([it.summary.schedules()[name] for it in runs])
-            print("|", " | ".join([f"`{job}`, {field}" * (not at), name, *row]), "|", flush=True)
+        row = Row(_JOBS[job] | keys | {"protocol": job, "radio": "cc2420"}, arguments.log)
+        title, seeds = f"`{job}`, {field}", range(arguments.seeds)
+        for group in arguments.only:
+            for seed in sorted({*seeds} - {*row.logged(group)}):
+                row.run(groups[group], seed)
+            for name in groups[group]:
+                runs = list(map(row.logged(name).__getitem__, seeds))
+                print("|", " | ".join([title, name, *cells(runs)]), "|", flush=True)
+                title = ""
 
 
 if __name__ == "__main__":

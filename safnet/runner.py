@@ -81,7 +81,7 @@ def _execute(
             planning = planning.with_cheaper_mac()
         prepared, profile = planning.prepared, planning.hardware.profile
         folder = out and stack.enter_context(open_folder(prepared, profile, out))
-        findings = _run_schedules(planning, backend, folder)
+        findings = run_schedules(planning, backend, folder)
         summary = summarise(findings)
         tables = {name: node_table(findings, name) for name in findings.outcomes}
         if folder is not None:
@@ -118,7 +118,7 @@ def _recall(planning: Planning, log: Log) -> Frozen | None:
     return stored(path, planning, log) if path else None
 
 
-def _run_schedules(planning: Planning, backend: Backend, folder: Path | None) -> Findings:
+def run_schedules(planning: Planning, backend: Backend, folder: Path | None) -> Findings:
     prepared, world, outcomes = planning.prepared, planning.prepared.world, dict[str, Outcome]()
 
     def run_one(name: str) -> None:
@@ -128,7 +128,7 @@ def _run_schedules(planning: Planning, backend: Backend, folder: Path | None) ->
         its_world = world
         if schedule.keeps_leads_time:
             its_world = world.timed_by(outcomes[lead()].slots_us, outcomes[lead()].start_us)
-        run = Run(its_world, prepared.job.under(schedule), planning.hardware, schedule)
+        run = Run(its_world, prepared.job, planning.hardware, schedule)
         host = Backend(backend.progress) if schedule.stands_in else backend  # never on boards
         outcomes[name] = host.run(name, run, planning.repair(schedule), folder)
         world = world if schedule.keeps_leads_time else outcomes[name].run.world

@@ -19,7 +19,7 @@ class Deliveries:
 
     def __init__(self, outcomes: Sequence[Outcome], deadline_us: int | None) -> None:
         self.of = {outcome: _not_under_way(outcome, deadline_us) for outcome in outcomes}
-        proper = [it for it in outcomes if not it.run.schedule.stands_in]  # run the protocol
+        proper = [it for it in outcomes if not it.run.schedule.stands_in] or outcomes
         self.count = max(len(self.of[it]) for it in proper)
         # The most that one schedule left out:
         self.under_way = max(len(it.passages.events) - len(self.of[it]) for it in proper)

@@ -158,8 +158,10 @@ def _best(summary: Summary, against: dict[str, Standing], names: list[str]) -> s
 
 
 def _best_rival(summary: Summary, against: dict[str, Standing]) -> list[str]:
-    if not (summary.saf and (rivals := list(filter(is_rival, against)))) or summary.never_sleeps:
+    if not (summary.saf and (rivals := list(filter(is_rival, against)))):
         return []
+    if summary.never_sleeps:
+        return [f"No board ran {listed(rivals, 'or')}: that was emulated, on the field's links."]
     name = _best(summary, against, rivals)
     theirs, ours = (
         current(it.current_ua_max or 0) for it in (summary.baselines[name], summary.saf)

@@ -35,7 +35,7 @@ class Emulated:
             world = world.timed_by(lead.duration_us, lead.start_us)
 
         def emulated() -> Trial:
-            run = Run(world, self.job.under(schedule), self.hardware, schedule)
+            run = Run(world, self.job, self.hardware, schedule)
             has_plain_periods = schedule.program == SLOW_CLOCK and schedule.pace.period_steps > 1
             if not (schedule.is_answered or (has_plain_periods and world.workload.in_seconds)):
                 with Recording(run, None, self.progress, takes_fingerprint=False) as recording:
@@ -51,7 +51,7 @@ class Emulated:
         """Of the busiest hour of any node, with all calls and beacons."""
 
         def emulated() -> float:
-            run = Run(self.world, self.job.under(schedule), self.hardware, schedule)
+            run = Run(self.world, self.job, self.hardware, schedule)
             with Recording(run, None, self.progress, takes_fingerprint=False) as recording:
                 return float(emulate(recording).tx_share_max.max())
 

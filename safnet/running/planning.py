@@ -16,9 +16,11 @@ from safgate.planning.access import access_for, mac_name
 from safgate.planning.answered_call import Risks
 from safgate.planning.brief import Brief, Repair
 from safgate.planning.by_hand import hand_plan
+from safgate.planning.goals import Goals
 from safgate.planning.hardware import Hardware
 from safgate.planning.levels import repair_of
 from safgate.planning.network import Network
+from safgate.planning.peers import peers_for
 from safgate.planning.schedule import ALWAYS_ON, Pace, Schedule
 from safgate.planning.verifier import dry_run
 from safgate.schedules import UnsuitedError, asked_for, kinds, lead
@@ -63,12 +65,15 @@ class Planning:
     @cached_property
     def brief(self) -> Brief:
         it = self.prepared
-        goals, access = goals_of(it.scenario, it.world.field, it.demand.in_seconds), it.access()
-        goals = replace(goals, answers=False) if self.foresees else goals
-        dry_runs, job = self._dry_runs(), it.job
-        told = it.survey, it.demand, goals, self.hardware, access, dry_runs
-        sink = it.survey.ids.index(job.sink) if job.sink in it.survey.ids else None
-        return Brief(*told, job.senses, job.samples, sink)
+        told = it.survey, it.demand, self._goals, self.hardware, it.access(), self._dry_runs
+        sink = it.survey.ids.index(it.job.sink) if it.job.sink in it.survey.ids else None
+        return Brief(*told, it.job.senses, it.job.samples, sink)
+
+    @cached_property
+    def _goals(self) -> Goals:
+        it = self.prepared
+        goals = goals_of(it.scenario, it.world.field, it.demand.in_seconds)
+        return replace(goals, answers=False) if self.foresees else goals
 
     def of(self, prepared: Prepared) -> "Planning":
         """On the same boards."""
@@ -125,7 +130,7 @@ class Planning:
     def _lawful(self, brief: Brief, plan: Callable[[Brief], Schedule]) -> Schedule:
         if (limit := tx_share_limit(self.prepared.scenario)) is None:
             return plan(brief)
-        return within_limit(limit, brief, plan, self._dry_runs().tx_share)
+        return within_limit(limit, brief, plan, self._dry_runs.tx_share)
 
     def _network(self, absent: set[int], survey: str | None) -> Network:
         if survey is None:
@@ -158,6 +163,7 @@ class Planning:
         assert isinstance(schedule, Schedule)
         return schedule
 
+    @cached_property
     def _dry_runs(self) -> Emulated:
         """In seconds, on as many events as it takes to judge a pace by, where that is cheap."""
         it, access = self.prepared, self.prepared.access()
@@ -186,10 +192,9 @@ class Planning:
         if stretch > 2:  # a protocol that is never silent costs by the second, not by the event
             slots = demand.length // self.hardware.profile.slot_us
             pace = Pace(96, max(min(slots, 4096 * access.mac.step_slots), 1))
-            receptions = first.pilot(Schedule(ALWAYS_ON, pace, access.mac, access.macs))[
-                0
-            ].receptions
-            stretch = min(stretch, most / (receptions + 1))
+            peers = peers_for(it.survey, self._goals, access.network)
+            pilot, _ = first.pilot(Schedule(ALWAYS_ON, pace, access.mac, access.macs, peers=peers))
+            stretch = min(stretch, most / (pilot.receptions + 1))
         return stretched(stretch) if stretch > 2 else first
 
 
@@ -198,7 +203,6 @@ def _rivals(prepared: Prepared) -> list[str]:
     rivals = [name for name, kind in kinds().items() if kind.is_rival]
     if scenario.against is None:
         has_default = job.suits_rivals and not is_ideal_by_default(scenario.format, in_seconds)
-        has_default &= scenario.testbed is None  # as no board runs it
         return [name for name in rivals if kinds()[name].is_default and has_default]
     for name in scenario.against:
         if name not in rivals:

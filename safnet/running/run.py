@@ -28,6 +28,9 @@ class Run:
     schedule: Schedule
     is_pilot: bool = False  # its steps go back to back, whatever its pace
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "job", self.job.under(self.schedule))
+
     @cached_property
     def layout(self) -> SlotLayout:
         return self.hardware.layout(self.schedule)

@@ -11,7 +11,7 @@ from safgate.planning.answered_call import Risks
 from safgate.planning.beacons import BeaconTree
 from safgate.planning.goals import Goals
 from safgate.planning.hardware import Hardware
-from safgate.planning.peers import peers_of
+from safgate.planning.peers import peers_for
 from safgate.planning.schedule import ALWAYS_ON, Pace, Schedule
 from safgate.planning.trial import Trial
 from safgate.planning.upkeep import Upkeep
@@ -49,8 +49,7 @@ class Brief:
 
     @cached_property
     def peers(self) -> list[list[tuple[int, ...]]]:
-        has_peers = self.goals.has_peers or self.survey.route_to is not None
-        return peers_of(self.access.network, self.survey.ids) if has_peers else []
+        return peers_for(self.survey, self.goals, self.access.network)
 
     @property
     def risks(self) -> Risks | None:

@@ -9,8 +9,15 @@ import numpy as np
 
 from safgate.graph import Graph
 from safgate.planning.clustering import grow
+from safgate.planning.goals import Goals
 from safgate.planning.gradient import gradient_of
 from safgate.planning.network import Network
+from safgate.survey import Survey
+
+
+def peers_for(survey: Survey, goals: Goals, network: Network) -> list[list[tuple[int, ...]]]:
+    """An empty list, if the run has no use for them."""
+    return peers_of(network, survey.ids) if goals.has_peers or survey.route_to is not None else []
 
 
 def peers_of(network: Network, ids: list[int]) -> list[list[tuple[int, ...]]]:

@@ -4,7 +4,7 @@ Each tries a few designs in dry runs, and takes the cheapest that is about as ti
 """
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from math import ceil, sqrt
 from statistics import fmean
@@ -32,13 +32,14 @@ def unpaced(brief: Brief, name: str, node_schedules: Sequence[Sequence[Any]]) ->
     return Schedule(program, Pace(1), Mac(), (), channels, (), node_schedules, stands_in=True)
 
 
-def allowed_us(brief: Brief, lead: Schedule) -> int:
+def allowed_us(brief: Brief, lead: Callable[[], Schedule] | None) -> int:
     """With no deadline, a rival may take as long as the lead does at worst."""
     if brief.goals.allowed_us:
         return brief.goals.allowed_us
-    trial = dry_run(brief, lead)
+    assert lead is not None
+    trial = dry_run(brief, schedule := lead())
     delays_us = (it.longest_wait_us + it.way_us for it in trial.pacemakers)
-    longest_us = max(delays_us, default=trial.start_us(lead.pace.period_steps))
+    longest_us = max(delays_us, default=trial.start_us(schedule.pace.period_steps))
     return min(longest_us, brief.demand.length // 2)
 
 

@@ -24,8 +24,7 @@ _SEARCHES = 16
 
 
 def plan(brief: Brief, lead: Callable[[], Schedule] | None) -> Schedule:
-    assert lead is not None
-    within_us = rivals.allowed_us(brief, lead())
+    within_us = rivals.allowed_us(brief, lead)
     if found := rivals.cheapest(brief, _designs(brief, within_us), within_us):
         return found
     raise UnsuitedError("at no pace would its floods be quick enough")

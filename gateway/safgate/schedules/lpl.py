@@ -34,8 +34,7 @@ class _Tried(NamedTuple):
 
 
 def plan(brief: Brief, lead: Callable[[], Schedule] | None) -> Schedule:
-    assert lead is not None
-    if not (tried := list(_tries(brief, int(_MARGIN * rivals.allowed_us(brief, lead()))))):
+    if not (tried := list(_tries(brief, int(_MARGIN * rivals.allowed_us(brief, lead))))):
         raise UnsuitedError("even with hardly any sleep it would be too slow")
     most = min(it.shortfall for it in tried) + rivals.luck(brief)
     return min((it for it in tried if it.shortfall <= most), key=lambda it: it.cost).schedule

@@ -26,8 +26,7 @@ _LISTENS_AN_ITEM = 7  # what it costs to pass one on: two frames and two acknowl
 
 
 def plan(brief: Brief, lead: Callable[[], Schedule] | None) -> Schedule:
-    assert lead is not None
-    within_us = rivals.allowed_us(brief, lead())
+    within_us = rivals.allowed_us(brief, lead)
     load = _LISTENS_AN_ITEM * rivals.items_per_us(brief) * within_us / len(brief.survey.ids)
     routes = Routes.of(brief.survey, brief.sink, brief.hardware.mains, load)
     failures = _FAILURES if brief.survey.links else _FAILURES[:1]

@@ -42,9 +42,7 @@ def planned(rival, keys):
     """Its run, with no other schedule."""
     prepared = prepare(safnet.Scenario(**keys, against=rival), lambda notice: None)
     planning = Planning(prepared, None, lambda *_: None)
-    planning.schedules["saf"] = planning.brief.back_to_back  # with a deadline it has no say
-    schedule = planning.schedule(rival)
-    return Run(prepared.world, prepared.job.under(schedule), planning.hardware, schedule)
+    return Run(prepared.world, prepared.job, planning.hardware, planning.schedule(rival))
 
 
 def alone(rival, base, **changes):
@@ -187,7 +185,7 @@ def test_in_odd_worlds_each_delivers_what_always_on_does(changes):
         ({"against": ["FLOOD", "lpl"]}, ["lpl", "flood"]),
         ({"deadline": None, "against": "tree,flood"}, ["tree", "flood"]),
         ({"format": 2}, []),
-        ({"testbed": {"driver": "nrf24l01"}, "emulate": True}, []),
+        ({"testbed": {"driver": "nrf24l01"}, "emulate": True}, ["tree"]),
         ({"protocol": "trickle"}, []),
         (IN_STEPS, []),
     ],

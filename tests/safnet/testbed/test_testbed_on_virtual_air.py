@@ -29,6 +29,7 @@ from safgate.boards.settings import LinkSettings
 from safgate.energy.profiles import load_profile
 from safgate.errors import InputError, RunError
 from safgate.schedules import asked_for
+from safnet.figures.verdict import verdict
 from safnet.folder.reading import StoredRun
 from safnet.running import planning
 from safnet.scenario.files import load_scenario
@@ -230,7 +231,9 @@ def test_in_seconds_saf_keeps_its_time_over_the_air(pair, tmp_path):
     keys = {key: it for key, it in pair.items() if key not in BRIEF}
     keys |= {"duration": "20s", "deadline": "4s", "events": [("6s", 1, 999)], "schedule": "saf"}
     radio = NRF24 | {"slot_us": 40_000}
-    saf = safnet.run(keys | {"testbed": radio}, out=tmp_path).summary.saf
+    summary = safnet.run(keys | {"testbed": radio}, out=tmp_path).summary
+    assert "No board ran tree" in " ".join(verdict(summary).details)
+    saf = summary.saf
     assert saf.delivery_ratio == 1 or saf.testbed["late_slots"]
     assert 0 < saf.testbed["sync_error_us"] < saf.testbed["guard_us"]
     for node in table(tmp_path / "saf/nodes.csv"):
