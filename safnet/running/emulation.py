@@ -114,7 +114,8 @@ class _Emulation:
             Gateway(run, repair, self._timeline) if isinstance(repair, Mending) else None
         )
         nodes = [self._start(config) for config in self._configs]
-        self._loop = SlotLoop(nodes, self._medium, recording.meter, self._timeline, self._tick)
+        parts = nodes, self._medium, recording.meter, self._timeline, self._tick
+        self._loop = SlotLoop(*parts, runs_protocol=not run.schedule.stands_in)
 
     def run(self) -> Outcome:
         try:

@@ -148,6 +148,12 @@ class Agenda:
             and ((code := cells[node * COLUMNS + STRIDE]) == 1 or is_on(code, slot - since[node]))
         ]
 
+    def has_listener(self, sender: int, nodes: Iterable[int], slot: int) -> bool:
+        """Whether any of the nodes listens in that slot, on the sender's channel."""
+        cells, offset = self.cells, self.cells[sender * COLUMNS + OFFSET]
+        tuned = [node for node in nodes if cells[node * COLUMNS + OFFSET] == offset]
+        return bool(self.listening(tuned, slot))
+
     def are_listening(self, nodes: Ints, slot: int) -> Bools:
         slots_in = slot - self._listens_from[nodes]
         listens = slots_in >= 0

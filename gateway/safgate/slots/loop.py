@@ -53,7 +53,10 @@ _resume: Callable[[Any, Heard], Action | None] = GeneratorType.send
 
 
 class SlotLoop:
-    """`on_tick(slot)` is called now and then, when all before that slot is settled."""
+    """`on_tick(slot)` is called now and then, when all before that slot is settled.
+
+    Unless it `runs_protocol`, no frame belongs to a step, and none is missed by sleeping.
+    """
 
     def __init__(
         self,
@@ -62,13 +65,14 @@ class SlotLoop:
         meter: Meter,
         timeline: Timeline,
         on_tick: Callable[[int], None] = lambda slot: None,
+        runs_protocol: bool = True,
     ) -> None:
         self.nodes = list(nodes)
         self.medium = medium
         self.slot = 0
         self._meter = meter
         self._timeline = timeline
-        self._on_tick = on_tick
+        self._on_tick, self._runs_protocol = on_tick, runs_protocol
         self._slot_us = meter.layout.slot_us
         self._agenda = Agenda([node.id for node in nodes], meter)
         self.losses = Losses(self.nodes, self._agenda, timeline)
@@ -162,8 +166,13 @@ class SlotLoop:
     def _carry(self, slot: int) -> None:
         """Put a slot's frames on the air, and resume the senders and those who hear something."""
         senders, frames = self._agenda.sending.pop(slot, (array("q"), []))
-        is_protocol = senders and self._agenda.cells[senders[0] * COLUMNS + PURPOSE] == PROTOCOL
+        purpose = self._agenda.cells[senders[0] * COLUMNS + PURPOSE] if senders else None
+        is_protocol = purpose == PROTOCOL and self._runs_protocol
         step, place = self._timeline.locate(slot) if is_protocol else (slot, -1)
+        if not is_protocol and len(senders) < _CROWD and self._is_unheard(senders, slot):
+            self._log_sizes(senders, frames, slot)
+            self._advance(list(senders), None, slot + 1)
+            return
         moment = Moment(step, place, slot * self._slot_us, self._timeline.channel_of(slot))
         if len(senders) >= _CROWD and self.medium.carries_crowds and slot not in self._intruding:
             crowd = np.frombuffer(senders, np.int64)
@@ -172,6 +181,17 @@ class SlotLoop:
                 self._carry_crowd(crowd, frames, slot, moment)
                 return
         self._carry_few(list(senders), frames, slot, moment)
+
+    def _is_unheard(self, senders: Sequence[int], slot: int) -> bool:
+        """As are most copies in a train of them, which then need no luck to be drawn."""
+        has_listener, near = self._agenda.has_listener, self.medium.near
+        return slot not in self._intruding and not any(
+            has_listener(sender, near(sender), slot) for sender in senders
+        )
+
+    def _log_sizes(self, senders: Sequence[int], frames: list[Reception], slot: int) -> None:
+        if self._meter.layout.byte_us:
+            self._meter.sent += chain(*zip(senders, map(len, map(_PAYLOAD, frames)), repeat(slot)))
 
     def _carry_few(
         self, senders: list[int], frames: list[Reception], slot: int, moment: Moment
@@ -187,8 +207,8 @@ class SlotLoop:
             self.losses.count_missed(reached, slot, moment)
         meter = self._meter
         meter.hearers += hearers
+        self._log_sizes(senders, frames, slot)
         if meter.layout.byte_us:
-            meter.sent += chain(*zip(senders, map(len, map(_PAYLOAD, frames)), repeat(slot)))
             meter.heard += chain(*zip(hearers, map(len, map(_PAYLOAD, heard)), strict=True))
         if senders and self.medium.collides:
             hearers, heard = self._after_collisions(senders, frames[0], hearers, heard, moment)
@@ -206,10 +226,7 @@ class SlotLoop:
         cells, since, slot = self._agenda.cells, self._agenda.listens_from, frames[0][0]
         groups: dict[int, tuple[list[int], list[Reception]]] = {}
         for sender, frame in zip(senders, frames, strict=True):
-            if (
-                moment.place >= 0
-                or min(map(since.__getitem__, self.medium.near(sender)), default=NEVER) <= slot
-            ):
+            if moment.place >= 0 or not self._is_unheard((sender,), slot):
                 group = groups.setdefault(cells[sender * COLUMNS + OFFSET], ([], []))
                 group[0].append(sender)
                 group[1].append(frame)

@@ -187,4 +187,4 @@ def test_frames_meet_only_on_one_channel_and_the_medium_is_told_when_and_where(c
         None,
         (3, b"", None, None, NOISE),
     ]
-    assert told[:3] + told[-1:] == [([0], 0, 3), ([2], 0, 5), ([0], 250, 3), ([0, 2], 750, 3)]
+    assert told == [([0], 0, 3), ([2], 250, 5), ([0, 2], 750, 3)]  # not of what nobody hears
