@@ -4,8 +4,10 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from safemu.event_files.numbers import Number, decoded
 from safgate.slots.journal import output_of
 from safnet.scenario.quantities import MAX_STEPS
+from safnet.scenario.sensor import checked_names
 from safnet.scenario.settings import FORMAT
 from safnode import Protocol
 from safnode.actions import (
@@ -18,6 +20,7 @@ from safnode.actions import (
     SENT,
 )
 from safnode.protocol import ContractError
+from safnode.realtime.sensors import values_of
 from safnode.runtime import commands
 from safnode.runtime.firmware import Firmware
 from safnode.runtime.sensor import Sensor
@@ -44,9 +47,12 @@ class LoneNode:
         period_steps: int = 1,
         step_us: int = 1000,
         seed: int = 0,
+        names: Sequence[str] = (),
     ) -> None:
         if not (isinstance(protocol, type) and issubclass(protocol, Protocol)):
             raise TypeError(f"{protocol!r} is no class that derives from safnode.Protocol")
+        if names and not getattr(protocol, "on_names", False):
+            raise TypeError(f"{protocol.__name__} takes no named numbers; see on_names")
         settings = Settings(
             n=n,
             max_degree=max_degree,
@@ -59,26 +65,33 @@ class LoneNode:
             period_steps=period_steps,
             step_us=step_us,
             format=FORMAT,
+            names=checked_names(list(names)),
         )
-        self.step = 0
+        self.step, self._names = 0, settings.names
         self.sent: list[tuple[int, bytes]] = []  # each message, after its step
         self.delivered: list[tuple[int, ...]] = []  # the arguments of each `deliver`
+        self.readings: list[tuple[int, int, str, Number]] = []  # those: origin, step, name, value
         self.announced: list[int] = []
         self.driven: list[tuple[int, str, int]] = []  # the step, the output and its value
         config = Config(id, settings, peers=peers)
         self._execution = Firmware(config, protocol, self._note, Sensor([])).run
         self.protocol = self._execution.protocol
 
-    def sense(self, value: int) -> None:
+    def sense(self, value: int | Mapping[str, Any]) -> None:
         """The protocol gets that reading when the next sampling step is run."""
         execution = self._execution
         if execution.sensor is None:
             raise TypeError(f"{type(self.protocol).__name__} has no sense method to take readings")
-        if type(value) is not int:
-            raise TypeError(f"a reading is an int, not {value!r}")
+        names = execution.node.names
+        if names and not isinstance(value, Mapping):
+            raise TypeError(f"a reading is a dict of {names}, not {value!r}")
+        if not names and type(value) is not int:
+            hint = f"; give LoneNode names={list(value)}" if isinstance(value, Mapping) else ""
+            raise TypeError(f"a reading is an int, not {value!r}{hint}")
+        values = values_of(dict(value), names) if isinstance(value, Mapping) else [value]
         execution.sense_step = step = self.step + -self.step % execution.node.period_steps
         execution.call_step = min(execution.call_step, step)
-        execution.sensor.add([(step, value)])
+        execution.sensor.add([(step, it) for it in values])
 
     def set(self, **params: Any) -> None:
         """As `safnet set`, at the next sampling step. A refusal is a ValueError."""
@@ -131,7 +144,9 @@ class LoneNode:
             self.sent.append((step, data))
         elif kind == DELIVERED:
             self.delivered.append(data)
+            if data[2:]:
+                self.readings.append((data[0], data[1], *decoded(self._names, data[2])))
         elif kind == ANNOUNCED:
-            self.announced.append(data)
+            self.announced.append(data[0] if isinstance(data, tuple) else data)
         elif kind == DRIVEN:
             self.driven.append((step, *output_of(data)))

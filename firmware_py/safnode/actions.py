@@ -73,8 +73,8 @@ HEALTH = 16
 SENT = 0  # data: the message
 RECEIVED = 1  # data: the message
 SENSED = 2  # data: the reading
-DELIVERED = 3  # data: (origin, the step at which it sensed the event), and perhaps the reading
-ANNOUNCED = 4  # data: the step of an event that the node made itself
+DELIVERED = 3  # data: (origin, the event's step), perhaps the reading, and then 1 in a report
+ANNOUNCED = 4  # data: the step of an event that the node made itself, or (step, its parts)
 DRIVEN = 7  # data: an output, as b"name=value"
 
 

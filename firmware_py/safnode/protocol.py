@@ -32,6 +32,7 @@ class Node:
     # A few neighbours whose links together join the field, and the per cent that each delivers.
     # With `on_route` each has its detour and a turn too, and the parent comes first.
     peers: "Sequence[Sequence[int]]" = ()
+    names: "Sequence[str]" = ()  # of the sensor's numbers, if it gives named ones
 
     def __init__(self, node_id: int, settings: "Settings", note: "Note") -> None:
         self.id = node_id
@@ -45,6 +46,8 @@ class Node:
         self.step_us = settings.step_us
         self.period_steps = settings.period_steps
         self.format = settings.format
+        if settings.names:
+            self.names = settings.names
         self._sender: "int | None" = None  # of the message that is being received
         self._rssi_dbm: "int | None" = None
         self.random = Random(settings.seed, PROTOCOL_STREAM, node_id, settings.start_step)
@@ -61,20 +64,24 @@ class Node:
             return self._rssi_dbm
         raise AttributeError("node has no attribute %r" % name)
 
-    def deliver(self, origin: int, step: int, value: "int | None" = None) -> None:
+    def deliver(
+        self, origin: int, step: int, value: "int | None" = None, is_report: bool = False
+    ) -> None:
         """Say that node `origin`'s event of `step` has arrived here. `value` is its reading."""
         event = (origin, step) if value is None else (origin, step, value)
         if not (isinstance(origin, int) and isinstance(step, int) and 0 <= step <= self._step):
             raise contract().bad_delivery(origin, step)
         if not isinstance(event[-1], int):
             raise contract().bad_value(value)
-        self._note((self._step, self.id, DELIVERED, event))
+        self._note(
+            (self._step, self.id, DELIVERED, event + (1,) if is_report and event[2:] else event)
+        )
 
-    def announce(self, step: int) -> None:
-        """Say that this node made an event itself at `step`, for others to `deliver`."""
+    def announce(self, step: int, parts: int = 1) -> None:
+        """Say that this node made an event at `step`, for others to `deliver` in so many parts."""
         if not (isinstance(step, int) and 0 <= step <= self._step):
             raise contract().bad_announcement(step)
-        self._note((self._step, self.id, ANNOUNCED, step))
+        self._note((self._step, self.id, ANNOUNCED, (step, int(parts)) if parts > 1 else step))
 
     def drive(self, name: str, value: int) -> None:
         """Set an output, such as an LED or a valve. A pin is high for any value but 0."""

@@ -40,6 +40,7 @@ _SCHEDULE_FILES = (
     "deliveries.csv",
     "timeline.json",
     "outputs.csv",
+    "readings.csv",
 )
 _TESTBED_FILES = ("radio_on.csv", "lapses.csv")
 

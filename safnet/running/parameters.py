@@ -1,6 +1,7 @@
 """A protocol's parameters, checked against what it says that it reads."""
 
 import difflib
+from collections.abc import Sequence
 from math import isfinite
 from typing import Any
 
@@ -17,9 +18,16 @@ _MOST_DOUBLINGS = 40  # no run has more steps
 
 
 def checked_params(
-    params: dict[str, Any], source: ProtocolSource, protocol_class: type[Protocol], field: Field
+    params: dict[str, Any],
+    source: ProtocolSource,
+    protocol_class: type[Protocol],
+    field: Field,
+    names: Sequence[str] | None = None,
 ) -> dict[str, Any]:
-    """Refuse what a protocol says it does not read, and let built-in ones take nodes by name."""
+    """Refuse what a protocol says it does not read, and let built-in ones take nodes by name.
+
+    `names` are those of the sensor's numbers, or None while they are unknown.
+    """
     if "on_params" not in vars(protocol_class):
         return params
     known, checked = vars(protocol_class)["on_params"], dict(params)
@@ -34,7 +42,20 @@ def checked_params(
             raise InputError(f"params.{key}: it must be {needed} (it is {shown(value)})")
     if source.path is None:
         _check_limits(params)
+        if names is not None:
+            _check_alarm_on(params, names)
     return checked
+
+
+def _check_alarm_on(params: dict[str, Any], names: Sequence[str]) -> None:
+    limits = [key for key in ("threshold", "alarm_below", "alarm_above") if key in params]
+    if "alarm_on" in params and params["alarm_on"] not in names:
+        has = f"it has: {', '.join(names)}" if names else "its readings have no names"
+        raise InputError(f"params.alarm_on: the sensor has no {shown(params['alarm_on'])}; {has}")
+    if limits and len(names) > 1 and "alarm_on" not in params:
+        raise InputError(
+            f"params.{limits[0]}: say with alarm_on which number it is for: {', '.join(names)}"
+        )
 
 
 def _check_limits(params: dict[str, Any]) -> None:
@@ -53,6 +74,8 @@ def _check_limits(params: dict[str, Any]) -> None:
 
 def _unmet_need(key: str, value: Any) -> str | None:
     """What a built-in protocol's parameter should have been."""
+    if key == "alarm_on":
+        return None if isinstance(value, str) else "the name of one of the sensor's numbers"
     if key == "message":
         fits = 0 < len(str(value).encode(errors="replace")) <= MAX_MESSAGE_BYTES
         return None if fits else f"1 to {MAX_MESSAGE_BYTES} bytes of text"

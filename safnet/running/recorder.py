@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 from typing import IO, Any, BinaryIO
@@ -16,6 +16,9 @@ from safgate.slots.meter import Meter, RadioRows
 from safgate.slots.timeline import Timeline
 from safnet.running import csv_rows
 from safnet.running.outcome import Outcome
+from safnet.running.readings import Decoder, Reading
+from safnet.running.readings_file import FILE as READINGS
+from safnet.running.readings_file import ReadingsFile
 from safnet.running.run import Run
 from safnode.actions import purpose_name
 
@@ -44,7 +47,7 @@ class Recording(ExitStack):
         self.journal = Journal(keeps_values=not run.job.counts_by_step)
         self.journal.takes_fingerprint = takes_fingerprint
         self._steps = run.settings.steps
-        self._files: list[IO[Any]] = []
+        self._files: list[IO[Any] | ReadingsFile] = []
         self._outputs: Any = None
         if folder is not None:
             folder.mkdir(exist_ok=True)
@@ -58,6 +61,8 @@ class Recording(ExitStack):
             self.journal.sinks.append(self._write_transcript)
             self.journal.on_output = partial(self._write_output, folder / "outputs.csv")
             self._late_files = self.enter_context(ExitStack())  # closed after the last flush
+            if (run.job.senses or run.job.makes_events) and not run.schedule.stands_in:
+                self._keep_readings(folder / READINGS)
         self.callback(self.flush, self._steps)
 
     def flush(self, before_step: int) -> None:
@@ -89,6 +94,21 @@ class Recording(ExitStack):
         file.write(header)
         self._files.append(file)
         return file
+
+    def _keep_readings(self, path: Path) -> None:
+        """A deployment's gateway has begun the file. The sink's own log may have others."""
+        is_begun, logged = path.exists(), list[Reading]()
+        decoder = Decoder(self.run, self._timeline)
+        self._files.append(file := self.enter_context(closing(ReadingsFile(path))))
+        keep = logged.append if is_begun else file.append
+        if is_begun:
+            self.callback(file.complete, logged)
+
+        def take(node_id: int, delivery: tuple[int, ...]) -> None:
+            if node_id == decoder.sink and (reading := decoder.reading(delivery)):
+                keep(reading)
+
+        self.journal.on_delivery = take
 
     def _write_output(self, path: Path, step: int, node: int, name: str, value: int) -> None:
         """Most protocols drive none, and get no such file."""

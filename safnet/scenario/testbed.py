@@ -91,6 +91,7 @@ class TestbedSettings(BaseModel):
     start_after: Duration | None = None
     search_share: float | None = Field(None, ge=0.001, le=1)
     publish: str | None = None
+    discovery: str = Field("homeassistant", pattern=r"^([\w.-]+(/[\w.-]+)*)?$")  # its prefix
     battery: BatteryPin | None = None
 
     @model_validator(mode="after")

@@ -82,6 +82,22 @@ def test_one_nodes_message_can_be_given_to_another():
     assert (leaf.announced, sink.delivered, leaf.run(500)) == ([500], [(0, 500), (1, 500)], [])
 
 
+def test_named_numbers_reach_the_sink_once_and_only_the_watched_one_alarms():
+    params = {"interval_s": 1, "alarm_on": "temperature", "alarm_below": -0.5}
+    keys = {"params": params, "n": 2, "names": ["humidity", "temperature"]}
+    leaf = LoneNode(WaveMonitor, 1, peers=[(0, 100, 0, 0)], **keys)
+    sink = LoneNode(WaveMonitor, 0, peers=[(1, 100, 2, 0)], **keys)
+    leaf.sense({"temperature": -1.25, "humidity": -48.0})
+    while leaf.step < 2000:
+        for _, offer in leaf.run():
+            sink.run(leaf.step - 1 - sink.step)
+            sink.receive(offer, sender=1)
+            leaf.receive(sink.run()[0][1], sender=0)
+    alarm, report = [(1, 0, "temperature", -1.25)], [(1, 500, "humidity", -48)]
+    assert sorted(sink.readings) == [*alarm, *report, (1, 500, "temperature", -1.25)]
+    assert sink.delivered[-1] == (1, 1500)
+
+
 def test_a_broken_rule_is_named_as_in_a_run():
     with pytest.raises(ContractError, match="on_timer brought a send forward to step 8"):
         LoneNode(Napper, period_steps=16).run(20)
@@ -93,6 +109,10 @@ def test_a_broken_rule_is_named_as_in_a_run():
         (lambda: LoneNode("alarm"), "no class that derives"),
         (lambda: LoneNode(Napper).sense(1), "no sense method"),
         (lambda: LoneNode(WaveMonitor).sense(1.5), "a reading is an int"),
+        (lambda: LoneNode(WaveMonitor).sense({"a": 1}), r"give LoneNode names=\['a'\]"),
+        (lambda: LoneNode(WaveMonitor, names=["a"]).sense(1), "a reading is a dict"),
+        (lambda: LoneNode(WaveMonitor, names=["a"]).sense({"b": 1}), "'b' is not among"),
+        (lambda: LoneNode(built_in("trickle"), names=["a"]), "takes no named numbers"),
         (lambda: LoneNode(Napper).receive(bytes(25)), "a message is 1 to 24 bytes"),
         (lambda: LoneNode(Napper).receive("text"), "a message is 1 to 24 bytes"),
         (lambda: LoneNode(Napper).run(-1), "steps must be from 0"),

@@ -142,9 +142,11 @@ class DetachedNode:
         config = Config(
             own.node_id, settings, own.schedules, own.readings, own.mac, None, own.peers, own.upkeep
         )
-        sensor = LiveSensor(read, own.node_id, length) if read else None
+        sensor = LiveSensor(read, settings) if read else None
         try:
             self._firmware = Firmware(config, protocol_class, self.flash_log.note, sensor)
+            if sensor:
+                sensor.protocol = self._firmware.run.protocol
             self._firmware.vitals = lambda: (self.flash_log.meter["boots"] - 1, self.millivolts())
             actions = self._firmware.actions()
             return _resumed(next(actions), actions)

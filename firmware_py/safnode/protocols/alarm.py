@@ -24,13 +24,14 @@ _ALARMS_IN_MESSAGE = 2
 class Alarm(Protocol):
     """Parameters: those of AlarmRule, repeats (3). The result is the number of alarms received."""
 
-    on_params = ("threshold", "repeats", "alarm_below", "alarm_above", "hysteresis")
+    on_params = ("threshold", "repeats", "alarm_below", "alarm_above", "hysteresis", "alarm_on")
+    on_names = True
 
     def __init__(self, node: "Node") -> None:
         super().__init__(node)
         self.threshold = node.params.get("threshold", 100)
         has_limit = "alarm_below" in node.params or "alarm_above" in node.params
-        self.alarm_rule = self.on_alarm_rule(node) if has_limit else None
+        self.alarm_rule = self.on_alarm_rule(node) if has_limit or node.names else None
         self.repeats = node.params.get("repeats", 3)
         self.lifetime_steps = 4096 + 16 * node.diameter  # older alarms are forgotten
         self.live: "dict[bytes, int]" = {}  # alarm -> the step at which it expires
@@ -58,6 +59,10 @@ class Alarm(Protocol):
 
     @classmethod
     def on_merge(cls, node: "Node", value: int) -> int:
+        if node.names:
+            from safnode.protocols.numbers import shortened
+
+            return shortened(node.names, value, 32767)
         return max(-32768, min(value, 32767))
 
     def sense(self, step: int, value: int) -> None:

@@ -13,6 +13,7 @@ class CollectByFormat(Protocol):
     """Has no instances. It answers what is asked of the class before there is a node."""
 
     on_params = ("sink",)
+    on_names = True
 
     def __new__(cls, node: "Node") -> "Any":
         if node.format == 1:

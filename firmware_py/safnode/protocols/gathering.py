@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from safnode.protocol import Node
 
-    Reading = tuple[int, int, int, int]  # kind, step, origin, value with its sign in the last bit
+    Reading = tuple[int, int, int, int]  # kind, step, origin, and the value as `add` holds it
 
 __all__ = ["Gathering"]
 
@@ -54,9 +54,10 @@ class Gathering(Protocol):
         sink: int = node.params.get("sink", node.min_id)
         return sink
 
-    def add(self, step: int, value: int, is_report: bool) -> None:
-        """One of this node's own readings."""
-        reading = _REPORT * is_report, step, self.node.id, value << 1 ^ -(value < 0)
+    def add(self, step: int, value: "int | None", is_report: bool) -> None:
+        """One of this node's own readings. A report of None only shows that the node lives."""
+        held = 0 if value is None else (value << 1 ^ -(value < 0)) + 1
+        reading = _REPORT * is_report, step, self.node.id, held
         while reading in self.queue and reading[0] < _REPORT:
             reading = (reading[0] + 1,) + reading[1:]
         self.take(reading)
@@ -143,10 +144,11 @@ class Gathering(Protocol):
         return 0 if self.is_sink else min(self.detours + [self.too_far])
 
     def take(self, reading: "Reading") -> None:
-        kind, step, origin, value = reading
+        kind, step, origin, held = reading
         if self.is_sink:
             self.count += 1
-            self.node.deliver(origin, step, None if kind == _REPORT else value >> 1 ^ -(value & 1))
+            value = (held - 1 >> 1 ^ -(held - 1 & 1)) if held else None
+            self.node.deliver(origin, step, value, kind == _REPORT)
         elif reading in self.queue:  # it came back, so who had it before must take it anew
             self.offered.clear()
             self.serial = self.serial + 1 & 127

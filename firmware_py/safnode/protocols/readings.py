@@ -13,18 +13,26 @@ _INTERVAL_S = 600
 class AlarmRule:
     """One node's, by the parameters. Each reading over `threshold` is an alarm, unless there is
     an `alarm_below` or an `alarm_above`. A reading beyond one of those raises an alarm once, and
-    one that is back by `hysteresis` clears it."""
+    one that is back by `hysteresis` clears it. Of named numbers only `alarm_on` is judged, and
+    `threshold` has no default."""
 
     def __init__(self, node: "Node") -> None:
-        self.params = node.params
+        self.params, self.names = node.params, node.names
         self.side = 0  # of the alarm that has not cleared: -1 below, 1 above
 
     def raises(self, value: int) -> bool:
         """Give it each reading in turn."""
-        below, above = self.params.get("alarm_below"), self.params.get("alarm_above")
+        params = self.params
+        if self.names:
+            from safnode.protocols.numbers import judged
+
+            params, value = judged(self.names, params, value)
+            if not params:
+                return False
+        below, above = params.get("alarm_below"), params.get("alarm_above")
         if below is None and above is None:
-            return bool(value > self.params.get("threshold", _THRESHOLD))
-        was, margin = self.side, self.params.get("hysteresis", 0)
+            return bool(value > params.get("threshold", _THRESHOLD))
+        was, margin = self.side, params.get("hysteresis", 0)
         if below is not None and value < below + margin * (was < 0):
             self.side = -1
         else:

@@ -28,6 +28,7 @@ class Collect(Protocol):
     """Each reading goes to the sink. The result is how many items arrived here, if any can."""
 
     is_for_all = False
+    on_names = True
 
     def __init__(self, node: "Node") -> None:
         super().__init__(node)
@@ -81,7 +82,8 @@ class Collect(Protocol):
                 node.deliver(
                     node.min_id + int.from_bytes(origin, "big"),
                     (step // node.period_steps - self.age(item, step)) * node.period_steps,
-                    None if item[0] & _REPORT else value,
+                    value,
+                    bool(item[0] & _REPORT),
                 )
                 self.count += 1
             if self.is_for_all or not self.is_target:
@@ -155,7 +157,7 @@ class Monitor(Alarm):
 
     def __init__(self, node: "Node") -> None:
         super().__init__(node)
-        self.latest = 0
+        self.latest: "dict[int, int]" = {}  # by the place of its name
         self.report_step = due_step(node, node.start_step, *self.on_due(node))
 
     @classmethod
@@ -167,15 +169,18 @@ class Monitor(Alarm):
         return spread_due(node)
 
     def sense(self, step: int, value: int) -> None:
-        self.latest = value
+        self.latest[value % (len(self.node.names) or 1)] = value
         super().sense(step, value)
 
     def on_next_timer(self) -> int:
         return self.report_step
 
     def on_timer(self, step: int) -> None:
-        self.node.announce(step)
-        self.make(step, self.latest, _REPORT)
+        self.node.announce(step, len(self.latest) or 1)
+        for value in self.latest.values() if self.latest else (0,):
+            self.make(step, value, _REPORT)
+        if self.node.names:
+            self.latest.clear()
         self.report_step = due_step(self.node, step, *self.on_due(self.node))
 
 

@@ -52,10 +52,10 @@ class Station:
         `key` is in hex. A gateway of 0.2 gives a number. `sync` has the rest of a `SyncConfig`.
         With none, nothing on the air tells the time, and the gateway goes on setting the clock.
         """
-        sensor = None
-        if self._read:
-            sensor = sensors.LiveSensor(self._read, config.node_id, config.settings.period_steps)
+        sensor = sensors.LiveSensor(self._read, config.settings) if self._read else None
         firmware = Firmware(config, protocol_class, self._records.note, sensor)
+        if sensor:
+            sensor.protocol = firmware.run.protocol
         self.timing = Timing(*timing)
         radio = metered(self.radio, self._ticks_us)
         framing = Framing(

@@ -19,6 +19,9 @@ _MACS = {"backoff": "Mac", "tdma": "PlannedMac"}
 class Settings:
     """What is the same on every node."""
 
+    names: "Sequence[str]" = ()  # of the sensor's numbers; none if a reading is a plain int
+    read_every_us = 0  # between reports; 0 for each period
+
     def __init__(
         self,
         *,
@@ -44,6 +47,8 @@ class Settings:
         program: str = "safnode.macs.always_on",
         skips_idle: bool = False,
         channels: "Sequence[int]" = (),
+        names: "Sequence[str]" = (),
+        read_every_us: int = 0,
     ) -> None:
         self.n = n
         self.max_degree = max_degree
@@ -67,6 +72,8 @@ class Settings:
         self.program = program  # the module of the schedule's node program
         self.skips_idle = skips_idle  # many idle periods are one action
         self.channels = channels  # to hop over, by the radio's own numbers
+        if names or read_every_us:  # a small heap is spared them otherwise
+            self.names, self.read_every_us = names, read_every_us
 
     def but(self, **changes: "Any") -> "Settings":
         fields = dict(self.__dict__)

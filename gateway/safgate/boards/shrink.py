@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 
 _PROTOCOLS = "protocols/"  # a user's protocol may import or change the public constants of these
 _FOR_USERS = ("MAX_MESSAGE_BYTES",)
-_FOR_CPYTHON = ("TYPE_CHECKING", "__all__", "__slots__", "BUILT_IN")
+_FOR_CPYTHON = ("TYPE_CHECKING", "__all__", "__slots__", "BUILT_IN", "on_names")
 _FOR_THE_GATEWAY = ("on_audience", "on_own_audience", "pack", "pack_schedules", "purpose_name")
 
 _Edit = tuple[ast.stmt | ast.expr, str]

@@ -12,8 +12,10 @@ _OPTIONAL = (
     "on_command",
     "on_due",
     "on_merge",
+    "on_names",
     "on_own_audience",
     "on_params",
+    "on_reads_between",
     "on_route",
     "on_set",
 )

@@ -57,8 +57,18 @@ class Tally:
 
     values: list[int] = field(default_factory=list)
     announced: int = 0
+    parts: int = 1  # of a report, which has arrived once all have
+    parts_at: dict[int, int] | None = None  # by the node that has delivered some
     # By the value that `deliver` was told: the nodes that delivered it once, twice and so on.
     arrivals: dict[int | None, list[Arrivals]] = field(default_factory=dict)
+
+    def arrive_in_part(self, node_id: int, step: int) -> None:
+        self.parts_at = self.parts_at or {}
+        if (had := self.parts_at.pop(node_id, 0) + 1) < self.parts:
+            self.parts_at[node_id] = had
+        else:
+            self.parts_at = self.parts_at or None
+            self.arrive(node_id, step, None)
 
     def arrive(self, node_id: int, step: int, value: int | None) -> None:
         times = self.arrivals.setdefault(value, [])
@@ -75,6 +85,7 @@ class Journal:
         self._keeps_values = keeps_values  # of deliveries
         self.sinks: list[Callable[[TranscriptRows], None]] = []
         self.on_output: Callable[[int, int, str, int], None] = lambda step, node, name, value: None
+        self.on_delivery: Callable[[int, tuple[int, ...]], None] = lambda node, data: None
         self._entries: list[Any] = []  # step, node id, kind, data, ...
         self.note = self._entries.extend
         self.tallies: dict[tuple[int, int], Tally] = {}  # by (origin, sampling step)
@@ -119,14 +130,20 @@ class Journal:
             self.on_output(step, node_id, *output_of(value))
             return
         if kind == DELIVERED:
+            self.on_delivery(node_id, value)
             key = value[0], value[1]
+        elif kind == ANNOUNCED:
+            made, parts = value if isinstance(value, tuple) else (value, 1)
+            key = node_id, made
         else:
-            key = node_id, value if kind == ANNOUNCED else step
+            key = node_id, step
         tally = self.tallies.get(key) or self.tallies.setdefault(key, Tally())
-        if kind == DELIVERED:
+        if kind == DELIVERED and value[3:]:
+            tally.arrive_in_part(node_id, step)
+        elif kind == DELIVERED:
             tally.arrive(node_id, step, value[2] if self._keeps_values and value[2:] else None)
         elif kind == ANNOUNCED:
-            tally.announced += 1
+            tally.announced, tally.parts = tally.announced + 1, parts
         else:
             tally.values.append(value)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from safnode.actions import DELIVERED, DRIVEN, RECEIVED, SENT
+from safnode.actions import ANNOUNCED, DELIVERED, DRIVEN, RECEIVED, SENT
 from safnode.realtime.records import ADRIFT, DONE, GAP, LATE, NOTE, SUMMED, UPTO, USED
 
 
@@ -82,8 +82,8 @@ def parse(line: bytes) -> Record:
     word, *rest = line.split()
     if word == NOTE:
         step, kind = int(rest[0]), int(rest[1])
-        if kind == DELIVERED:
-            return Note(step, kind, tuple(map(int, rest[2:5])))
+        if kind == DELIVERED or (kind == ANNOUNCED and rest[3:]):
+            return Note(step, kind, tuple(map(int, rest[2:6])))
         is_hex = kind in (SENT, RECEIVED, DRIVEN)
         return Note(step, kind, unhexlify(rest[2]) if is_hex else int(rest[2]))
     numbers = [int(each) for each in rest]

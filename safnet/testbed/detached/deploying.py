@@ -102,7 +102,7 @@ def _send_out(
             )
         now_us = partial(run_time_us, deployment)
         with striking(configuration, virtual, now_us, let_join, log) if virtual else nullcontext():
-            follow(links[source], deployment, scenario, log, progress, attendant)
+            follow(links[source], deployment, scenario, log, progress, attendant, run, folder)
         progress("collecting", 0)
         collect(
             identify([*links.values()], deployment, scenario, log), deployment, folder, True, log

@@ -2,9 +2,10 @@
 
 import json
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 from safgate.boards.address import Address
@@ -15,9 +16,12 @@ from safgate.testbed.fleet import REPORT_EVERY_S
 from safgate.testbed.reports import Note
 from safgate.testbed.sync import MAX_DRIFT
 from safnet.running.backend import Progress
+from safnet.running.run import Run
 from safnet.scenario.settings import Scenario
 from safnet.testbed.detached.attending import Attendant
 from safnet.testbed.detached.deployment import Deployment
+from safnet.testbed.detached.node_topics import Publish
+from safnet.testbed.detached.outlets import Outlets
 from safnode.actions import DELIVERED, RECEIVED, SENSED
 
 _MOST_DRIFT = 1e-3  # of the source's crystal from this computer's clock, with much to spare
@@ -47,17 +51,28 @@ def follow(
     log: Log,
     progress: Progress,
     attendant: Attendant | None,
+    run: Run | None,
+    folder: Path,
 ) -> None:
-    """Until the run ends. The board may be reset or unplugged meanwhile."""
+    """Until the run ends. The board may be reset or unplugged meanwhile.
+
+    `run` is None for boards of an earlier release, which tell no reading.
+    """
     length_us = (deployment.ends_at - deployment.starts_at).total_seconds() * 1e6
     is_lost, failure = False, None
-    with _publisher(scenario, log) as publish:
+    with ExitStack() as stack:
+        publish, live = stack.enter_context(_publisher(scenario, log))
+        outlets = run and Outlets(run, folder, deployment.starts_at, scenario, publish)
+        if outlets:
+            stack.enter_context(outlets).announce()
 
         def say(words: str | None, details: dict[str, Any]) -> None:
             if words:
                 log(words)
             now = datetime.now(UTC).isoformat(timespec="seconds")
-            publish({"format": 1, "time": now, "node": deployment.source} | details)
+            message = {"format": 1, "time": now, "node": deployment.source} | details
+            if publish:
+                publish(live, json.dumps(message).encode(), False)
 
         while overtime_s(deployment) < 0:
             try:
@@ -79,7 +94,14 @@ def follow(
                 log(f"{link.name}: {(failure := state.failure)}")
             for note in state.notes:
                 if isinstance(note, Note) and (told := _told(note, state.node_id)):
-                    say(*told)
+                    words, details = told
+                    if outlets and (reading := outlets.take(note)):
+                        words += f": {reading.name} {reading.value}"
+                        details |= {"name": reading.name, "value": reading.value}
+                        details["is_alarm"] = reading.is_alarm
+                    say(words, details)
+            if outlets and state.notes:
+                outlets.flush()
             if state.is_done:
                 return
             share = run_time_us(deployment) / length_us
@@ -106,16 +128,17 @@ def _told(note: Note, node: int) -> tuple[str, dict[str, Any]] | None:
 
 
 @contextmanager
-def _publisher(scenario: Scenario, log: Log) -> Iterator[Callable[[dict[str, Any]], None]]:
+def _publisher(scenario: Scenario, log: Log) -> Iterator[tuple[Publish | None, str]]:
     if scenario.testbed is None or scenario.testbed.publish is None:
-        yield lambda message: None
+        yield None, ""
         return
     from safgate.boards.mqtt import Connection
 
     address = Address.of_board(scenario.testbed.publish)
     topic = f"safnet/{address.name}/live"
     # It listens to itself, as a broker tells only a subscriber that it forbids a topic.
-    with closing(Connection(address, scenario.link, {topic: lambda _: None}, log)) as connection:
+    opened = Connection(address, scenario.link, {topic: lambda _: None}, log, holds_board=True)
+    with closing(opened) as connection:
         if connection.trouble:
             log(f"{connection.trouble}; nothing is published until it does")
-        yield lambda message: connection.publish(topic, json.dumps(message).encode())
+        yield connection.publish, topic

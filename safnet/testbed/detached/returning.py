@@ -1,6 +1,7 @@
 """A deployment that is under way: boards join it, or come back one by one. The run's figures follow
 once all have."""
 
+import shutil
 from collections.abc import Sequence
 from contextlib import ExitStack
 from datetime import timedelta
@@ -21,6 +22,7 @@ from safnet.running.frozen import FILE, Frozen, stored
 from safnet.running.mending import Join, Mending
 from safnet.running.planning import Planning
 from safnet.running.preparation import Prepared, prepare
+from safnet.running.readings_file import FILE as READINGS
 from safnet.running.run import Run
 from safnet.scenario.files import load_scenario
 from safnet.scenario.settings import Scenario
@@ -66,8 +68,10 @@ class Returns:
                     raise RunError(
                         f"--follow needs node {deployment.source}, which is the gateway's"
                     )
-                attendant = self._attendant(log)
-                follow(links[deployment.source], deployment, scenario, log, progress, attendant)
+                told = self._configuration(log) if deployment.format > 1 else None
+                attendant, run = (self._attendant(told), told.run) if told else (None, None)
+                link = links[deployment.source]
+                follow(link, deployment, scenario, log, progress, attendant, run, self.folder)
                 links = identify(list(links.values()), deployment, scenario, log)
             progress("collecting", 0)
             collect(links, deployment, self.folder, ends or follows, log)
@@ -131,6 +135,9 @@ class Returns:
             if configuration.gateway:
                 configuration.gateway.restart(self.deployment.history(self.folder))
             self.deployment.forget_key(self.folder)
+            if folder and (written := self.folder / lead() / READINGS).is_file():
+                (folder / lead()).mkdir(exist_ok=True)
+                shutil.copyfile(written, folder / lead() / READINGS)
             return self.deployment.collected(self.folder)
 
         return Detached(self._boards, gather, progress)
@@ -172,10 +179,8 @@ class Returns:
         repair, run = planning.repair(schedule), Run(it.world, it.job, planning.hardware, schedule)
         return Configuration(run, self._boards, repair if isinstance(repair, Mending) else None)
 
-    def _attendant(self, log: Log) -> Attendant | None:
-        if self.deployment.format == 1 or not (
-            gateway := (told := self._configuration(log)).gateway
-        ):
+    def _attendant(self, told: Configuration) -> Attendant | None:
+        if not (gateway := told.gateway):
             return None
         gateway.restart(self.deployment.history(self.folder))
         return Attendant(told, gateway, self.deployment, self.folder)

@@ -25,7 +25,7 @@ NIGHT = [5, 0, -1, -4, 1, -2, 2, -3, -3]
     ],
 )
 def test_which_readings_raise_one(params, readings, raised):
-    rule = AlarmRule(SimpleNamespace(params=params))
+    rule = AlarmRule(SimpleNamespace(params=params, names=()))
     assert [at for at, value in enumerate(readings) if rule.raises(value)] == raised
 
 

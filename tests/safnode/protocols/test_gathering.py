@@ -79,7 +79,7 @@ def test_a_value_arrives_as_it_was_read_and_so_does_its_equal(value):
     field.sense(2, value)
     field.sense(2, value)
     field.run(100)
-    assert got == [(2, 0, value)] * 2
+    assert got == [(2, 0, value, False)] * 2
 
 
 @pytest.mark.parametrize("delivery", [100, 80])
