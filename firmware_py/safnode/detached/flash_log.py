@@ -8,13 +8,14 @@
   flash free, and saves are so rare that this half lasts ten years.
 """
 
-from safnode.actions import HEALTH, LISTEN, SYNC
+from safnode.actions import DELIVERED, HEALTH, LISTEN, SYNC
 from safnode.realtime.records import ADRIFT, GAP, NOTE, ROOM_BYTES, SUMMED, UPTO, USED, Records
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from safnode.detached.spool import Spool
     from safnode.detached.store import Store
     from safnode.realtime.air_clock import AirClock
 
@@ -45,25 +46,30 @@ class FlashLog(Records):
         self.asleep_us = 0  # of the processor, since the last save
         self.live = b""  # the latest notes, for a gateway that looks on
         self.keeps_live = False
+        self.spool: "Spool | None" = None  # for its deliveries, which must not be missed
+        self.must_save = False
         self._summed_from: "int | None" = None
         self._store = store
         self._clock = clock
         self._radio = radio
         self._slots = slots
         self._saved_at_us = clock.local_us()
-        self._is_new = True  # no save tells of this life yet, so a reset would go uncounted
         self.meter: "dict[str, Any]" = store.read_meter() or {}
         if not self.meter:
             self.meter = {"format": FORMAT, "is_done": False}
             self.meter.update({key: 0 for key in _MARKS})  # noqa: C420
             self.meter.update({key: None for key in _UNKNOWN})  # noqa: C420
             self.start_meter()
-        self.meter["boots"] += not self.meter["is_done"]
         room_bytes = store.free_bytes + self.meter["log_bytes"]
         self._most_bytes = min(LOG_BYTES, room_bytes // 2)
         free_blocks = max((room_bytes - self._most_bytes) // _BLOCK_BYTES, 1)
         self.save_every_us = max(SAVE_EVERY_US, _LIFE_US // (free_blocks * _SAVES_FOR_A_BLOCK))
         self.slot = self._told_slot = self._adrift_told = self.meter["slot"]
+
+    def count_life(self) -> None:
+        """It has found the run going on. A board that is turned on only to be read has not."""
+        self.meter["boots"] += 1
+        self.must_save = True  # or a reset would go uncounted
 
     def start_meter(self) -> None:
         """What was spent before slot 0 is no part of the run."""
@@ -71,7 +77,7 @@ class FlashLog(Records):
         self.meter["times_us"] = [0] * len(self._radio.take_times_us())
         self.meter["used_slots"] = [0] * (2 * HEALTH + 2)  # at 2 * purpose + op
         self.meter["boots"] = min(self.meter["boots"], 1)
-        self._saved_at_us, self._is_new = self._clock.local_us(), True
+        self._saved_at_us, self.must_save = self._clock.local_us(), self._clock.has_time
         self.asleep_us = self.heard = self.stray = self.stale_sends = 0
 
     def mark(self, word: bytes, purpose: int, op: int) -> None:
@@ -119,11 +125,15 @@ class FlashLog(Records):
     def is_due(self) -> bool:
         """For a save, in a wait that is long enough for one."""
         is_old = self._clock.local_us() - self._saved_at_us > self.save_every_us
-        return is_old or (self._is_new and self._clock.has_time) or not self.has_room()
+        if self.spool and self.spool.is_due():
+            return True
+        return is_old or self.must_save or not self.has_room()
 
     def is_overdue(self) -> bool:
         """For a save, even if that makes the board late."""
         is_old = self._clock.local_us() - self._saved_at_us > self.save_every_us * 3 // 2
+        if self.spool and self.spool.is_overdue():
+            return True
         return is_old or len(self._text) > ROOM_BYTES * 3 // 4
 
     def save(self) -> None:
@@ -141,7 +151,9 @@ class FlashLog(Records):
             DETAIL_BYTES, self._most_bytes // 4
         ):
             meter["summed_from"] = slot
-        meter["slot"], self._is_new = slot, self._is_new and not clock.has_time
+        meter["slot"], self.must_save = slot, False
+        if self.spool:
+            self._count_dropped(self.spool.save())
         try:
             self._store.write_meter(meter)
         except OSError:
@@ -189,7 +201,14 @@ class FlashLog(Records):
     def _add(self, slot: int, line: bytes) -> None:
         if self.meter["full_from"] is None:  # or lines that cannot be kept would call for saves
             Records._add(self, slot, line)
-        if self.keeps_live and line.startswith(NOTE):
-            self.live += line
-            while len(self.live) > _LIVE_BYTES:
-                self.live = self.live[self.live.index(b"\n") + 1 :]
+        if not (self.keeps_live and line.startswith(NOTE)):
+            return
+        if self.spool and int(line.split(b" ", 3)[2]) == DELIVERED:
+            self._count_dropped(not self.spool.add(line))
+            return
+        self.live += line
+        while len(self.live) > _LIVE_BYTES:
+            self.live = self.live[self.live.index(b"\n") + 1 :]
+
+    def _count_dropped(self, deliveries: int) -> None:
+        self.meter["dropped"] = self.meter.get("dropped", 0) + deliveries

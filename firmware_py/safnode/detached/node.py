@@ -16,7 +16,7 @@ from safnode.realtime.stopwatch import ASLEEP, metered
 from safnode.realtime.time_sync import TimeSync
 from safnode.runtime.firmware import Firmware
 from safnode.slot.beacons import with_beacons
-from safnode.slot.config import Config
+from safnode.slot.config import Config, module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from safnode.actions import Actions, Heard
+    from safnode.detached.outputs import Outputs
     from safnode.detached.store import Store
     from safnode.radios import AnyRadio
     from safnode.realtime.runner import Waits
@@ -47,11 +48,13 @@ class DetachedNode:
         self.sync_config = sync_config
         self.clock = AirClock(ticks_us, sync_config)
         self.millivolts: "Callable[[], int]" = int  # of its battery; 0 if it cannot tell
+        self.outputs: "Outputs | None" = None
         self._radio = metered(radio, ticks_us)
         self._firmware: "Firmware | None" = None
         self._has_failed = False
         self.flash_log = FlashLog(store, self.clock, self._radio, config.settings.slots)
         self.flash_log.keeps_live = sync_config.is_gateway
+        self.flash_log.slot = max(self.flash_log.slot, sync_config.loaded_slot)
         self.time_sync = TimeSync(
             self._radio,
             self.clock,
@@ -81,6 +84,8 @@ class DetachedNode:
         # Loaded before it has the time, so that it can pass the very first beacon on.
         actions = self._start(protocol_class, read, 0)
         slot = yield from time_sync.join()
+        if slot < settings.slots:
+            flash_log.count_life()
         while True:
             soonest = max(slot + _LOADING_US // self.clock.slot_us + 1, flash_log.meter["slot"])
             if slot > 0 or not actions:
@@ -113,8 +118,13 @@ class DetachedNode:
         """The schedule then goes on with no protocol, as its neighbours still need it."""
         self.flash_log.meter["failure"] = ("%s: %s" % (type(error).__name__, error))[:200]
         self._has_failed = True
+        if self.outputs:
+            self.outputs.clear()
         self._radio.sleep()
         self.flash_log.miss(self.config.settings.slots)
+
+    def _open_commands(self, upkeep: "Any") -> "Any":
+        return module("safnode.detached.commands").Commands(upkeep, self.flash_log)
 
     def _leads(self, slot: int) -> bool:
         if slot < self.sync_config.beacons[1]:
@@ -133,8 +143,10 @@ class DetachedNode:
     ) -> "Actions[None] | None":
         """None if the protocol fails at once."""
         own, length = self.config, self.config.settings.period_steps
+        flash_log, params = self.flash_log, dict(own.settings.params)
+        params.update(flash_log.meter.get("params", {}))  # that commands have set
         settings = own.settings.but(
-            start_step=period * length, start_slot=period * own.settings.period_slots
+            start_step=period * length, start_slot=period * own.settings.period_slots, params=params
         )
         self._firmware = None
         if settings.start_step >= settings.steps:
@@ -144,10 +156,12 @@ class DetachedNode:
         )
         sensor = LiveSensor(read, settings) if read else None
         try:
-            self._firmware = Firmware(config, protocol_class, self.flash_log.note, sensor)
+            note = (self.outputs or flash_log).note
+            self._firmware = Firmware(config, protocol_class, note, sensor)
             if sensor:
                 sensor.protocol = self._firmware.run.protocol
             self._firmware.vitals = lambda: (self.flash_log.meter["boots"] - 1, self.millivolts())
+            self._firmware.commands = self._open_commands
             actions = self._firmware.actions()
             return _resumed(next(actions), actions)
         except StopIteration:

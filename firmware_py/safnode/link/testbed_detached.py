@@ -138,6 +138,10 @@ class _Deployed(Server):
                 pin, full_mv = self._sync_config.battery
                 read_pin = sensors.adc(pin)
                 node.millivolts = lambda: read_pin(0, 0) * full_mv >> 16
+            if self._sync_config.outputs:
+                from safnode.detached.outputs import Outputs
+
+                node.outputs = Outputs(self._sync_config.outputs, node.flash_log.note)
             read_sensor = sensors.open_sensor(*sensor) if sensor else None
             for wait_us in node.live(self.node.protocol_class, read_sensor):
                 self._feed()
@@ -146,6 +150,9 @@ class _Deployed(Server):
                     return
         except Exception as error:
             node.fail(error)
+        finally:
+            if node.outputs:
+                node.outputs.clear()
         idler.stay_awake(AWAKE_US)
         while not self._is_released:
             self._feed()
@@ -179,12 +186,17 @@ class _Deployed(Server):
         node, self._was_asked = self._detached, True
         flash_log = node.flash_log
         if kind == testbed_kinds.FOLLOW:
-            if payload:
-                node.offer_time(int(payload), self._is_first)
+            time_us, _, taken_bytes = payload.partition(b" ")
+            if time_us:
+                node.offer_time(int(time_us), self._is_first)
             notes, flash_log.live = flash_log.live, b""
             state = node.clock.has_time, flash_log.meter["is_done"], flash_log.meter["failure"]
-            who = node.sync_config.run, node.config.node_id
-            return json.dumps(who + state + (notes.decode(),)).encode()
+            reply: "Any" = (node.sync_config.run, node.config.node_id) + state + (notes.decode(),)
+            if taken_bytes and (spool := flash_log.spool):
+                spool.forget(int(taken_bytes))
+                slot = node.clock.slot() if node.clock.has_time else None
+                reply += spool.first_lines().decode(), flash_log.meter.get("dropped", 0), slot
+            return json.dumps(reply).encode()
         if kind == testbed_kinds.MAIL:
             time_sync = node.time_sync
             mails, time_sync.mails = time_sync.mails, []

@@ -13,7 +13,9 @@ STORE = TIME + 7  # keep a request in flash, for a detached life; with none, for
 DETACH = TIME + 8  # keep this sync configuration too, and begin that life
 
 # A detached board takes only these.
-FOLLOW = TIME + 9  # offer the gateway's time; the reply is who it is, and its latest notes
+# FOLLOW offers the gateway's time; the reply is who it is, and its latest notes. If the bytes that
+# were taken from the spool follow the time, so do its next lines, those dropped, and the slot.
+FOLLOW = TIME + 9
 METER = TIME + 10  # save; the reply is the meter
 LOG = TIME + 11  # the reply is a piece of the log
 RELEASE = TIME + 12  # forget the run, and be attached again

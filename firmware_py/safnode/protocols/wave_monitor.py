@@ -56,6 +56,10 @@ class WaveMonitor(Gathering):
             self.add(step, value, False)
             self.turn_step = max(self.turn_step, step)  # one that was held back delays no alarm
 
+    def on_set(self, step: int, names: "list[str]") -> None:
+        if self.report_step > step:
+            self.plan_report(step)
+
     def next_send(self) -> int:
         return self.turn_step if self.due is None else min(self.due, self.turn_step)
 

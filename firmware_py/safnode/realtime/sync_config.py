@@ -31,6 +31,8 @@ class SyncConfig:
         run: int = 0,
         beacons: "Sequence[Any]" = (),
         battery: "Sequence[Any]" = (),
+        outputs: "dict[str, int | str] | None" = None,
+        loaded_slot: int = 0,
     ) -> None:
         self.key, self.ids = unhexlify(key), ids  # as `Framing` takes them
         self.timing = Timing(*timing)
@@ -50,3 +52,5 @@ class SyncConfig:
         # Those from the gateway: how often, until which slot, and the offsets to listen and send.
         self.beacons = beacons
         self.battery = battery  # a pin, and the millivolts at its full scale
+        self.outputs = outputs  # pins, by name
+        self.loaded_slot = loaded_slot  # that has surely passed, as a beacon tells only 30 bits

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class Firmware:
     """`note` takes each journal entry. A `sensor` replaces the configuration's readings."""
 
-    __slots__ = ("built", "config", "leads_time", "run", "vitals")
+    __slots__ = ("built", "commands", "config", "leads_time", "run", "vitals")
 
     def __init__(
         self,
@@ -36,6 +36,7 @@ class Firmware:
         self.built: "Any" = None  # what Build-MSC found, as JSON values
         self.leads_time = False  # its program says that the field takes its time from this node
         self.vitals: "Callable[[], tuple[int, int]] | None" = None  # its resets, and millivolts
+        self.commands: "Callable[[Any], Any] | None" = None  # makes what takes those of a user
         if sensor is None and config.readings:
             sensor = Sensor(config.readings)
         node = Node(config.node_id, config.settings, note)

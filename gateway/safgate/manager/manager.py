@@ -1,4 +1,5 @@
 """What the gateway does when the field calls for upkeep: ask all, plan again, and hand that out.
+Between such repairs it passes a user's command on, and counts the receipts.
 
 It has no I/O and no clock. The gateway's node gives it mail in each period in which that is awake
 or has a report, and takes its orders at the next window.
@@ -21,6 +22,8 @@ _ASKS = 3  # of each roll call, so that a node has heard its neighbours before i
 _MOST_ROLLS = 3
 _MOST_RESENDS = 6
 _MOST_JOIN_TRIES = 4
+_COMMAND_TRIES = 3
+_OBEYING = 3  # periods for a node to obey a command and to save that, at the first try
 _QUEUEING = 1.25  # times the steps that reports would take if none had to wait
 
 
@@ -36,6 +39,14 @@ class RollCall(NamedTuple):
     version: int | None = None  # of the plan that it led to
     begins_period: int | None = None  # once that is out
     is_stuck: bool = False  # a new plan was needed, and none fits the period
+
+
+class Command(NamedTuple):
+    number: int  # higher than any before
+    node: int | None  # or all
+    text: bytes  # as `safnode.runtime.commands` reads it
+    # It is told who obeyed, who refused, and whose receipt never came.
+    tell: Callable[[list[int], list[int], list[int]], None]
 
 
 class Manager:
@@ -59,7 +70,10 @@ class Manager:
         self._inbox = b""  # what the gateway's node is still to take
         self._orders: deque[Order] = deque()
         self._reports: dict[int, Report] = {}
-        self._period = self._serial = 0
+        self.command: Command | None = None  # until its outcome is told
+        self._receipts: dict[int, bool] = {}  # for it: whether the node refused
+        self._wants_roll_call = False
+        self._period = 0
         self._work: _Periods | None = None
 
     @property
@@ -68,7 +82,14 @@ class Manager:
 
     def call(self) -> None:
         """Have the field woken for a roll call."""
+        self._wants_roll_call = True
         self._inbox += messages.CALL
+
+    def pass_on(self, command: Command) -> None:
+        """One at a time. A repair goes first."""
+        assert self.command is None
+        self.command, self._receipts = command, {}
+        self._inbox += messages.CALL_AT_ONCE * (not (self._work or self._wants_roll_call))
 
     def swap(self, mail: bytes) -> bytes:
         """The node's mail, if it has any, for the orders that have been waiting."""
@@ -83,17 +104,26 @@ class Manager:
         self._period, is_called, reports = messages.read_mail(mail, neighbours)
         self.health |= {it.node: it for it in reports}
         self._reports |= {it.node: it for it in reports if not it.is_routine}
+        if command := self.command:
+            self._receipts |= {
+                it.node: it.refuses for it in reports if it.command == command.number
+            }
         if is_called and self._work is None:
-            self._work, self._reports = self._mend(), {}
+            self._reports = {}
+            self._work = (
+                self._pass_on(command) if command and not self._wants_roll_call else self._mend()
+            )
         if self._work is None or next(self._work, True):
+            if self._work and (self._wants_roll_call or self.command):
+                self._work = None
+                return messages.CALL if self._wants_roll_call else messages.CALL_AT_ONCE
             self._work = None
             return messages.CALL * any(map(self._shows_a_lag, reports))
         count = min(len(self._orders), self._steps)
         # Where windows are short, more of those would leave no room for reports.
         holds = [messages.HOLD] * (not self._period % max(self._hops() // self._steps, 1))
         orders = [self._orders.popleft() for _ in range(count)] or holds
-        self._serial += len(orders)
-        return b"".join(it.packed(at) for at, it in enumerate(orders, self._serial - len(orders)))
+        return b"".join(it.packed() for it in orders)
 
     def _shows_a_lag(self, report: Report) -> bool:
         """A routine report is slow, and may have set out before the version began."""
@@ -114,12 +144,36 @@ class Manager:
             yield from self._act_on(reports, called)
             if before is self.version.upkeep and known is self._replanner.upkeep:
                 if before is known or (join_tries := join_tries + 1) == _MOST_JOIN_TRIES:
+                    self._wants_roll_call = False
                     return
                 yield from self._call_again()  # nobody else will call for it
 
+    def _pass_on(self, command: Command) -> _Periods:
+        """Nodes that are known to be missing get the first try only."""
+        meant = self._everyone() if command.node is None else {command.node}
+        awaited = meant - self.missing or meant
+        addressees = [command.node]
+        for tries in range(_COMMAND_TRIES):
+            if tries:
+                yield from self._call_again()
+            for node in addressees * 2:
+                self._orders += messages.command_pieces(command.number, node, command.text)
+            turns = len(self.version.upkeep.colour) if addressees == [None] else len(addressees)
+            steps = 2 * self._hops() + _OBEYING * self._steps << tries
+            steps += FIRST_TURN + ceil(_QUEUEING * turns)
+            yield from self._wait(steps, until=lambda: awaited <= self._receipts.keys())
+            if not (silent := awaited - self._receipts.keys()):
+                break
+            addressees = [*sorted(silent)] if 2 * len(silent) <= len(meant) else [command.node]
+        self.command, receipts = None, sorted(self._receipts.items())
+        obeyed, refused = ([it for it, says in receipts if says == no] for no in (False, True))
+        command.tell(obeyed, refused, sorted(meant - self._receipts.keys()))
+
+    def _everyone(self) -> set[int]:
+        return {node for node, own in enumerate(self.version.upkeep.neighbours) if own}
+
     def _roll_call(self) -> _Periods:
-        upkeep = self.version.upkeep
-        everyone = {node for node, own in enumerate(upkeep.neighbours) if own}
+        upkeep, everyone = self.version.upkeep, self._everyone()
         asked: list[int] = []
         for tries in range(_MOST_ROLLS):
             ask = messages.asks(asked)
@@ -138,7 +192,7 @@ class Manager:
                 return
 
     def _call_again(self) -> _Periods:
-        self.call()
+        self._inbox += messages.CALL
         yield from self._wait((SPARE_EVERY + 1) * self._steps)
 
     def _act_on(self, reports: dict[int, Report], called: int) -> _Periods:

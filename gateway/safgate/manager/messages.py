@@ -6,12 +6,15 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from safnode.actions import MAX_MESSAGE_BYTES
+from safnode.detached.commands import NUMBER_BYTES
 from safnode.macs.saf import mending
-from safnode.macs.saf.upkeep import MOST_NEIGHBOURS, REPORT, REPORT_BYTES, ROUTINE
+from safnode.macs.saf.upkeep import MOST_NEIGHBOURS, REPORT, REPORT_BYTES
 
 Sections = Sequence[Sequence[int]]  # of one node's schedule
 _ROOM_BYTES = MAX_MESSAGE_BYTES - mending.HEAD_BYTES
 _MAIL = ">iB"
+_COMMAND_PIECE_BYTES = _ROOM_BYTES - NUMBER_BYTES - 1
+MOST_COMMAND_BYTES = 8 * _COMMAND_PIECE_BYTES
 
 
 class Order(NamedTuple):
@@ -21,12 +24,13 @@ class Order(NamedTuple):
     address: int = 0
     rest: bytes = b""
 
-    def packed(self, serial: int) -> bytes:
-        message = struct.pack(mending.HEAD, self.kind, serial & 0xFF, self.address) + self.rest
+    def packed(self) -> bytes:
+        message = struct.pack(">BH", self.kind, self.address) + self.rest
         return bytes([len(message)]) + message
 
 
 CALL = b"\0"  # has the gateway's node call for upkeep
+CALL_AT_ONCE = b"\1\0"  # and not wait for a period in which all ways are listened to
 HOLD = Order(mending.HOLD)
 
 
@@ -42,20 +46,27 @@ class Report(NamedTuple):
     unheard: frozenset[int]  # of its neighbours, since it woke for upkeep
     lost: frozenset[int]  # for many watches
     heard: frozenset[int]  # those that are not lost
+    command: int = 0  # the number of one that this is the receipt for
+    refuses: bool = False
 
 
 def read_mail(mail: bytes, neighbours: Sequence[Sequence[int]]) -> tuple[int, bool, list[Report]]:
     """The period, whether anyone called for upkeep in it, and the reports."""
     period, is_called = struct.unpack_from(_MAIL, mail)
-    reports = []
-    for at in range(struct.calcsize(_MAIL), len(mail) - REPORT_BYTES + 1, REPORT_BYTES):
+    reports, end = [], struct.calcsize(_MAIL)
+    while (at := end) + REPORT_BYTES <= len(mail):
         kind, _, node, version, missed, millivolts, state = struct.unpack_from(REPORT, mail, at)
+        end += REPORT_BYTES + (NUMBER_BYTES + 1) * (kind == mending.RECEIPT)
+        command, refuses = divmod(int.from_bytes(mail[at + REPORT_BYTES : end]), 2)
         if node < len(neighbours):
             own, bits = neighbours[node][:MOST_NEIGHBOURS], mail[at : at + REPORT_BYTES][-6:]
             unheard, lost = (_chosen(own, int.from_bytes(it)) for it in (bits[:3], bits[3:]))
             health = version, missed, millivolts, state >> 1, bool(state & 1)
             heard = frozenset(own) - lost
-            reports.append(Report(period, node, kind == ROUTINE, *health, unheard, lost, heard))
+            report = Report(
+                period, node, kind != mending.REPORT_KIND, *health, unheard, lost, heard
+            )
+            reports.append(report._replace(command=command, refuses=bool(refuses)))
     return period, bool(is_called), reports
 
 
@@ -86,6 +97,21 @@ def pieces(
     for number, at in enumerate(range(0, len(packed), _ROOM_BYTES)):
         kind = mending.FIRST_PIECE + 2 * number + (at + _ROOM_BYTES >= len(packed))
         yield Order(kind, node, packed[at : at + _ROOM_BYTES])
+
+
+def command_pieces(number: int, node: int | None, text: bytes) -> list[Order]:
+    """For that node, or for all."""
+    starts = range(0, len(text), _COMMAND_PIECE_BYTES)
+    return [
+        Order(
+            mending.COMMAND,
+            mending.ALL if node is None else node,
+            number.to_bytes(NUMBER_BYTES)
+            + bytes([which << 4 | len(starts)])
+            + text[at : at + _COMMAND_PIECE_BYTES],
+        )
+        for which, at in enumerate(starts)
+    ]
 
 
 def _varint(number: int) -> bytes:

@@ -24,6 +24,9 @@ class State(NamedTuple):
     is_done: bool
     failure: str | None
     notes: list[Record]  # the latest of the gateway's node, each told once
+    spooled: str = ""  # the first lines of its deliveries, told until they are said to be taken
+    dropped: int = 0  # deliveries that found its spool full, in the whole run
+    slot: int | None = None
 
 
 class _Storing:
@@ -62,14 +65,17 @@ def detach(link: Link, sync_config: dict[str, Any]) -> None:
         raise RunError(f"{link.name} did not start: {state.failure if state else 'no sync_config'}")
 
 
-def follow(link: Link, time_us: int | None = None) -> State | None:
-    """None if the board is not deployed. The gateway's takes the run's time if it has no other."""
+def follow(link: Link, time_us: int | None = None, taken_bytes: int | None = None) -> State | None:
+    """None if the board is not deployed. The gateway's takes the run's time if it has no other.
+
+    `taken_bytes` asks for its spool, and says how much of the last reply it may forget."""
+    payload = b"" if time_us is None else b"%d" % time_us
+    payload += b"" if taken_bytes is None else b" %d" % taken_bytes
     try:
-        reply = link.request(testbed_kinds.FOLLOW, b"" if time_us is None else b"%d" % time_us)
+        state = State(*json.loads(link.request(testbed_kinds.FOLLOW, payload)))
     except BoardError:
         return None
-    *state, notes = json.loads(reply)
-    return State._make([*state, [parse(line) for line in notes.encode().splitlines()]])
+    return state._replace(notes=[*map(parse, cast(str, state.notes).encode().splitlines())])
 
 
 def swap_mail(link: Link, orders: bytes) -> list[bytes]:

@@ -138,7 +138,9 @@ def test_sleep_ends_early_by_what_it_has_ended_late():
 
 def power_on(store):
     clock = AirClock(lambda: 0, SyncConfig(**ORDERS))
-    return FlashLog(store, clock, SimpleNamespace(take_times_us=lambda: [1, 2, 3, 4]), 1000)
+    flash_log = FlashLog(store, clock, SimpleNamespace(take_times_us=lambda: [1, 2, 3, 4]), 1000)
+    flash_log.count_life()
+    return flash_log
 
 
 @pytest.mark.parametrize("cut_in", ["append", "write_meter"])
@@ -191,6 +193,7 @@ from safnode.detached.store import Store
 class Radio:
     take_times_us = lambda self: [1, 0, 0, 0]
 ledger = FlashLog(Store("."), AirClock(lambda: 0, SyncConfig(**{ORDERS!r})), Radio(), 1000)
+ledger.count_life()
 while True:
     ledger.note((ledger.meter["times_us"][0], 0, 2, 7))
     ledger.save()
@@ -241,7 +244,6 @@ for name, size in ("main.py", 200), ("deployed/requests", 9000), ("deployed/orde
         file.write(bytes(size))
 board, halves = Board(), []
 log = FlashLog(Store("/flash/deployed", 4096 * os.statvfs("/flash")[3]), board, board, 1000)
-log._is_new = False
 for half in range(2):
     for _ in range(5000):
         board.now_us += log.save_every_us // 4

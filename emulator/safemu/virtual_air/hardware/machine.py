@@ -13,15 +13,25 @@ _LONGEST_SLEEP_MS = (1 << 32) // 1000  # of an RP2040
 
 _held: "set[int | str]" = set()
 _driven: "set[int | str]" = set()
+_high: "set[int | str]" = set()
 
 
 class Pin:
     """As on an ESP32-C3, where an output floats in light sleep unless it is held."""
 
-    def __init__(self, name: int | str) -> None:
+    OUT = 3
+
+    def __init__(self, name: int | str, mode: int | None = None) -> None:
         if not isinstance(name, (int, str)):
             raise ValueError("invalid pin")
         self.name = name
+        if mode == self.OUT:
+            _driven.add(name)
+
+    def value(self, level: bool | None = None) -> int:
+        if level is not None and self.name in _driven - _held:
+            (_high.add if level else _high.discard)(self.name)
+        return int(self.name in _high)
 
     def init(self, *, hold: bool) -> None:
         (_held.add if hold else _held.discard)(self.name)
@@ -80,5 +90,5 @@ def lightsleep(time_ms: int) -> None:
     if WDT.bites_at_us is not None and antenna.now_us() + 1000 * time_ms > WDT.bites_at_us:
         raise OSError("the watchdog would reset the board")
     if _driven - _held:
-        raise OSError("a line of the radio would float in light sleep")
+        raise OSError("an output would float in light sleep")
     wait_until(antenna.now_us() + 1000 * time_ms)

@@ -132,7 +132,7 @@ def program(firmware: "Firmware") -> "Actions[None]":
         if upkeep:
             yield from upkeep.close_period(period, tag & CALLING, misses, bool(news))
         period += 1
-    _hold(run, run.steps)
+    hold(run, run.steps)
     run.call_timers(run.steps)
 
 
@@ -210,12 +210,12 @@ def _told(news: "bytes | None", tag: int) -> "Frame":
 
 def _catch_up(run: "Execution", step: int, slot: int) -> "Actions[None]":
     if step >= run.call_step:
-        _hold(run, step)
+        hold(run, step)
         yield from run.attend(step, slot)
-    _hold(run, step)  # again, since a timer has the protocol name its send anew
+    hold(run, step)  # again, since a timer has the protocol name its send anew
 
 
-def _hold(run: "Execution", step: int) -> None:
+def hold(run: "Execution", step: int) -> None:
     """A send that was slept through is made at `step`, and those after it are as much later."""
     if run.due < step:
         run.lag, run.due = step - (run.answer or 0), step

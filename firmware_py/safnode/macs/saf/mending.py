@@ -6,6 +6,7 @@ A message is a kind, a serial number, two bytes for an address or a version, and
 - A piece of a node's schedule: its kind says which, and whether it is the last.
 - BEGIN: that version is in force from that period. A node that lacks it says so, and from then on
   keeps out of the calls until it has it.
+- A piece of a user's COMMAND, for one node or for ALL, and each one's RECEIPT.
 
 A schedule is varints: its version, the version that it changes or WHOLE, a bit for each section
 that follows, and each section with its length first. Two bytes of a CRC end it.
@@ -15,9 +16,10 @@ import struct
 from binascii import crc32
 
 from safnode.actions import LISTEN, PLAN_FRAME, REPLAN, SEND
+from safnode.macs.saf.answered import SPARE_EVERY
 from safnode.macs.saf.epochs import Level
 from safnode.macs.saf.news import NewsSchedule
-from safnode.macs.saf.upkeep import NO_PLAN, OWN
+from safnode.macs.saf.upkeep import AT_ONCE, NO_PLAN, OWN
 from safnode.slot.config import unpack_mac
 
 TYPE_CHECKING = False
@@ -29,10 +31,12 @@ REPORT_KIND = 0
 ASK = 1
 BEGIN = 2
 HOLD = 3  # it only keeps the field awake
+COMMAND = 5
+RECEIPT = 6
 FIRST_PIECE = 16
 HEAD = ">BBH"
 HEAD_BYTES = 4
-WHOLE = 0xFFFF
+WHOLE = ALL = 0xFFFF
 FIRST_TURN = 4  # steps after an ASK, by when each neighbour has passed that on
 
 # Sections.
@@ -57,7 +61,7 @@ class Mender:
         self._pieces: "dict[int, bytes]" = {}
         self._sections: "dict[int, list[int]]" = {}  # of the version that it holds ready
         self._cells = upkeep.schedule.cells  # also while it keeps out of the calls
-        self._turn = self._serial = self._period = self._sent = 0
+        self._turn = self._serial = self._period = self._sent = self._orders = 0
 
     def wake(self, period: int) -> None:
         upkeep, self._period = self._upkeep, period
@@ -66,12 +70,14 @@ class Mender:
         upkeep.awake_until = max(upkeep.awake_until, period + upkeep.linger)
 
     def take_orders(self, orders: bytes) -> None:
-        """Each has its length first. One of no length asks for a call."""
+        """Each has its length first, and no serial number, as a gateway may start afresh at any
+        time. One of no length asks for a call, and one of a byte for a call at once."""
         while orders:
-            if orders[0]:
-                self._take(orders[1 : 1 + orders[0]])
+            if orders[0] > 1:
+                self._orders = self._orders + 1 & 0xFF
+                self._take(bytes((orders[1], self._orders)) + orders[2 : 1 + orders[0]])
             else:
-                self._upkeep.is_asked = True
+                self._upkeep.is_asked = AT_ONCE if orders[0] else True
             orders = orders[1 + orders[0] :]
 
     def window(self, period: int, slot: int, first_step: int) -> "Actions[None]":
@@ -80,6 +86,9 @@ class Mender:
             if self._turn == 1:
                 self._report()
             self._turn -= self._turn > 0
+            if upkeep.commands and (receipt := upkeep.commands.receipt(self._serial + 1)):
+                self._serial += 1
+                self._take(receipt)
             for colour, neighbour in upkeep.cells:
                 at = slot + step * upkeep.colours + colour
                 if neighbour != OWN:
@@ -130,12 +139,13 @@ class Mender:
     def _take(self, message: bytes) -> None:
         upkeep = self._upkeep
         kind, serial, address = struct.unpack(HEAD, message[:HEAD_BYTES])
-        source = address if kind == REPORT_KIND else -1 - serial % _LANES
+        is_report = kind in (REPORT_KIND, RECEIPT)
+        source = address if is_report else -1 - serial % _LANES
         if (self._seen.get(source, serial + _STALE) - serial) & 0xFF < _STALE:
             return
         self._seen[source] = serial
         upkeep.awake_until = max(upkeep.awake_until, self._period + upkeep.linger)
-        if kind == REPORT_KIND and upkeep.is_gateway:
+        if is_report and upkeep.is_gateway:
             upkeep.mail += message
         elif len(self._queue) < _MOST_QUEUED + upkeep.steps:
             self._queue.append(message)
@@ -149,6 +159,11 @@ class Mender:
             upkeep.latest, (upkeep.begins,) = address, struct.unpack(">i", rest)
             if upkeep.held != address and not self._turn:
                 self._turn = 1
+        elif kind == COMMAND:
+            upkeep.fields_wait = [0, SPARE_EVERY]  # a user's calls must not put off the field's
+            if address in (ALL, upkeep.address) and upkeep.firmware.commands:
+                upkeep.commands = upkeep.commands or upkeep.firmware.commands(upkeep)
+                upkeep.commands.take(rest, address == ALL)
         elif kind >= FIRST_PIECE and address == upkeep.address:
             self._piece(kind - FIRST_PIECE, rest)
 

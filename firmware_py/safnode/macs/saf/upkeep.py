@@ -42,6 +42,7 @@ REPORT_BYTES = 17
 MOST_NEIGHBOURS = 24
 HELLO = ">HB"  # after the slot: the version in force, and whether it is about to call, or awake
 ROUTINE = 4  # the kind of a report that nobody asked for
+AT_ONCE = 2  # for `is_asked`: also in a period with no spares
 _AWAKE = 2
 HELLO_BYTES = 7  # with the slot, and with no report
 NO_PLAN = -1
@@ -69,7 +70,7 @@ class Upkeep:
         self.version = self.held = self.latest = self.begins = self.trouble = self.missed = 0
         self.in_force = 0 if schedule.cells else NO_PLAN
         self.awake_until = self.unheard = -1
-        self.is_asked = not schedule.cells  # to call in the next period that has spares
+        self.is_asked: int = not schedule.cells  # to call in the next period that has spares
         self.may_call = False
         self.is_settled = not own[4]  # another watch like the last would change nothing
         self.silence: "list[int]" = []  # by neighbour: watches since it was heard
@@ -77,6 +78,7 @@ class Upkeep:
         self.carried: "list[bytes]" = []
         self.mail = self.last_carried = b""
         self.mender: "Any" = None
+        self.commands: "Any" = None
         self.place(own)
 
     def place(self, own: "Sequence[int]") -> None:
@@ -106,14 +108,16 @@ class Upkeep:
         """It gives the tag of the period's calls."""
         if self.latest != self.version and period >= self.begins:
             self._mender().change()
+        if self.commands:
+            self.commands.open_period(period)
         self.firmware.leads_time = False  # until a call shows that it is still the root
         self.may_call = period >= self.fields_wait[0]
-        calls = False
+        calls = self.is_asked == AT_ONCE
         if not period % SPARE_EVERY:
             calls = self.trouble >= self.patience and period >= self.own_wait[0]
             if calls:
                 _back_off(self.own_wait, period, _MOST_OWN_WAIT)
-            calls = calls or self.is_asked or (self.has_change and self.may_call)
+            calls = calls or bool(self.is_asked) or (self.has_change and self.may_call)
         return self.version << 1 & 0xFF | calls * CALLING
 
     def check(self, cell: int, is_heard: bool) -> int:
