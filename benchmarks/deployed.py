@@ -47,7 +47,8 @@ def tell(run: Deployed) -> bool:
         f"neighbours' clocks differed by {run.worst_error_us / 1000:.1f} ms at most, and by"
         f" {run.worst_share:.0%} of a listener's margin; frames missed so {run.missed_frames}\n"
         f"slots late {figures['late_slots']}, adrift {figures['adrift_slots']};"
-        f" sends by a stale time {figures['stale_sends']}, and while unsure {run.unsure_sends}"
+        f" sends by a stale time {figures['stale_sends']}, missed {run.missed_stale_frames} times;"
+        f" while unsure {run.unsure_sends}"
     )
     return not (run.unsure_sends or figures["late_slots"] or run.missed_frames)
 

@@ -18,6 +18,7 @@ from support import rows
 
 DETACHED = {"driver": "nrf24l01", "detached": True}
 SIMULATED = DETACHED | {"simulated": True}
+STALE = "stale"  # in place of True, for a node that sends
 
 
 class Deployed(SimulatedField):
@@ -31,6 +32,7 @@ class Deployed(SimulatedField):
         self.worst_error_us = self.unsure_sends = 0  # between neighbours
         self.worst_share = 0  # of a listener's margin
         self.missed_frames = 0  # by a neighbour that listened for them, with neither to report it
+        self.missed_stale_frames = 0  # the same, of those that their senders count as stale
         self.acts, self.frames, self.listens = {}, defaultdict(list), defaultdict(dict)  # by slot
         self.sends_s = {}  # by node: when it sent, if asked for
         self.writes = Counter()
@@ -76,13 +78,16 @@ class Deployed(SimulatedField):
         self.unsure_sends += bool(frame) and not is_sure
         if frame and board.node in self.sends_s:
             self.sends_s[board.node].append(board.chip.now_us / 1e6)
-        if not is_sure or slot < 0 or (frame and node.time_sync.is_stale(slot)):  # it reports those
+        if not is_sure or slot < 0:
+            return
+        if frame and node.time_sync.is_stale(slot):
+            self.acts[board.node] = slot, STALE, None, None
             return
         ahead_us = clock.time_us(clock.local_us()) - board.chip.now_us
         self.acts[board.node] = slot, bool(frame), ahead_us, node.time_sync.window_us(slot)
         for other in self.configuration.run.world.air.graph.neighbours[board.node]:
             at, sends, theirs_us, margin_us = self.acts.get(other, (None,) * 4)
-            if at == slot and sends != bool(frame):
+            if at == slot and sends == (not frame):
                 error_us = abs(ahead_us - theirs_us)
                 self.worst_error_us = max(self.worst_error_us, math.ceil(error_us))
                 share = error_us / (margin_us if frame else node.time_sync.window_us(slot))
@@ -90,8 +95,9 @@ class Deployed(SimulatedField):
 
     def see_frame(self, sender, channel, payload, start_us, end_us):
         slot = self.nodes[sender].flash_log.slot
-        if self.acts.get(sender, ())[:2] == (slot, True):
-            self.frames[slot].append((sender, channel, start_us, end_us))
+        at, sends = self.acts.get(sender, (None,) * 2)[:2]
+        if at == slot and sends:
+            self.frames[slot].append((sender, channel, start_us, end_us, sends))
         if len(self.listens) > 1000:
             self.count_misses(slot - 100)
 
@@ -108,8 +114,10 @@ class Deployed(SimulatedField):
             frames = self.frames.pop(slot, ())
             for node, (channel, from_us, until_us) in self.listens.pop(slot).items():
                 near = [it[2:] for it in frames if it[0] in neighbours[node] and it[1] == channel]
-                is_whole = any(from_us <= start <= end <= until_us for start, end in near)
-                self.missed_frames += bool(near) and not is_whole
+                if near and not any(from_us <= start <= end <= until_us for start, end, _ in near):
+                    is_reported = all(it[2] == STALE for it in near)
+                    self.missed_frames += not is_reported
+                    self.missed_stale_frames += is_reported
 
     def back_after_s(self, node, since_s):
         """Until a node that was touched sent again, which it does only when it is sure."""

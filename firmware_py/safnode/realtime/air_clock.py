@@ -2,7 +2,8 @@
 
 - What counts is how far a neighbour's clock may be from this one: the margin. It is the skew that
   the timing of arrivals leaves, and what the two may have drifted since the source had that time.
-- Where ticks slip at each wake, it adds that back. A part of it stays in doubt, also in the drift.
+- Where ticks slip at each wake, it adds that back. A part of it stays in doubt, and where
+  that is much, the drift is not learnt from it.
 - The slot in which the margin would pass the guard is `expiry_slot`. The node sends nothing from
   there on.
 - Local time is the ticks, carried on past their wrap.
@@ -45,7 +46,7 @@ class AirClock(SlotClock):
         self.expiry_slot = self._source_round = -_NEVER
         self.breaks = 0  # frames that the margin had ruled out
         self._slipped_us = 0
-        self._doubt_us = self._doubt_at_fix_us = 0  # of all slips so far
+        self._doubt_us = self._past_doubt_us = 0  # of the slips since the source had its time
         if sync_config.slip_us:
             self.ticks_us = lambda: ticks_us() + self._slipped_us & TICKS_MASK
         self.slot_us = sync_config.timing.slot_us
@@ -78,8 +79,13 @@ class AirClock(SlotClock):
     def margin_us(self, slot: int) -> int:
         """The function of that name, in small ints."""
         slots = max(slot - self._source_slot, self._round_slots)
-        doubt_us = 2 * (self._doubt_us - self._doubt_at_fix_us)  # neighbours sleep about as often
+        doubt_us = 2 * self._doubt_us  # neighbours sleep about as often
         return self._sync_config.skew_us + doubt_us + (slots * self._slots_drift >> FRACTION_BITS)
+
+    def has_slipped(self) -> bool:
+        """By more, perhaps, than a neighbour that has been asleep allows for."""
+        drift_us = self._round_slots * self._slots_drift >> FRACTION_BITS
+        return self._doubt_us > self._sync_config.skew_us + drift_us
 
     def age(self, slot: int) -> int:
         """The rounds that have begun since the source had the time that this node has."""
@@ -98,6 +104,7 @@ class AirClock(SlotClock):
             elif self.knows_drift and slot < self.expiry_slot:
                 time_us = own_us + self._believed_us(error_us, margin)
         self._date(slot, age)
+        self._nudged_slot = slot
         self._fix_at(local_us, time_us, slot)
 
     def nudge(self, slot: int, error_us: int, margin: int, age: int) -> None:
@@ -106,7 +113,12 @@ class AirClock(SlotClock):
             error_us = self._believed_us(error_us, margin)
         self._ticks = self._ticks - error_us & TICKS_MASK
         self._nudged_us += error_us
+        past_doubt_us, has_slipped = self._past_doubt_us, self._doubt_us and self.has_slipped()
+        since_slots = slot - self._nudged_slot
         self.vouch(slot, age)
+        if has_slipped:
+            self._past_doubt_us = past_doubt_us
+            self._leave_out(since_slots * self.slot_us, error_us)
         self._nudged_slot = slot
 
     def learn(self) -> None:
@@ -131,9 +143,13 @@ class AirClock(SlotClock):
         self._nudged_slot, self.learns_at_slot = self._slot, self._next_lesson_slot
 
     def _date(self, slot: int, age: int) -> None:
-        self._source_slot = slot - age * self._round_slots
-        self._source_round = slot // self._round_slots - age
-        self._doubt_at_fix_us = self._doubt_us
+        """That time has slipped on its way about as this node's own has meanwhile."""
+        round_slots, old_round = self._round_slots, self._source_round
+        self._source_slot, self._source_round = slot - age * round_slots, slot // round_slots - age
+        if doubt_us := self._doubt_us:
+            slots = slot - self._source_round * round_slots
+            self._doubt_us = doubt_us * slots // max(slot - old_round * round_slots, slots, 1)
+            self._past_doubt_us += doubt_us - self._doubt_us
 
     def _believed_us(self, error_us: int, margin: int) -> int:
         """A large error is a sender held up. A small one is the timing's or the clock's, in
@@ -153,9 +169,14 @@ class AirClock(SlotClock):
         self.has_learnt_drift = False  # about as well as it ever will
         self._baselines: "list[tuple[int, int, int]]" = []
 
+    def _leave_out(self, span_us: int, error_us: int) -> None:
+        """Of the baselines, since that error tells of slips and hides the drift."""
+        ticks = (span_us - error_us) * (_BILLION + self.drift_ppb) // _BILLION
+        self._baselines = [(it[0] + ticks, it[1] + span_us, it[2]) for it in self._baselines]
+
     def _learn_drift(self) -> None:
         sync_config, (local_us, time_us) = self._sync_config, self._fix
-        doubt_us = self._doubt_at_fix_us
+        doubt_us = self._past_doubt_us
         if not self._baselines or local_us - self._baselines[-1][0] > BASELINE_US:
             self._baselines = self._baselines[-1:] + [(local_us, time_us, doubt_us)]
         then_local_us, then_us, then_doubt_us = self._baselines[0]

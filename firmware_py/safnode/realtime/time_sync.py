@@ -78,9 +78,10 @@ class TimeSync(Runner):
         yield from self._wait(slot, 0)
 
     def is_stale(self, slot: int) -> bool:
-        """Whether its time is older, or its drift less known, than its neighbours allow for."""
-        is_newcomer = self._joined_slot > 0 and not self._clock.has_learnt_drift
-        return is_newcomer or self._clock.age(slot) > 1
+        """Whether its time is older, or its drift or slips less known, than neighbours allow."""
+        clock = self._clock
+        is_newcomer = self._joined_slot > 0 and not clock.has_learnt_drift
+        return is_newcomer or clock.age(slot) > 1 or clock.has_slipped()
 
     def window_us(self, slot: int) -> int:
         """On either side of a frame. A board that never sleeps cannot tell how others slip."""
@@ -107,8 +108,9 @@ class TimeSync(Runner):
         if self._is_before_start and slot >= 0:
             return self._begin(lambda: self._send(slot, purpose, content))
         clock = self._clock
+        is_stale = self.is_stale(slot)  # first, since the source's slips move the time for all
         self._prepare(slot)
-        if self.is_stale(slot) and 0 <= slot < clock.expiry_slot:
+        if is_stale and 0 <= slot < clock.expiry_slot:
             self._records.stale_sends += 1
         return Runner._send(self, slot, purpose, content, clock.age(slot))
 

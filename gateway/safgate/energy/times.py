@@ -43,6 +43,7 @@ class Usage(NamedTuple):
     idle_gap_slots: Ints | Floats  # in gaps too short to power down in
     tx_spared_bytes: Ints | Floats | int = 0  # by which its frames were shorter than the longest
     rx_spared_bytes: Ints | Floats | int = 0  # and those that it heard
+    wakes_before_listens: Ints | Floats | int = 0  # see `safgate.slots.wakes`
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,11 @@ class SlotLayout:
     def wake_slots(self) -> int:
         """A gap of fewer slots than this is too short to power down in."""
         return max(1, ceil(self.wake_us / self.slot_us))
+
+    @property
+    def slipping(self) -> tuple[int, int] | None:
+        """If wakes widen listens: the slots of a round, and the most wakes that do."""
+        return None
 
     def times(self, usage: Usage, duration_slots: float) -> StateTimes:
         own_us, sends = float(self.guard_us + self.frame_us), usage.tx_slots

@@ -8,6 +8,8 @@ its frame, and a listener for its margin on either side, or until the frame has 
 from dataclasses import dataclass
 from math import ceil, sqrt
 
+import numpy as np
+
 from safgate.energy.times import SlotLayout, StateTimes, Usage
 from safnode.detached.flash_log import SAVE_EVERY_US
 from safnode.realtime.air_clock import BASELINE_US, SLIP_PARTS, margin_us, uncertainty_ppb
@@ -46,6 +48,11 @@ class Sync:
     def _slipped_us(self) -> int:
         """What is unknown of a round's slips: a neighbour's, or the node's own."""
         return _SLEEPS * self.slip_us // SLIP_PARTS
+
+    @property
+    def widening_us(self) -> int:
+        """Of a listen, by each wake since the time came: on both sides, for both nodes' slips."""
+        return 4 * (self.slip_us // SLIP_PARTS)
 
     @property
     def tolerance_ppb(self) -> int:
@@ -91,10 +98,21 @@ class SyncedLayout(SlotLayout):
     sync: Sync
     round_slots: int
 
+    @property
+    def slipping(self) -> tuple[int, int] | None:
+        if not self.sync.widening_us:
+            return None
+        room_us = self.guard_us - self.sync.overhead_us - self._margins_us(BASELINE_US)
+        return self.round_slots, int(room_us // self.sync.widening_us)
+
+    def _margins_us(self, duration_us: float) -> float:
+        margin_us = self.sync.mean_margin_us(self.round_slots * self.slot_us, duration_us)
+        return min(2 * margin_us, self.guard_us - self.sync.overhead_us)
+
     def times(self, usage: Usage, duration_slots: float) -> StateTimes:
         sync, duration_us = self.sync, duration_slots * float(self.slot_us)
-        margin_us = sync.mean_margin_us(self.round_slots * self.slot_us, duration_us)
-        window_us = min(2 * margin_us, self.guard_us - sync.overhead_us) + sync.listening_us
+        widened_us = sync.widening_us * usage.wakes_before_listens / np.maximum(usage.rx_slots, 1)
+        window_us = self._margins_us(duration_us) + widened_us + sync.listening_us
         sends, heard, actions = usage.tx_slots, usage.heard_slots, usage.tx_slots + usage.rx_slots
         tx_us = sends * float(self.frame_us) - usage.tx_spared_bytes * float(self.byte_us)
         rx_us = (usage.rx_slots - heard) * (window_us + self.detect_us)

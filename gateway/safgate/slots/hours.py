@@ -7,6 +7,7 @@ for a year takes four entries. Such repeats are spread evenly, which errs by les
 import numpy as np
 
 from safgate.graph import Floats, Ints
+from safgate.slots.columns import summed_by_key
 
 HOUR_US = 3_600_000_000
 _MINUTES = 60
@@ -34,21 +35,13 @@ class Hours:
             self._changes += [np.array([key, change - later]), np.array([key + 1, later])[:, many]]
         self._unmerged += len(node)
         if self._unmerged > _BATCH + self._changes[0].shape[1]:
-            self._changes, self._unmerged = [_merged(self._changes)], 0
+            self._changes, self._unmerged = [summed_by_key(self._changes)], 0
 
     def most_us(self) -> Floats:
-        key, change = _merged(self._changes)
-        key, bend = _merged([np.array([key, change]), np.array([key + _MINUTES, -change])])
+        key, change = summed_by_key(self._changes)
+        key, bend = summed_by_key([np.array([key, change]), np.array([key + _MINUTES, -change])])
         # An hour's sum is a straight line from each of these minutes to the next.
         sums = (bend.cumsum()[:-1] * np.diff(key)).cumsum()
         most = np.zeros(self._size, dtype=np.int64)
         np.maximum.at(most, key[:-1] >> self._minute_bits, sums)
         return most / _PARTS
-
-
-def _merged(changes: list[Ints]) -> Ints:
-    key, change = np.concatenate(changes, axis=1)
-    distinct, which = np.unique(key, return_inverse=True)
-    sums = np.zeros_like(distinct)
-    np.add.at(sums, which, change)
-    return np.array([distinct, sums])[:, sums != 0]

@@ -14,6 +14,7 @@ from safgate.graph import Bools, Ints
 from safgate.slots.columns import as_ints
 from safgate.slots.hours import Hours
 from safgate.slots.patterns import FIRST_CODE, OWN_PURPOSE, Patterns
+from safgate.slots.wakes import Wakes
 from safnode.actions import MAX_MESSAGE_BYTES
 
 SENDING = 0  # in the log's stride column, where a listener has its pattern's code
@@ -50,6 +51,7 @@ class Meter:
         self.patterns = Patterns()
         self._size = size
         self._wake_slots = layout.wake_slots
+        self._wakes = Wakes(size, *layout.slipping) if layout.slipping else None
         self._sums = np.zeros((len(Usage._fields), size), dtype=np.int64)
         self._off_since = np.full(size, -layout.wake_slots, dtype=np.int64)
 
@@ -85,6 +87,8 @@ class Meter:
 
     def usage(self) -> Usage:
         self.flush()
+        if self._wakes:
+            self._sums[7] = self._wakes.before_listens()
         return Usage(*self._sums.copy())
 
     def times(self, until_slot: int) -> StateTimes:
@@ -152,6 +156,9 @@ class Meter:
             sends = rows.only(sending)
             frame_us = np.full(len(sends.node), self.layout.frame_us)
             self.hours.add(sends.node, sends.slot, sends.slots, sends.stride, frame_us)
+        if self._wakes:
+            its = rows.only(~sending)
+            self._wakes.add(its.node, its.slot, its.slots, its.stride, its.purpose)
         for sink in self.sinks:
             sink(rows)
 

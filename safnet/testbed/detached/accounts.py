@@ -26,8 +26,8 @@ _EDGE_SLOTS = 4  # and time to think: by that much it starts its meter before sl
 _NOTES = {
     "adrift_slots": "SAF: boards were unsure of the time in {:,} slots, and did nothing in them "
     "(see lapses.csv).",
-    "stale_sends": "SAF: boards sent {:,} frames by a time that was over a round old, or before "
-    "they knew their drift. A neighbour may have been listening too briefly for those.",
+    "stale_sends": "SAF: boards sent {:,} frames by a time that was old or may have slipped, or "
+    "before they knew their drift. A neighbour may have been listening too briefly for those.",
     "resets": "SAF: boards were reset {:,} times, and their protocols started afresh.",
     "estimated_boards": "SAF: {:,} boards did not meter the whole run. Their joules and battery "
     "life are at the mean current that they did meter, or with none, the emulator's.",

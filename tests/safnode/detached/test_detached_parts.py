@@ -101,6 +101,36 @@ def test_the_margin_shrinks_as_drift_is_learnt_and_grows_with_the_age_of_the_tim
     assert (clock.age(slot + 1000), clock.margin_us(slot + 1000) - 1500) == (5, old_us)
 
 
+def clock_after_a_busy_round():
+    """Each of its 400 sleeps there lost 10 µs more than it is told."""
+    now = [0]
+    clock = AirClock(lambda: now[0] & TICKS_MASK, SyncConfig(**ORDERS | {"slip_us": 80}))
+    for now[0] in range(0, 100 * ROUND_US, ROUND_US):
+        clock.observe(clock.local_us(), now[0], 0)
+    slot, fresh_us = 100 * ROUND_US // SLOT_US, clock.margin_us(0)
+    assert not clock.has_slipped()
+    for _ in range(400):
+        clock.count_sleep()
+    now[0] += ROUND_US - 400 * 90
+    assert (clock.has_slipped(), clock.margin_us(slot) - fresh_us) == (True, 8000)
+    return clock, clock.slot() + 1, fresh_us
+
+
+def test_the_slips_of_a_busy_round_are_not_taken_for_drift():
+    clock, slot, fresh_us = clock_after_a_busy_round()
+    clock.nudge(slot, 4000, clock.margin_us(slot), 0)
+    clock.learn()
+    assert abs(clock.drift_ppb) < 50  # 500, if they were
+    assert clock.margin_us(slot) == pytest.approx(fresh_us, abs=10)
+
+
+def test_an_old_time_has_slipped_on_its_way():
+    clock, slot, fresh_us = clock_after_a_busy_round()
+    slot += ROUND_US // SLOT_US
+    clock.nudge(slot, 0, clock.margin_us(slot), 1)
+    assert clock.margin_us(slot) - fresh_us == pytest.approx(8000 / 2, abs=20)
+
+
 def test_a_real_micropython_reckons_alike(tmp_path):
     source = f"""
 from safnode.realtime.air_clock import AirClock

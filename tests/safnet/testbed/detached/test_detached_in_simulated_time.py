@@ -50,6 +50,17 @@ def test_the_ticks_that_a_board_loses_at_each_wake_are_made_up_for():
 
 
 @pytest.mark.slow
+def test_the_emulator_charges_the_wider_listens_of_a_board_that_often_gets_no_answer():
+    channel = {"model": "bursty", "delivery": 0.85, "burst": "30s"}
+    run = Deployed(RING | {"topology": "line:4", "deadline": "3min", "channel": channel, "seed": 5})
+    assert_time_was_kept(run)
+    assert not any(run.table["search_us"])  # which the emulator knows nothing of
+    floor_j = 1500.9e-6 * 3.3 * 3 * HOUR_S
+    above, predicted = (np.array(run.table[it]) - floor_j for it in ("joules", "predicted_joules"))
+    assert above == pytest.approx(predicted, rel=0.1)
+
+
+@pytest.mark.slow
 def test_a_lossy_field_has_the_emulators_transcript_and_energy(tmp_path):
     keys = {"channel": {"delivery": 0.9}, "schedule": "both", "out": tmp_path}
     run = Deployed(RING | keys)
