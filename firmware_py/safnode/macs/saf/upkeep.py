@@ -98,6 +98,8 @@ class Upkeep:
         """The first period that may differ from the last of its kind."""
         if self.is_asked or self.awake_until >= period or self.begins >= period > 0:
             return period
+        if self._may_be_called_for(period):
+            return period
         is_settled = self.is_settled and self.trouble < self.patience
         due = 1 << 60 if is_settled else period | self.watch_every - 1
         if self.trouble >= self.patience:
@@ -146,7 +148,8 @@ class Upkeep:
             yield from self._swap_mail(slot, b"")
         is_awake, is_watch = self.awake_until >= period, not (period + 1) % self.watch_every
         # Hellos are also how a node with no answer keeps the time, and one that was reset finds it.
-        if is_watch or (self.steps > 1 if is_awake else DOUBT <= misses < PATIENCE):
+        is_seeking = DOUBT <= misses < PATIENCE or self._may_be_called_for(period)
+        if is_watch or (self.steps > 1 if is_awake else is_seeking):
             step = 1
             yield from self._greet(period, slot, is_watch)
         is_awake = self.awake_until >= period
@@ -177,6 +180,10 @@ class Upkeep:
             state,
         )
         return head + (self.unheard & 0xFFFFFF).to_bytes(3, "big") + lost.to_bytes(3, "big")
+
+    def _may_be_called_for(self, period: int) -> bool:
+        """By a neighbour that heard it in the watch. With no plan, only hellos can tell it so."""
+        return self.in_force == NO_PLAN and not period % self.watch_every
 
     def _greet(self, period: int, slot: int, is_watch: bool) -> "Actions[None]":
         home = HOME if self.firmware.config.settings.channels else 0
