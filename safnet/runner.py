@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ from safnet.running.outcome import Outcome
 from safnet.running.planning import Planning
 from safnet.running.preparation import Prepared, prepare
 from safnet.running.run import Run
+from safnet.running.sampling import readings_of
 from safnet.scenario.bands import unlawful_settings
 from safnet.scenario.files import ScenarioLike, load_scenario
 from safnet.scenario.settings import Scenario
@@ -66,10 +67,12 @@ def _execute(
     if out is not None:
         check_target(out, scenario)
     progress("reading the field", 0)
-    prepared = prepare(scenario, log)
+    prepared = prepare(scenario, log_once := cache(log))
     Planning(prepared, None, progress).check()
     with ExitStack() as stack:
         backend = open_backend(prepared, stack, log, progress)
+        if backend.sensor_names is not None:
+            prepared = prepare(scenario, log_once, backend.sensor_names)
         planning = Planning(prepared, backend.measured, progress)
         for notice in unlawful_settings(prepared.scenario, planning.hardware.profile.frame_us):
             log(notice)
@@ -129,6 +132,8 @@ def run_schedules(planning: Planning, backend: Backend, folder: Path | None) -> 
         if schedule.keeps_leads_time:
             its_world = world.timed_by(outcomes[lead()].slots_us, outcomes[lead()].start_us)
         run = Run(its_world, prepared.job, planning.hardware, schedule)
+        if prepared.job.function and not outcomes:  # as on a testbed, the others get its readings
+            run = run.with_readings(readings_of(run, prepared.job.function))
         host = Backend(backend.progress) if schedule.stands_in else backend  # never on boards
         outcomes[name] = host.run(name, run, planning.repair(schedule), folder)
         world = world if schedule.keeps_leads_time else outcomes[name].run.world

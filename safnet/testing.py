@@ -4,10 +4,9 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from safemu.event_files.numbers import Number, decoded
+from safemu.event_files.numbers import Number, checked_names, decoded
 from safgate.slots.journal import output_of
 from safnet.scenario.quantities import MAX_STEPS
-from safnet.scenario.sensor import checked_names
 from safnet.scenario.settings import FORMAT
 from safnode import Protocol
 from safnode.actions import (

@@ -16,9 +16,10 @@ def battery_shares(
 ) -> dict[str, float] | None:
     """They add up to 1. The radio's joules go to each purpose by its slots."""
     profile = outcome.run.hardware.profile
-    sleep, processor, radio = (float(each[node]) for each in outcome.states)
+    sleep, processor, radio, sensor = (float(each[node]) for each in outcome.states)
     lost = battery_j * (duration_s / float(profile.battery_life_s(0.0, 1, battery_j)))
     parts = {"sleep": sleep, "processor": processor, "self-discharge": lost}
+    parts |= {"sensor": sensor} if sensor else {}
     for purpose, slots in sorted(outcome.by_purpose.items()):
         parts[purpose_name(purpose)] = radio * int(slots[node]) / max(int(outcome.energy[node]), 1)
     if outcome.figures or not (total := sum(parts.values())):
@@ -28,10 +29,10 @@ def battery_shares(
 
 def event_share(outcome: Outcome, node: int) -> float:
     """About how much of its joules a silent field would save, at the same pace."""
-    sleep, processor, radio = (float(each[node]) for each in outcome.states)
+    sleep, processor, radio, sensor = (float(each[node]) for each in outcome.states)
     if not (slots := int(outcome.energy[node])):
         return 0.0
-    awake_share = (processor + radio) / (sleep + processor + radio)
+    awake_share = (processor + radio) / (sleep + processor + radio + sensor)
     return awake_share * _busy_slots(outcome, node) / slots
 
 

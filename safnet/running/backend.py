@@ -23,6 +23,7 @@ Progress = Callable[[str, float], None]  # what is being done, and the share of 
 
 class Backend:
     measured: Measured | None = None  # the times of its boards, if they have real radios
+    sensor_names: set[str] | None = None  # in a trial reading on each, if they have a function
 
     def __init__(self, progress: Progress, boards: Mapping[int, "Board"] | None = None) -> None:
         self.progress, self._boards = progress, boards or {}

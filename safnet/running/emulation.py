@@ -161,8 +161,7 @@ class _Emulation:
     def joules(self) -> Floats:
         self._loop.meter_open_actions()
         self._charge_beacons(self._loop.slot)
-        profile = self._recording.run.hardware.profile
-        return profile.joules(self._recording.meter.times(self._loop.slot)).total
+        return self._recording.run.joules(self._recording.meter.times(self._loop.slot)).total
 
     def most_joules(self) -> float:
         run, timeline, now = self._recording.run, self._timeline, self._loop.slot
@@ -172,7 +171,7 @@ class _Emulation:
             on_slots = timeline.end_of(end_step - 1) - now + self._beacon_slots
         on_us = on_slots * (run.layout.slot_us + run.layout.wake_us + run.layout.action_us)
         in_each_state = StateTimes.over(slots * run.layout.slot_us, on_us, *np.eye(5) * on_us)
-        return float(run.hardware.profile.joules(in_each_state).total.max())
+        return float(run.hardware.profile.joules(in_each_state, np.max(run.sensor_ua)).total.max())
 
     def quiet_until(self) -> int:
         if self._is_answered and not self._medium.is_steady:  # its idle periods differ by luck

@@ -1,16 +1,23 @@
 """What the nodes are to do: a protocol, and what all of them are told whatever the schedule."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from safgate.errors import RunError
 from safgate.files.text import shown
 from safgate.planning.schedule import Schedule
 from safgate.protocol_source import ProtocolSource, ask_class
+from safgate.protocol_source.sensor import SensorSource
+from safnet.scenario.sensor import SensorSettings
 from safnode import Protocol
 from safnode.protocol import Node, overrides
 from safnode.protocols.stand_ins import JOBS
+from safnode.realtime.sensors import rhythms
 from safnode.slot.config import Settings
+
+_SAMPLE = 512  # readings, by which to tell how often two reasons for one meet
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +26,8 @@ class Job:
     protocol_class: type[Protocol]  # for its class methods; each run loads its own
     settings: Settings  # a run adds its seed, its length and its schedule
     counts_by_step: bool = False  # a node's readings of one step are one event, as before format 3
+    sensor: SensorSettings = field(default_factory=SensorSettings)
+    function: SensorSource | None = None  # that gives an emulated run its readings
 
     @property
     def senses(self) -> bool:
@@ -70,6 +79,31 @@ class Job:
         if type(answer) is not int or answer < 0:
             raise RunError(f"{hook} gave {answer!r}, not a number of nodes")
         return answer
+
+    def reads_between(self, settings: Settings) -> bool:
+        """Whether it needs readings other than those for its reports."""
+        reports = self.reports(settings, [settings.min_id])
+        return len(self.rhythms(settings, settings.min_id)) > len(reports)
+
+    def rhythms(self, settings: Settings, at: int) -> list[tuple[int, int]]:
+        """(first_us, every_us) of each reason for which that node reads its sensor."""
+        node = Node(at, settings, lambda entry: None)
+        found: list[tuple[int, int]] = ask_class(
+            rhythms, self.protocol_class, node, settings.read_every_us
+        )
+        return found if self.senses else []
+
+    def share_read(self, settings: Settings, at: int) -> float:
+        """Of its periods, those in which it does. Reasons that meet in one share a reading."""
+        period_us, share = settings.period_steps * settings.step_us, 0.0
+        rhythms = sorted(self.rhythms(settings, at), key=lambda it: it[1])
+        for place, (first_us, every_us) in enumerate(rhythms):
+            read_us = -(-(first_us + every_us * np.arange(_SAMPLE)) // period_us) * period_us
+            is_own = np.full(_SAMPLE, True)
+            for others_first_us, others_every_us in rhythms[:place]:
+                is_own &= (read_us - others_first_us) % others_every_us >= period_us
+            share += min(period_us / every_us, 1) * float(is_own.mean())
+        return share
 
     def reports(self, settings: Settings, ids: list[int]) -> dict[int, tuple[int, int]]:
         """By node id: when its first report is due, and how often, in microseconds."""

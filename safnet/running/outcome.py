@@ -57,9 +57,7 @@ class Outcome:
         asleep, cpu_asleep = (
             np.maximum(it - dead_us, 0) for it in (times.asleep, times.cpu_asleep)
         )
-        return self.run.hardware.profile.joules(
-            times._replace(asleep=asleep, cpu_asleep=cpu_asleep)
-        )
+        return self.run.joules(times._replace(asleep=asleep, cpu_asleep=cpu_asleep))
 
     @property
     def joules(self) -> Floats:

@@ -178,7 +178,8 @@ class Planning:
 
         def stretched(stretch: float) -> Emulated:
             own = sample.sample_of(it.survey, demand, hubs, deadline_us, stretch)
-            workload = Workload(own.in_seconds, own.length, own.events or ())
+            reported = it.world.workload.reported
+            workload = Workload(own.in_seconds, own.length, own.events or (), (), reported)
             world = World.as_surveyed(it.survey, sample.SEED, workload)
             return Emulated(world, it.job, self.hardware, bool(demand.rate), progress)
 

@@ -1,6 +1,6 @@
 """From a scenario to its parts, checked, and with every default filled in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -19,6 +19,7 @@ from safgate.survey import Demand, Survey
 from safnet.compat.scenarios import is_ideal_by_default, notices_on, successor_of
 from safnet.running.job import Job
 from safnet.running.parameters import checked_params
+from safnet.running.sensing import has_function, made_up, suited_to_sensor, with_sensor
 from safnet.running.workload import demand_in_seconds, demand_in_steps, given_events
 from safnet.scenario.airs import Airs, airs_of, field_of
 from safnet.scenario.files import load_plan
@@ -26,7 +27,9 @@ from safnet.scenario.goals import goals_of, repair_of
 from safnet.scenario.idle_keys import idle_keys
 from safnet.scenario.on_field import boards_of, bounds_of, faults_of, field_name, joiners_of
 from safnet.scenario.radio import board_of, medium_for, radio_of
+from safnet.scenario.sensor import SensorSettings
 from safnet.scenario.settings import Scenario
+from safnet.scenario.units import duration_us
 from safnode.protocol import overrides
 from safnode.slot.config import Settings
 
@@ -46,14 +49,19 @@ class Prepared:
     repair: str
 
 
-def prepare(scenario: Scenario, log: Log) -> Prepared:
+def prepare(scenario: Scenario, log: Log, tried: Collection[str] | None = None) -> Prepared:
+    """`tried` are the names in the boards' trial readings, once those are taken."""
     scenario = scenario.model_copy(update={"radio": radio_of(scenario)})
     source = _source(scenario, log)
     protocol_class, profile = source.load(), board_of(scenario)
     field = field_of(scenario, scenario.topology)
     for notice in (*near_misses(protocol_class), *field.notices):
         log(notice)
-    given = given_events(scenario, overrides(protocol_class, "sense"), field, log)
+    senses = overrides(protocol_class, "sense")
+    scenario, function = with_sensor(scenario, field.ids, senses, tried, log)
+    given, sensor = given_events(scenario, senses, field, log), scenario.sensor or SensorSettings()
+    names = list(given.names) if senses else []
+    may_change = scenario.is_on_real_air and tried is None and has_function(scenario)
     in_seconds, events = given.is_timed, given.rows
     medium = medium_for(scenario, profile, in_seconds)
     is_ideal = is_ideal_by_default(scenario.format, in_seconds)
@@ -66,13 +74,18 @@ def prepare(scenario: Scenario, log: Log) -> Prepared:
         max_id=field.ids[-1],
         steps=1,
         seed=scenario.seed,
-        params=checked_params(scenario.params, source, protocol_class, field),
+        params=checked_params(
+            scenario.params, source, protocol_class, field, None if may_change else names
+        ),
         period_steps=scenario.period if isinstance(scenario.period, int) else 1,
         transcribes=bool(scenario.schedule != "always-on" or scenario.testbed or scenario.out),
         format=scenario.format,
         skips_idle=True,
+        names=names,
+        read_every_us=duration_us(sensor.every) if sensor.every else 0,
     )
-    job = Job(source, protocol_class, settings)
+    job = Job(source, protocol_class, settings, sensor=sensor, function=function)
+    scenario = suited_to_sensor(scenario, job, in_seconds, may_change, log)
     for notice in (*scenario._notices, *notices_on(scenario.format, in_seconds)):
         log(notice)
     for notice in idle_keys(scenario, medium, airs.true):
@@ -95,18 +108,26 @@ def prepare(scenario: Scenario, log: Log) -> Prepared:
         demand, filled = demand_in_steps(
             scenario, job, events, lambda: access().mac.step_slots * profile.slot_us, log
         )
-    if demand.rate and job.has("on_alarm_rule") and job.audience(settings, demand.value, 1) == 0:
-        log(f"the random events read {demand.value}, which raises no alarm; see event_value")
+    value, reported = made_up(names, settings.params, scenario.event_value)
+    demand, reported = replace(demand, value=value), reported * (scenario.events is None)
+    may_alarm = demand.rate and job.has("on_alarm_rule") and not may_change
+    if may_alarm and job.audience(settings, demand.value, 1) == 0:
+        log(
+            f"the random events read {scenario.event_value}, which raises no alarm; see event_value"
+        )
     faults = faults_of(scenario, airs.world, demand.length, log)
     met = (
         random_events(demand, field.ids, scenario.seed) if demand.events is None else demand.events
     )
     world = World(
-        airs.world, medium, scenario.seed, Workload(in_seconds, demand.length, met, faults)
+        airs.world,
+        medium,
+        scenario.seed,
+        Workload(in_seconds, demand.length, met, faults, reported),
     )
     repairs = scenario.repair == "oracle" and any(fault.delivery is None for fault in faults)
     at_once = scenario.survey.simultaneous_events if job.senses and scenario.deadline else 1
-    demand = replace(demand, value=scenario.event_value, at_once=at_once, has_faults=repairs)
+    demand = replace(demand, at_once=at_once, has_faults=repairs)
     scenario, boards = scenario.model_copy(update=filled), boards_of(scenario, field)
     return Prepared(
         scenario, job, profile, boards, airs, world, survey, demand, access, whole, repair

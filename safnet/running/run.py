@@ -3,11 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import itemgetter
+
+import numpy as np
 
 from safemu.world.events import sampling_step
 from safemu.world.world import Workload, World
-from safgate.energy.times import SlotLayout
+from safgate.energy.profiles import Joules
+from safgate.energy.times import SlotLayout, StateTimes
 from safgate.errors import InputError
+from safgate.graph import Floats
 from safgate.planning.hardware import Hardware
 from safgate.planning.schedule import ALWAYS_ON, Schedule
 from safgate.slots.timeline import Timeline
@@ -72,7 +77,36 @@ class Run:
         for step, node, value in sorted(self.workload.events, key=lambda event: event[0]):
             sampled = sampling_step(step, self.settings.period_steps)
             readings.setdefault(node, []).append((sampled, value))
+        if reported := self.world.workload.reported:
+            settings, due = self.settings, self.job.reports(self.settings, self.world.field.ids)
+            for node, (first_us, every_us) in due.items():
+                times_us = range(first_us, settings.steps * settings.step_us, every_us)
+                steps = {
+                    sampling_step(-(-it // settings.step_us), settings.period_steps)
+                    for it in times_us
+                }
+                made_up = [(step, value) for step in steps for value in reported]
+                readings[node] = sorted(made_up + readings.get(node, []), key=itemgetter(0))
         return readings
+
+    @cached_property
+    def sensor_reads(self) -> Floats:
+        """By node: how often its sensor is read in a run of this length, on average."""
+        settings = self.settings
+        shares = [self.job.share_read(settings, node) for node in self.world.field.ids]
+        return np.asarray(np.array(shares) * settings.steps / settings.period_steps)
+
+    @cached_property
+    def sensor_ua(self) -> Floats | float:
+        """By node: the mean current of its sensor, whatever gives the run its readings."""
+        sensor = self.job.sensor
+        if not sensor.charge_uc:
+            return sensor.standing_ua
+        duration_s = self.timeline().slots * self.layout.slot_us / 1e6
+        return sensor.standing_ua + sensor.charge_uc * self.sensor_reads / duration_s
+
+    def joules(self, times: StateTimes) -> Joules:
+        return self.hardware.profile.joules(times, self.sensor_ua)
 
     def timeline(self) -> Timeline:
         """A new one, since repairs change it."""
@@ -102,7 +136,8 @@ class Run:
 
     def with_readings(self, readings: list[SensorEvent]) -> "Run":
         """With those of real sensors in place of the world's events."""
-        workload = replace(self.world.workload, events=sorted(readings, key=lambda it: it[0]))
+        events = sorted(readings, key=itemgetter(0))
+        workload = replace(self.world.workload, events=events, reported=())
         return replace(self, world=replace(self.world, workload=workload))
 
     def _length(self) -> tuple[int, int]:

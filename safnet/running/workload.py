@@ -32,11 +32,12 @@ def given_events(scenario: Scenario, senses: bool, field: Field, log: Log) -> Ev
     in_seconds = bool(scenario.keys_in_seconds)
     if not senses and (scenario.events or scenario.event_rate):
         log("the protocol has no sense method, so it meets none of the events")
+    names = (scenario.sensor and scenario.sensor.names) or ()
     if scenario.events is None:
-        return Events(in_seconds, [])
-    found = load_events(scenario.events, scenario.event_log, field, in_seconds, log)
+        return Events(in_seconds, [], names)
+    found = load_events(scenario.events, scenario.event_log, field, in_seconds, log, names)
     if not found.rows:
-        return Events(in_seconds, [])
+        return Events(in_seconds, [], found.names)
     if found.is_timed and scenario.keys_in_steps:
         key = scenario.keys_in_steps[0]
         raise InputError(f"events: they have times, so this is a run in seconds; leave out {key}")

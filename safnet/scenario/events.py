@@ -2,7 +2,7 @@
 
 import datetime
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
@@ -18,10 +18,15 @@ __all__ = ["EventLog", "EventSource", "as_source", "load_events"]
 
 
 def load_events(
-    source: str | list[list[str]], chosen: EventLog | None, field: Field, in_seconds: bool, log: Log
+    source: str | list[list[str]],
+    chosen: EventLog | None,
+    field: Field,
+    in_seconds: bool,
+    log: Log,
+    names: Sequence[str] = (),
 ) -> Events:
     """`in_seconds` says whether the run is, which decides what rows with no header begin with."""
-    return read_source(source, field, chosen or EventLog(), duration_us, in_seconds, log)
+    return read_source(source, field, chosen or EventLog(), duration_us, in_seconds, log, names)
 
 
 def as_source(value: Any) -> str | list[list[str]]:

@@ -27,7 +27,7 @@ DEFAULT_SCENARIO = "orchard"
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None
 
 _Model = TypeVar("_Model", bound=BaseModel)
-_USERS_KEYS = ("params", "boards", "pins", "vary")  # tables whose keys keep their letter case
+_USERS_KEYS = ("params", "boards", "pins", "units", "vary")  # whose keys keep their letter case
 _SYNONYMS = {"param": "params", "board": "boards", "range_m": "range", "centers": "centres"}
 _RIVALS = [("events", "event_rate"), ("steps", "duration"), ("period", "deadline")]
 _IN_STEPS = "in-steps"  # the folder that has each bundled scenario as a run in steps
@@ -187,7 +187,8 @@ def _relative_to(path: Path, keys: dict[str, Any]) -> dict[str, Any]:
     anchor(keys, "protocol", lambda spec: split_spec(spec)[0])
     for table, key in ((keys, "radio"), (keys.get("radio"), "base")):
         anchor(table, key, lambda name: not is_built_in(name) and Path(name).suffix)
-    anchor(keys.get("testbed"), "sensor", lambda spec: split_spec(spec)[0])
+    for table, key in ((keys.get("testbed"), "sensor"), (keys.get("sensor"), "read")):
+        anchor(table, key, lambda spec: split_spec(spec)[0])
     for key in ("events", "plan", "out"):
         anchor(keys, key)
     for key in ("tls_ca_file", "tls_cert_file", "tls_key_file"):

@@ -75,8 +75,12 @@ def idle_keys(scenario: Scenario, medium: str, world: Account) -> Iterator[str]:
             "the boards are simulated, and meet the scenario's own events",
         ),
         (not scenario.boards and not scenario.testbed, ("link",), "there are no boards"),
+        (scenario.events is not None, ("sensor.read",), "the events are the readings"),
     ]
     causes = {key: cause for applies, keys, cause in reversed(cases) if applies for key in keys}
+    called = scenario.events is None and scenario.sensor and scenario.sensor.read
+    if called and scenario.testbed and scenario.testbed.sensor == called:
+        causes.pop("testbed.sensor", None)
     for key, cause in causes.items():
         if _is_changed(scenario, key) and key not in keys_set_by(scenario.format):
             yield f"{key} has no effect, as {cause}"
@@ -86,5 +90,5 @@ def _is_changed(table: Any, key: str) -> bool:
     first, _, rest = key.partition(".")
     value = getattr(table, first)
     if rest:
-        return _is_changed(value, rest)
+        return value is not None and _is_changed(value, rest)
     return bool(value != type(table).model_fields[first].default)

@@ -1,21 +1,29 @@
-"""The names of a sensor's numbers."""
+"""A scenario's `[sensor]` table: what the sensors give, how often, and at what cost."""
 
-from safgate.files.text import shown
+from typing import Annotated, Any
 
-MOST_NAMES = 32
-_LONGEST_NAME = 64
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from safemu.event_files.numbers import checked_names
+from safnet.scenario.quantities import Duration
+from safnet.scenario.values import Number, PathText, Table
 
 
-def checked_names(names: list[str]) -> list[str]:
-    for name in names:
-        if not (isinstance(name, str) and name.isprintable() and 0 < len(name) <= _LONGEST_NAME):
-            raise ValueError(
-                f"a name is 1 to {_LONGEST_NAME} characters of text, not {shown(name)}"
-            )
-        if name != name.strip():
-            raise ValueError(f"{shown(name)} begins or ends with a space")
-        if names.count(name) > 1:
-            raise ValueError(f"{shown(name)} is there twice")
-    if len(names) > MOST_NAMES:
-        raise ValueError(f"there are {len(names)} names, and the limit is {MOST_NAMES}")
-    return names
+def _listed(value: Any) -> Any:
+    return [it.strip() for it in value.split(",")] if isinstance(value, str) else value
+
+
+_Cost = Annotated[Number, Field(ge=0, le=1e12)]
+
+
+class SensorSettings(Table):
+    """The keys are described in docs/readings.md."""
+
+    read: PathText | None = None
+    names: Annotated[list[str], BeforeValidator(_listed), AfterValidator(checked_names)] | None = (
+        None
+    )
+    units: dict[str, str] = Field(default={})
+    every: Duration | None = None
+    charge_uc: _Cost = 0
+    standing_ua: _Cost = 0

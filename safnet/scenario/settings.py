@@ -19,6 +19,7 @@ from safnet.scenario.quantities import (
     Period,
     Rate,
 )
+from safnet.scenario.sensor import SensorSettings
 from safnet.scenario.sweep import SweepSettings
 from safnet.scenario.testbed import TestbedSettings
 from safnet.scenario.values import (
@@ -136,6 +137,7 @@ class Scenario(Table):
 
     params: Params = Field(default={})
     event_log: EventLog | None = None
+    sensor: SensorSettings | None = None
     bounds: Bounds = Bounds()
     channel: Channel = Channel()
     survey: SurveySettings = SurveySettings()

@@ -9,9 +9,11 @@ from typing import Any
 
 from safgate.errors import InputError, Log
 from safgate.protocol_source import ProtocolSource
+from safgate.protocol_source.sensor import SensorSource
 from safnet.running.backend import Progress
 from safnet.running.planning import Planning
 from safnet.running.preparation import prepare
+from safnet.scenario.sensor import SensorSettings
 from safnet.scenario.settings import Scenario
 from safnet.scenario.sweep import flattened
 from safnet.sweeps.earlier import VARIED_KEY, VERSION_KEY, scenario_of
@@ -49,6 +51,7 @@ class Inputs:
     def __init__(self, grid: Grid, log: Log, progress: Progress) -> None:
         self._grid, self._read = grid, cache(_read)
         self._sources: dict[object, ProtocolSource] = {}  # by a scenario's protocol
+        self._sensors: dict[str, tuple[SensorSettings, SensorSource | None]] = {}  # by labels
         self._names: set[str | None] = set()
         self.media: list[str] = []
         for done, point in enumerate(grid.points):
@@ -63,6 +66,9 @@ class Inputs:
 
     def job(self, point: Point, seed: int) -> Job:
         changes = {"seed": seed, "protocol": self._sources[point.scenario.protocol]}
+        sensor, function = self._sensors[str(point.labels)]
+        if function or sensor.names:  # the function holds its own files
+            changes["sensor"] = sensor.model_copy(update={"read": function})
         scenario = point.scenario.model_copy(update=changes)
         return Job(scenario, self._files(scenario))
 
@@ -81,6 +87,11 @@ class Inputs:
                 digests[name] = _UNKNOWN if is_unknown else digest_of(content)
                 for file, text in source.module_files.items() if key == "protocol" else ():
                     digests[f"{name}'s {file}"] = digest_of(text.encode())
+            if (function := self._sensors[str(point.labels)][1]) and function.path:
+                for file, text in (
+                    function.module_files | {function.path.name: function.text}
+                ).items():
+                    digests[f"the sensor's {file}"] = digest_of(text.encode())
         own = {VERSION_KEY: VERSION, VARIED_KEY: sorted(grid.settings.vary)}
         return Fingerprint(_in_json(own | _wherever_kept(grid.base)), digests)
 
@@ -101,6 +112,7 @@ class Inputs:
         if "period" in point.labels and not has_periods:
             log("the protocol has no sense method, so the sampling period changes nothing")
         self._files(point.scenario)
+        self._sensors[str(point.labels)] = prepared.job.sensor, prepared.job.function
         # By its name alone, so that an error reads the same wherever the file is kept.
         source = replace(own := prepared.job.source, path=own.path and Path(own.path.name))
         self._sources.setdefault(point.scenario.protocol, source.portable())
@@ -134,5 +146,7 @@ def _wherever_kept(scenario: Scenario) -> dict[str, Any]:
         keys["protocol"] = ProtocolSource.find(scenario.protocol).name
     if not isinstance(scenario.survey.topology, str | None):
         keys["survey"]["topology"] = _digest(scenario.survey.topology)
+    if scenario.sensor and scenario.sensor.read:
+        keys["sensor"]["read"] = Path(scenario.sensor.read).name
     named = {key: with_file(scenario, key, path.name) for key, path in files_of(scenario).items()}
     return keys | {key: it.model_dump() if key == "survey" else it for key, it in named.items()}

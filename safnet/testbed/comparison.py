@@ -59,12 +59,13 @@ class Comparison:
         """With each processor awake only when the emulator would have it so."""
         profile, radio_us = self.measured.run.hardware.profile, self.record_log.times_us
         awake_us = radio_us.sum(axis=1) + self.measured.energy * profile.action_us
-        return profile.joules(StateTimes.over(self.measured.slots_us, awake_us, *radio_us.T)).total
+        times = StateTimes.over(self.measured.slots_us, awake_us, *radio_us.T)
+        return self.measured.run.joules(times).total
 
     def _columns(self) -> dict[str, Sequence[Any]]:
         record_log, remotes = self.record_log, self.fleet.remotes
         times_us = self._predicted_times_us()
-        predicted_j = self.measured.run.hardware.profile.joules(self._never_asleep(times_us)).total
+        predicted_j = self.measured.run.joules(self._never_asleep(times_us)).total
         return {
             "radio_on_us": record_log.times_us.sum(axis=1).tolist(),
             "predicted_radio_on_us": times_us.sum(axis=1).tolist(),

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from safemu.event_files.writing import moment_text
+from safemu.event_files.writing import cells, columns
 from safgate.slots.meter import SENDING
 from safgate.slots.timeline import Timeline
 from safgate.survey import SensorEvent
@@ -43,7 +43,8 @@ class RecordLog:
         self._write_reading = self._open(
             folder.parent if folder and is_live else None,
             "events.csv",
-            *("elapsed_s" if recording.run.world.workload.in_seconds else "step", "id", "value"),
+            "elapsed_s" if recording.run.world.workload.in_seconds else "step",
+            *columns(recording.run.settings.names),
         )
 
     def take(self, index: int, record: Record) -> None:
@@ -86,7 +87,7 @@ class RecordLog:
         if in_seconds := run.world.workload.in_seconds:
             moment = self._timeline.start_of(step) * run.layout.slot_us
         self.readings.append((moment, node_id, value))
-        self._write_reading((moment_text(moment, in_seconds), node_id, value))
+        self._write_reading(cells(self.readings[-1], in_seconds, run.settings.names))
 
     def _sum_up(self, index: int, upto: Upto) -> None:
         start = self._told[index]
@@ -110,7 +111,9 @@ class RecordLog:
     ) -> Callable[[Sequence[Any]], object]:
         if folder is None:
             return lambda row: None
-        file = self._recording.enter_context((folder / name).open("w", newline=""))
+        file = self._recording.enter_context(
+            (folder / name).open("w", encoding="utf-8", newline="")
+        )
         self._files.append(file)
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)

@@ -1,21 +1,20 @@
 """A scenario's schedules on a testbed, each beside what the emulator predicts of it."""
 
-import ast
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from safemu.field import Field
 from safemu.virtual_board import SCHEME, VirtualBoard, is_virtual
+from safgate.boards.link import BoardError
 from safgate.errors import InputError, Log, RunError
-from safgate.files.text import read_text
 from safgate.planning.brief import Repair
-from safgate.protocol_source import split_spec
+from safgate.protocol_source.sensor import SensorSource
 from safgate.schedules import title_of
 from safgate.testbed.fleet import Fleet
 from safgate.testbed.reports import Lost, Record
+from safgate.testbed.sensors import tried_names
 from safnet.running.backend import Backend, Progress
 from safnet.running.hardware import Measured
 from safnet.running.job import Job
@@ -37,8 +36,8 @@ _LONG_RUN_S = 60
 
 def boards_on_air(
     prepared: Prepared, stack: ExitStack, log: Log
-) -> tuple[Fleet, list[Any], list[VirtualBoard]]:
-    """The fleet; the arguments of its sensors, if they are real; and its boards, if they are not.
+) -> tuple[Fleet, SensorSource | None, list[VirtualBoard]]:
+    """The fleet; its sensor, if that is real; and its boards, if they are not.
 
     Boards that are all virtual get a virtual air, with the links of the scenario's field.
     """
@@ -77,11 +76,12 @@ class Testbed(Backend):
         self._fleet, self._sensor, _ = boards_on_air(prepared, stack, log)
         self._log, fleet = log, self._fleet
         self.measured = Measured.attached(fleet.costs, fleet.is_virtual, fleet.timing)
+        self.sensor_names = names_on_boards(fleet, self._sensor, prepared)
 
     def run(
         self, name: str, run: Run, repair: Repair | Mending | None, folder: Path | None
     ) -> Outcome:
-        fleet, sensor, self._sensor = self._fleet, self._sensor, []
+        fleet, sensor, self._sensor = self._fleet, self._sensor, None
         run = run.with_readings([]) if sensor else run
         predicted, timeline = self.predicted(run), run.timeline()
         self._announce(timeline.slots, run.layout.slot_us)
@@ -152,20 +152,30 @@ def _urls(field: Field, boards: dict[int, str], later: set[int]) -> dict[int, st
     return urls
 
 
-def sensor_of(settings: TestbedSettings, job: Job) -> list[Any]:
-    """The arguments of `Station.open_sensor`, or none."""
+def sensor_of(settings: TestbedSettings, job: Job) -> SensorSource | None:
     if settings.sensor is None:
-        return []
+        return None
     if not job.senses:
         raise InputError(f"testbed.sensor: {job.source.name} has no sense method to take readings")
-    path, name = split_spec(str(settings.sensor))
-    if path is None:
-        return [settings.sensor]
-    name, text = name or "read", read_text(path)
-    try:
-        body = ast.parse(text).body  # it is not run here, as it imports a board's modules
-    except SyntaxError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
-    if not any(isinstance(each, ast.FunctionDef) and each.name == name for each in body):
-        raise InputError(f"{path} has no function {name}(node_id, step)")
-    return [name, path.name, text]
+    return SensorSource.find(settings.sensor)
+
+
+def names_on_boards(
+    fleet: Fleet, sensor: SensorSource | None, prepared: Prepared
+) -> set[str] | None:
+    """Of a trial reading on each, which also shows a bad wire while the board is at hand."""
+    if sensor is None or sensor.path is None:
+        return None
+    ids, found = prepared.world.field.ids, set[str]()
+    if len(fleet.remotes) < len(ids):
+        later = joiners_of(prepared.scenario, prepared.world.field)
+        ids = [node for at, node in enumerate(ids) if at not in later]
+
+    def try_one(at: int) -> None:
+        try:
+            found.update(tried_names(fleet.remotes[at].link, sensor, ids[at]))
+        except BoardError as error:
+            raise error.of_node(ids[at], 0) from None
+
+    fleet.on_each(try_one)
+    return found

@@ -1,6 +1,7 @@
 """Which columns hold an event's moment, node and value."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from safemu.event_files.options import EventLog
@@ -32,14 +33,17 @@ class Layout:
     is_timed: bool
     where: dict[int, list[str]]  # by column, the cells that keep a row
     quantities: list[int]  # columns that may say what a row's value is of
+    name: int | None  # the column that may name each row's number
+    named: dict[str, int]  # or the column of each name
 
     @property
     def columns(self) -> set[int]:
-        return {*self.when, self.node, self.value, *self.where, *self.quantities}
+        of_names = [*self.named.values(), self.value if self.name is None else self.name]
+        return {*self.when, self.node, self.value, *self.where, *self.quantities, *of_names}
 
 
 def is_header(keys: list[str], chosen: EventLog) -> bool:
-    given = [*(chosen.time or []), chosen.step, chosen.node, chosen.value]
+    given = [*(chosen.time or []), chosen.step, chosen.node, chosen.value, chosen.name]
     names = {column_key(it) for it in given if isinstance(it, str) and not it.isdigit()}
     if len(names) > 1 and names <= set(keys):
         return True
@@ -54,11 +58,12 @@ def time_suffix(key: str) -> str:
 
 
 def find_layout(
-    table: Table, row: list[str], chosen: EventLog, in_seconds: bool, log: Log
+    table: Table, row: list[str], chosen: EventLog, in_seconds: bool, names: Sequence[str], log: Log
 ) -> Layout:
     """From the header, a first row and the user's choice. One refusal names all that is missing."""
     node = _column(table, "node", chosen.node, _NODE)
-    value = _column(table, "value", chosen.value, _VALUE)
+    named = _named_columns(table, names) if (chosen.value, chosen.name) == (None, None) else {}
+    value = max(named.values()) if named else _column(table, "value", chosen.value, _VALUE)
     step = None if chosen.time else _column(table, "step", chosen.step, _STEP)
     when = [_chosen(table, "time", each) for each in chosen.time or []]
     if step is None and not when:
@@ -83,8 +88,36 @@ def find_layout(
         raise InputError(f"{table.path}: the moment, the node and the value need a column each")
     where = {_chosen(table, "where", name): cells for name, cells in (chosen.where or {}).items()}
     taken = {*when, node, value, *where}
+    name = _name_column(table, chosen, bool(names), {*when, node, value})
+    taken |= {name} if name is not None and not named else set()
     quantities = [at for at, key in enumerate(table.keys) if key in _QUANTITY and at not in taken]
-    return Layout(when, node, value, is_timed, where, quantities)
+    return Layout(when, node, value, is_timed, where, quantities, name, named)
+
+
+def _named_columns(table: Table, names: Sequence[str]) -> dict[str, int]:
+    """A header may add a unit in brackets."""
+    keys = [column_key(re.sub(r"[(\[].*", "", it)) for it in table.dialect.header or []]
+    found = {}
+    for name in names:
+        places = [at for at, key in enumerate(keys) if column_key(name) in (key, table.keys[at])]
+        if len(places) > 1:
+            raise InputError(f"{table.path}: two columns are named {name}")
+        if places and column_key(name) not in (*_VALUE, *_NODE, *_STEP, "elapsed_s"):
+            found[name] = places[0]
+    if found and (missing := [name for name in names if name not in found]):
+        header = _listed(table.dialect.header or [])
+        raise InputError(f"{table.path}: no column {shown(missing[0])} of sensor.names: {header}")
+    return found
+
+
+def _name_column(table: Table, chosen: EventLog, has_names: bool, taken: set[int]) -> int | None:
+    if chosen.name is not None:
+        if (name := _chosen(table, "name", chosen.name)) in taken:
+            raise InputError(f"{table.path}: event_log.name needs a column of its own")
+        return name
+    keys = ("name", *_QUANTITY[:-1]) if has_names else ("name",)
+    places = (table.keys.index(key) for key in keys if key in table.keys)
+    return next((at for at in places if at not in taken), None)
 
 
 def _column(table: Table, role: str, given: int | str | None, keys: tuple[str, ...]) -> int | None:
@@ -131,6 +164,8 @@ def _refusal(table: Table, row: list[str], missing: list[str]) -> InputError:
         cause = f"no header such as time,node,value, and a row reads {_listed(row)}"
     flags = " ".join(f"--set event_log.{role}=COLUMN" for role in missing)
     advice = f"choose by {'name or ' * bool(header)}number with {flags}"
+    if header and missing == ["value"]:
+        advice += ", or take several as named numbers with --set sensor.names=COLUMN,COLUMN"
     if "time" in missing:
         advice += " (event_log.step in place of event_log.time for a column that counts steps)"
     if not header and _INTEL_ROW.fullmatch(" ".join(row)):

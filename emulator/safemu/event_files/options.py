@@ -66,6 +66,7 @@ class EventLog(BaseModel):
     time: _Columns | None = None
     node: _Column | None = None
     value: _Column | None = None
+    name: _Column | None = None
 
     where: dict[str, _Cells] | None = None
     words: dict[str, float] | None = None

@@ -23,7 +23,7 @@ def pick_readings(table: Table, layout: Layout, chosen: EventLog, log: Log) -> F
                 f"quantity; --set event_log.where.{table.keys[column]}=NAME keeps one"
             )
     values = _numbers(table, layout.value, chosen.words or {})
-    return values[_keep_readings(table, values, chosen, log)]
+    return values[_keep_readings(table, values, chosen, layout.name is not None, log)]
 
 
 def _keep_where(table: Table, column: int, wanted: list[str], log: Log) -> None:
@@ -53,13 +53,15 @@ def _numbers(table: Table, column: int, words: dict[str, float]) -> Floats:
     return np.fmax(values, [stated.get(cell, np.nan) for cell in cells])
 
 
-def _keep_readings(table: Table, values: Floats, chosen: EventLog, log: Log) -> list[int]:
+def _keep_readings(
+    table: Table, values: Floats, chosen: EventLog, is_named: bool, log: Log
+) -> list[int]:
     """A log may lack a reading, where a list of events may not."""
     is_blank = np.isnan(values)
     is_kept = np.full(len(values), True)
     if len(values) and is_blank.all():
         raise InputError(f"{table.path}: the column of values is empty; see event_log.value")
-    if is_blank.any() and (chosen.value is not None or chosen.over is not None):
+    if is_blank.any() and (is_named or chosen.value is not None or chosen.over is not None):
         line = table.lines[int(is_blank.argmax())]
         log(f"skipped {is_blank.sum():,} row(s) with no reading, the first on line {line}")
         is_kept = ~is_blank

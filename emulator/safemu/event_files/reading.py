@@ -1,13 +1,14 @@
 """A table of events, read: each row's node and value here, its moment in `times`."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from safemu.event_files.layout import Layout, find_layout, is_header
+from safemu.event_files.naming import in_long_form, named_values
 from safemu.event_files.options import EventLog
 from safemu.event_files.picking import pick_readings, some
 from safemu.event_files.rows import file_rows, given_rows, keep_rows
@@ -31,6 +32,7 @@ class Events:
 
     is_timed: bool  # a moment is then whole microseconds from the run's start, and else a step
     rows: list[SensorEvent]
+    names: Sequence[str] = ()  # if its values are named numbers
 
 
 def read_source(
@@ -40,6 +42,7 @@ def read_source(
     duration_us: Callable[[str], int],
     in_seconds: bool,
     log: Log,
+    names: Sequence[str] = (),
 ) -> Events:
     """`in_seconds` decides what bare numbers under no header are: times, or steps."""
 
@@ -47,7 +50,7 @@ def read_source(
         log(f"{'events' if isinstance(source, list) else source}: {text}")
 
     def layout_of(table: Table, row: list[str]) -> Layout:
-        return find_layout(table, row, chosen, in_seconds, notice)
+        return find_layout(table, row, chosen, in_seconds, names, notice)
 
     if isinstance(source, list):
         table, layout = given_rows(source, layout_of)
@@ -55,10 +58,14 @@ def read_source(
         table, layout = file_rows(source, lambda keys: is_header(keys, chosen), layout_of)
     for text in table.notices:
         notice(text)
+    layout = in_long_form(table, layout, chosen, names, notice)
     values = pick_readings(table, layout, chosen, notice)
     ids = _node_ids(table, layout.node, field, chosen, notice)
     keep_rows(table, known := [row for row, node in enumerate(ids) if node >= 0])
-    whole_values = _scaled(table, layout.value, values[known], chosen.scale, notice)
+    if layout.name is None:
+        whole_values = _scaled(table, layout.value, values[known], chosen.scale, notice)
+    else:
+        names, whole_values = named_values(table, layout, values[known], chosen, names)
     if layout.is_timed:
         moments = times_us(table, layout.when, chosen, duration_us, notice)
     else:
@@ -66,7 +73,7 @@ def read_source(
         moments = _steps(table, layout.when[0])
     rows = zip(moments, (ids[row] for row in known), whole_values, strict=True)
     in_run = (row for row in rows if row[0] >= 0)
-    return Events(layout.is_timed, sorted(in_run, key=lambda row: row[0]))
+    return Events(layout.is_timed, sorted(in_run, key=lambda row: row[0]), names)
 
 
 def _scaled(table: Table, column: int, values: Floats, scale: float | None, log: Log) -> list[int]:
@@ -88,7 +95,7 @@ def _scaled(table: Table, column: int, values: Floats, scale: float | None, log:
             int(fractions[0]),
             column,
             f"is not a whole number; --set event_log.scale={advised} multiplies all readings, "
-            "and a protocol's threshold is then in those units",
+            "and a protocol's threshold is then in those units; sensor.names=NAME keeps fractions",
         )
     if (is_rounded := _is_rounded(scaled)).any():
         line = table.lines[int(is_rounded.argmax())]

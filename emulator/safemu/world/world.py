@@ -19,6 +19,7 @@ class Workload:
     length: int
     events: Sequence[SensorEvent] = ()
     faults: Sequence[Fault] = ()
+    reported: Sequence[int] = ()  # what a sensor that is only made up gives for each report
 
     def converted(self, length: int, moment: Callable[[int], int]) -> "Workload":
         """In the other unit. Faults that would strike after the end are left out."""
@@ -31,6 +32,7 @@ class Workload:
             length,
             [(moment(at), node, value) for at, node, value in self.events],
             [fault for fault in faults if (fault.at or 0) < length],
+            self.reported,
         )
 
 

@@ -22,3 +22,4 @@ RELEASE = TIME + 12  # forget the run, and be attached again
 MAIL = TIME + 13  # the orders of the manager; the reply is the mails for it, each with its length
 
 CHECK = TIME + 14  # of an attached board that keeps time over the air: the reply is that time
+TRY_SENSOR = TIME + 15  # read one once; the reply is the names of its numbers

@@ -13,7 +13,7 @@ from typing import Any
 
 from safgate.boards.failures import BoardError
 from safgate.boards.image import protocol_requests
-from safgate.boards.link import BoardResetError, Link, LinkError
+from safgate.boards.link import BoardResetError, Hello, Link, LinkError
 from safgate.boards.readings import Readings
 from safgate.errors import InputError
 from safgate.protocol_source import ProtocolSource
@@ -47,7 +47,7 @@ class Board:
         self.link.close()
 
 
-def load(link: Link, config: Config, protocol: ProtocolSource) -> None:
+def load(link: Link, config: Config, protocol: ProtocolSource) -> Hello:
     """Open a new session, and give the board its protocol and its configuration."""
     try:
         packed = json.dumps(
@@ -56,9 +56,10 @@ def load(link: Link, config: Config, protocol: ProtocolSource) -> None:
     except ValueError:
         raise InputError("params: a board cannot take inf or nan") from None
     named = replace(protocol, name=protocol.successor or protocol.name)
-    for kind, payload in protocol_requests(named, link.greet()):
+    for kind, payload in protocol_requests(named, hello := link.greet()):
         link.request(kind, payload)
     link.request(frames.CONFIG, packed.encode())
+    return hello
 
 
 class BoardNode:

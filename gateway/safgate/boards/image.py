@@ -3,7 +3,7 @@
 import hashlib
 import subprocess
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -68,16 +68,21 @@ def protocol_requests(protocol: ProtocolSource, hello: Hello) -> Iterator[tuple[
     """
     file_name, text = protocol.path.name if protocol.path else "", protocol.text or ""
     compiles = bool(text) and hello.mpy_version == _MPY_VERSION
-    for path, source in protocol.module_files.items():
-        if compiles and (data := _compile(path, source.encode())):
-            yield _module(path.removesuffix(".py") + ".mpy", data)
-        else:
-            yield _module(path, source.encode())
+    yield from module_requests(protocol.module_files, hello)
     is_worth_it = compiles and (protocol.modules or len(text) > _SHORT_SOURCE_BYTES)
     if is_worth_it and (data := _compile(file_name, text.encode())):
         yield _module(f"{_USERS_MODULE}.mpy", data)
         file_name, text = "safnode", f"from {_USERS_MODULE} import {protocol.name}"
     yield frames.PROTOCOL, f"{protocol.name}\0{file_name}\0{text}".encode()
+
+
+def module_requests(files: Mapping[str, str], hello: Hello) -> Iterator[tuple[int, bytes]]:
+    """Those that give it the user's files to import, by their paths."""
+    for path, source in files.items():
+        if hello.mpy_version == _MPY_VERSION and (data := _compile(path, source.encode())):
+            yield _module(path.removesuffix(".py") + ".mpy", data)
+        else:
+            yield _module(path, source.encode())
 
 
 def _module(path: str, data: bytes) -> tuple[int, bytes]:

@@ -41,10 +41,11 @@ class Joules(NamedTuple):
     sleep: Floats  # of the radio and the processor, each while it sleeps
     processor: Floats
     radio: Floats
+    sensor: Floats
 
     @property
     def total(self) -> Floats:
-        return self.sleep + self.processor + self.radio
+        return self.sleep + self.processor + self.radio + self.sensor
 
 
 class RadioProfile(BaseModel):
@@ -113,13 +114,14 @@ class RadioProfile(BaseModel):
             self.tag_us,
         )
 
-    def joules(self, us: StateTimes) -> Joules:
+    def joules(self, us: StateTimes, sensor_ua: Floats | float = 0) -> Joules:
         """Every joule that safnet works out comes from here."""
         guard_ma = self.tx_ma if self.tx_guard_ma is None else self.tx_guard_ma
         radio_nc = us.tx_guard * guard_ma + us.tx * self.tx_ma + us.rx * self.rx_ma
         radio_nc += us.idle * self.idle_ma + us.waking * self.wake_ma
         sleep_nc = (us.asleep * self.sleep_ua + us.cpu_asleep * self.cpu_sleep_ua) / 1000
-        charges_nc = np.array([sleep_nc, us.cpu_awake * self.cpu_ma, radio_nc])
+        sensor_nc = (us.cpu_awake + us.cpu_asleep) * sensor_ua / 1000
+        charges_nc = np.array([sleep_nc, us.cpu_awake * self.cpu_ma, radio_nc, sensor_nc])
         return Joules(*charges_nc * 1e-9 * self.voltage_v)
 
     def mean_current_ua(self, joules: Floats | float, seconds: float) -> Floats:

@@ -1,7 +1,6 @@
 """A detached board from the gateway's end of the link: loading it, looking on, and emptying it."""
 
 import json
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, cast
 
@@ -9,8 +8,10 @@ from safgate.boards.board import load
 from safgate.boards.link import BoardError, BoardResetError, Hello, Link
 from safgate.errors import RunError
 from safgate.protocol_source import ProtocolSource
+from safgate.protocol_source.sensor import SensorSource
 from safgate.testbed.fleet import Wiring
 from safgate.testbed.reports import Record, parse
+from safgate.testbed.sensors import load_sensor
 from safnode.link import testbed_kinds
 from safnode.slot.config import Config
 
@@ -46,14 +47,18 @@ class _Storing:
 
 
 def store(
-    link: Link, config: Config, protocol: ProtocolSource, wiring: Wiring, sensor: Sequence[Any]
+    link: Link,
+    config: Config,
+    protocol: ProtocolSource,
+    wiring: Wiring,
+    sensor: SensorSource | None,
 ) -> None:
     """The board stays attached, and is so again after a reset."""
     storing = _Storing(link)
-    load(cast(Link, storing), config, protocol)
+    hello = load(cast(Link, storing), config, protocol)
     storing.request(testbed_kinds.RADIO, json.dumps(wiring).encode())
     if sensor:
-        storing.request(testbed_kinds.SENSOR, json.dumps(sensor).encode())
+        load_sensor(storing, hello, sensor)
 
 
 def detach(link: Link, sync_config: dict[str, Any]) -> None:

@@ -13,8 +13,10 @@ from safgate.boards.board import load
 from safgate.boards.link import BoardError, Link, LinkError
 from safgate.errors import RunError
 from safgate.protocol_source import ProtocolSource
+from safgate.protocol_source.sensor import SensorSource
 from safgate.testbed.remote import Remote
 from safgate.testbed.reports import Done, Lost, Record
+from safgate.testbed.sensors import load_sensor
 from safgate.testbed.slots import (
     CHIP_JITTER_US,
     HOST_JITTER_US,
@@ -61,13 +63,12 @@ class Fleet:
         self,
         configs: Sequence[Config],
         protocol: ProtocolSource,
-        sensor: Sequence[Any] = (),
+        sensor: SensorSource | None = None,
         senses_carrier: bool = False,
         slot_us: int | None = None,
         syncs: Sequence[Mapping[str, Any]] = (),
     ) -> None:
-        """Load every board. `sensor` holds the arguments of `Station.open_sensor`, and `syncs` what
-        each needs to keep time over the air."""
+        """Load every board. `syncs` holds what each needs to keep time over the air."""
         self.timing = with_longer_guards(self.least_timing, slot_us or self.least_timing.slot_us)
         channels = configs[0].settings.channels
         key, ids = secrets.token_hex(KEY_BYTES), long_ids([it.node_id for it in configs])
@@ -76,10 +77,10 @@ class Fleet:
 
         def arm(index: int) -> None:
             remote = self.remotes[index]
-            load(remote.link, configs[index], protocol)
+            hello = load(remote.link, configs[index], protocol)
             self._open_radio(remote, channel)
             if sensor:
-                remote.ask(testbed_kinds.SENSOR, *sensor)
+                load_sensor(remote.link, hello, sensor)
             remote.arm(key, self.timing, senses_carrier, ids, syncs[index] if syncs else None)
 
         self.on_each(arm)

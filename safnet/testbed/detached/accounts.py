@@ -121,7 +121,7 @@ class Accounts:
         return times
 
     def _columns(self, predicted: Outcome) -> dict[str, Sequence[Any]]:
-        joules = predicted.run.hardware.profile.joules(self._predicted_times(predicted)).total
+        joules = predicted.run.joules(self._predicted_times(predicted)).total
         columns: dict[str, Sequence[Any]] = {
             "radio_on_us": self.record_log.times_us.sum(axis=1).tolist(),
             "predicted_energy": predicted.energy.tolist(),

@@ -8,10 +8,10 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from safemu.virtual_board import VirtualBoard, is_virtual
 from safgate.errors import InputError, Log, RunError
+from safgate.protocol_source.sensor import SensorSource
 from safgate.testbed import detached
 from safgate.testbed.fleet import Fleet
 from safnet.running.backend import Backend, Progress
@@ -26,7 +26,7 @@ from safnet.testbed.detached.deployment import Collected, Deployment
 from safnet.testbed.detached.following import follow, run_time_us
 from safnet.testbed.detached.joining import admit, load_board
 from safnet.testbed.detached.virtual_faults import striking
-from safnet.testbed.session import boards_on_air
+from safnet.testbed.session import boards_on_air, names_on_boards
 from safnode.realtime.framing import KEY_BYTES
 
 
@@ -42,13 +42,15 @@ def open_deployment(prepared: Prepared, stack: ExitStack, log: Log, progress: Pr
     scratch = Path(stack.enter_context(TemporaryDirectory()))
     send_out = partial(_send_out, scenario, fleet, sensor, virtual, scratch, log, progress)
     boards = Boards(scenario.testbed, fleet.costs, fleet.is_virtual, prepared.survey.channels)
-    return Detached(boards, send_out, progress)
+    backend = Detached(boards, send_out, progress)
+    backend.sensor_names = names_on_boards(fleet, sensor, prepared)
+    return backend
 
 
 def _send_out(
     scenario: Scenario,
     fleet: Fleet,
-    sensor: list[Any],
+    sensor: SensorSource | None,
     virtual: Sequence[VirtualBoard],
     scratch: Path,
     log: Log,

@@ -1,11 +1,10 @@
 """One board enters a field that runs: in place of another, as a new node, or at a new place."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from safgate.boards.link import BoardError, Link
 from safgate.errors import InputError
+from safgate.protocol_source.sensor import SensorSource
 from safgate.testbed import detached
 from safgate.testbed.fleet import Wiring
 from safnet.running.mending import Join
@@ -14,7 +13,11 @@ from safnet.testbed.detached.deployment import Deployment
 
 
 def load_board(
-    link: Link, configuration: Configuration, index: int, wiring: Wiring, sensor: Sequence[Any]
+    link: Link,
+    configuration: Configuration,
+    index: int,
+    wiring: Wiring,
+    sensor: SensorSource | None,
 ) -> None:
     run = configuration.run
     try:

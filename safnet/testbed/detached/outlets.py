@@ -39,7 +39,7 @@ class Outlets(ExitStack):
         self.params = dict(run.settings.params)
         self._run, self._starts_at = run, starts_at.astimezone(UTC)
         self._decoder = Decoder(run, run.timeline())
-        self._units: dict[str, str] = {}
+        self._units = scenario.sensor.units if scenario.sensor else {}
         testbed = scenario.testbed
         self._name = Address.of_board(testbed.publish).name if testbed and testbed.publish else ""
         self._prefix = testbed.discovery if testbed else None

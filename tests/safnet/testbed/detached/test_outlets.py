@@ -32,10 +32,10 @@ TOPIC = "safnet/farm/nodes/=a%2Fb%2B%23;{{ 1 }}%25"
 def planned():
     keys = {"protocol": "monitor", "duration": "1min", "period": "2s", "schedule": "always-on"}
     keys["params"] = {"alarm_below": 0, "hysteresis": 1, "alarm_on": "temperature"}
+    keys["sensor"] = {"names": NAMES, "units": {"temperature": "°C"}}
     keys["testbed"] = {"driver": "nrf24l01", "detached": True, "publish": "mqtt://127.0.0.1/farm"}
     scenario = load_scenario(keys | {"topology": networkx.Graph([("gate", ODD)]), "emulate": True})
     it = prepare(scenario, print)
-    object.__setattr__(it.job, "settings", it.job.settings.but(names=NAMES))
     planning = Planning(it, None, lambda task, share: None)
     return Run(it.world, it.job, planning.hardware, planning.schedule("always-on")), scenario
 
