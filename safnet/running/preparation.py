@@ -19,7 +19,13 @@ from safgate.survey import Demand, Survey
 from safnet.compat.scenarios import is_ideal_by_default, notices_on, successor_of
 from safnet.running.job import Job
 from safnet.running.parameters import checked_params
-from safnet.running.sensing import has_function, made_up, suited_to_sensor, with_sensor
+from safnet.running.sensing import (
+    has_function,
+    made_up,
+    suited_to_sensor,
+    why_no_alarm,
+    with_sensor,
+)
 from safnet.running.workload import demand_in_seconds, demand_in_steps, given_events
 from safnet.scenario.airs import Airs, airs_of, field_of
 from safnet.scenario.files import load_plan
@@ -112,9 +118,7 @@ def prepare(scenario: Scenario, log: Log, tried: Collection[str] | None = None) 
     demand, reported = replace(demand, value=value), reported * (scenario.events is None)
     may_alarm = demand.rate and job.has("on_alarm_rule") and not may_change
     if may_alarm and job.audience(settings, demand.value, 1) == 0:
-        log(
-            f"the random events read {scenario.event_value}, which raises no alarm; see event_value"
-        )
+        log(why_no_alarm(job, scenario.event_value))
     faults = faults_of(scenario, airs.world, demand.length, log)
     met = (
         random_events(demand, field.ids, scenario.seed) if demand.events is None else demand.events

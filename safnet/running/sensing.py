@@ -119,6 +119,12 @@ def _alarming_value(params: Mapping[str, Any]) -> int | None:
     return None
 
 
+def why_no_alarm(job: Job, event_value: int) -> str:
+    if job.settings.names and _alarming_value(job.settings.params) is None:
+        return "nothing raises an alarm, as named numbers have no default limit; see alarm_above"
+    return f"the random events read {event_value}, which raises no alarm; see event_value"
+
+
 def made_up(names: Sequence[str], params: Mapping[str, Any], event: int) -> tuple[int, list[int]]:
     """For a run that reads no sensor: a random event's value, and those of a report."""
     if not names:

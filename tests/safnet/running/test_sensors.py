@@ -82,14 +82,43 @@ def test_it_empties_a_battery_in_the_run():
     assert deaths[0].time_s == pytest.approx(30 / 3.0 / 0.03, rel=0.05)
 
 
-def test_a_number_under_its_limit_is_an_alarm(tmp_path):
+@pytest.mark.parametrize("protocol", ["alarm", "monitor"])
+def test_a_number_under_its_limit_is_an_alarm(tmp_path, protocol):
     source = """
         def read(node_id, step):
             return {"air": -0.75 if node_id == 2 and step else 4.5, "soil": -3, "wind": None}
     """
-    run = monitor(tmp_path, source, params=FROST | {"alarm_on": "air"})
+    run = monitor(
+        tmp_path, source, protocol=protocol, params={"alarm_below": 0.5, "alarm_on": "air"}
+    )
     assert [row[1:4] for row in arrived(run) if row[4] == "1"] == [["2", "air", "-0.75"]]
-    assert {row[2] for row in arrived(run)} == {"air", "soil"}
+    assert "wind" not in {row[2] for row in arrived(run)}
+
+
+def test_collect_carries_each_number_that_is_read(tmp_path):
+    run = monitor(tmp_path, COUNTING, protocol="collect", params={}, sensor={"every": "100s"})
+    assert [row[2:4] for row in arrived(run) if row[1] == "2"][:3] == [
+        ["calls", it] for it in "123"
+    ]
+
+
+def test_an_alarm_with_no_limit_is_pointed_out(tmp_path, caplog):
+    assert not arrived(monitor(tmp_path, COUNTING, protocol="alarm", params={}))
+    assert "named numbers have no default limit" in caplog.text
+
+
+@pytest.mark.slow
+def test_a_sweep_takes_the_function_along_and_knows_when_its_driver_has_changed(tmp_path):
+    for file in CLIMATE.parent.glob("climate*.py"):
+        shutil.copy(file, tmp_path)
+    keys = MONITOR | {"sensor": {"read": str(tmp_path / "climate.py")}, "schedule": "saf"}
+    keys["sweep"] = {"vary": {"sensor.standing_ua": [0, 100]}, "seeds": 1}
+    found = safnet.sweep(keys, out=tmp_path / "sweep", serial=True).rows
+    bare, fitted = (row for row in found if row["schedule"] == "saf")
+    assert fitted["current_ua_max"] - bare["current_ua_max"] == pytest.approx(100, rel=1e-3)
+    write(tmp_path / "climate_chip.py", "def measure(): return 1, 2")
+    with pytest.raises(safnet.InputError, match=r"climate_chip\.py"):
+        safnet.sweep(keys, out=tmp_path / "sweep", serial=True)
 
 
 def test_a_file_gives_named_numbers_and_odd_names_stay_text(tmp_path):
