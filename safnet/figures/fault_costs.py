@@ -14,8 +14,10 @@ from scipy.sparse import csgraph, csr_array
 
 from safemu.world.events import MAX_STEP, sampling_step
 from safemu.world.faults import Fault
+from safgate.graph import Ints
 from safgate.planning.trial import Passage
 from safgate.schedules import lead
+from safnet.figures.id_ranges import as_ranges
 from safnet.figures.schema import FaultFigures
 from safnet.running.outcome import Outcome
 
@@ -68,7 +70,7 @@ class _Costs:
             if fault.kind == "join":
                 if back is None:
                     continue
-                step, back, cut_off = back, None, 0
+                step, back, cut_off = back, None, []
             end = min(sampling_step(step, timeline.period_steps), timeline.steps)
             is_jam = fault.delivery is not None
             planned = (
@@ -91,7 +93,8 @@ class _Costs:
                 back_step=back,
                 back_s=None if back is None else outcome.start_us(back) / 1e6,
                 lost_deliveries=int(self._lost[at]) if is_known else None,
-                cut_off_nodes=cut_off,
+                cut_off_nodes=len(cut_off),
+                cut_off_ids=as_ranges(ids[node] for node in cut_off),
                 delivers_again=again,
                 delivers_again_step=again_step,
                 delivers_again_s=None if again_step is None else outcome.start_us(again_step) / 1e6,
@@ -148,27 +151,28 @@ class _Costs:
                 self._lost[at], left = self._lost[at] + own, left - own
         return lost
 
-    def _cut_off(self, at: int) -> int:
+    def _cut_off(self, at: int) -> list[int]:
         """The most at once: when it strikes, or when another fault ends that had hidden it."""
         start, end = int(self._starts[at]), self._ends[at]
         steps = {start, *(it for it in self._backs if it is not None and start < it < end)}
-        return max(
+        parted = (
             self._parted(at, tuple(it for it in self._lasting(step + 1, step) if it < at))
-            for step in steps
+            for step in sorted(steps)
         )
+        return list(max(parted, key=len).tolist())
 
-    def _parted(self, at: int, others: _Faults) -> int:
+    def _parted(self, at: int, others: _Faults) -> Ints:
         """Living nodes that it parts from the sink, or with none from the most of the others."""
         fault, before, after = self._struck[at], self._arcs(others), self._arcs((*others, at))
         died = [] if fault.victim is None else [fault.victim]
         if self._sink is not None:
             had, have = (csgraph.breadth_first_order(it.T, self._sink)[0] for it in (before, after))
-            return len(np.setdiff1d(had, [*have, *died]))
+            return np.setdiff1d(had, [*have, *died])
         was, now = (
             csgraph.connected_components(it, connection="strong")[1] for it in (before, after)
         )
-        parts = now[np.setdiff1d(np.flatnonzero(was == was[fault.node or 0]), died)]
-        return len(parts) - int(np.bincount(parts).max(initial=0))
+        living = np.setdiff1d(np.flatnonzero(was == was[fault.node or 0]), died)
+        return np.asarray(living[now[living] != np.bincount(now[living], minlength=1).argmax()])
 
     def _recovery(self, from_step: int | None) -> tuple[bool | None, int | None]:
         """Whether living nodes' events arrive again, whichever fault is to blame if not, and since

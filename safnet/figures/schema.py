@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
+
+from safnet.figures import id_ranges
 
 # The first schedules have keys of their own. Any other stands under `baselines`.
 _OWN_KEYS = {"saf": "saf", "always-on": "always_on", "slow-clock": "slow_clock"}
@@ -159,6 +161,7 @@ class FaultFigures(_Figures):
     # Those below are None before format 3.
     lost_deliveries: int | None = None  # None too where the run's are unknown
     cut_off_nodes: int | None = None
+    cut_off_ids: str | None = Field(None, pattern=id_ranges.PATTERN)
     delivers_again: bool | None = None  # None too if no later event tells
     delivers_again_step: int | None = None
     delivers_again_s: float | None = None

@@ -12,13 +12,14 @@ from safgate.files.tables import guard_cell
 from safgate.planning.trial import Passage
 from safgate.slots.timeline import Timeline
 from safnet.figures.findings import Findings
+from safnet.figures.id_ranges import as_ranges
 from safnet.figures.node_table import Table
 from safnet.figures.schema import Summary
 
 SUMMARY = "summary.json"
 _DELIVERY_COLUMNS = (
     "origin", "step", "sampled_step", "audience", "arrivals", "last_step", "delay_slots", "time_s",
-    "delay_s", "kind",
+    "delay_s", "kind", "missed",
 )  # fmt: skip
 
 
@@ -49,7 +50,8 @@ def _delivery(it: Passage, slot_us: int) -> tuple[object, ...]:
     way = it.step + it.latency_steps - 1, -(-it.delay_us // slot_us), it.delay_us / 1e6
     last_step, delay_slots, delay_s = way if it.arrivals else (None, None, None)
     counts = it.origin, it.happened_step, it.step, it.audience, it.arrivals, last_step, delay_slots
-    return *counts, it.happened_us / 1e6, delay_s, "report" if it.is_own else "reading"
+    kind = "report" if it.is_own else "reading"
+    return *counts, it.happened_us / 1e6, delay_s, kind, as_ranges(it.missed)
 
 
 def _write_nodes(path: Path, table: Table) -> None:

@@ -175,6 +175,16 @@ class Passages:
             )
         return arrived, not is_unsure
 
+    def _missed(self, event: Passage, arrivals: Arrivals) -> tuple[int, ...]:
+        """An audience is only a number. It names its nodes if it is the sink, or all."""
+        sink, ids = self._run.job.sink, self._run.world.field.ids
+        if event.audience == 1 and isinstance(sink, int):
+            return (sink,)
+        if (event.audience or 0) < len(ids) - len(self._joins):
+            return ()
+        missed = [it for it in ids if it not in arrivals and self._joins.get(it, 0) <= event.step]
+        return tuple(missed) if len(missed) == event.lost else ()
+
     def _passage(
         self, key: EventKey, event: _Event, audience: int | None, arrivals: Arrivals
     ) -> Passage:
@@ -186,6 +196,8 @@ class Passages:
             happened_step = step if moment is None else moment
             happened_us = timeline.start_of(happened_step) * slot_us
         found = Passage(origin, step, happened_step, happened_us, is_own, audience, arrivals.count)
+        if found.lost:
+            found = found._replace(missed=self._missed(found, arrivals))
         if not arrivals.count:
             return found
         end_us = timeline.end_of(arrivals.last_step) * slot_us

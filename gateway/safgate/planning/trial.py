@@ -25,6 +25,7 @@ class Passage(NamedTuple):
     is_own: bool  # the node made it, and sensed nothing
     audience: int | None  # None if unknown
     arrivals: int
+    missed: tuple[int, ...] = ()  # the ids of those that it did not reach, if they are known
     latency_steps: int = 0  # from `step`
     delay_us: int = 0  # from when it happened
     way_us: int = 0  # from `step`

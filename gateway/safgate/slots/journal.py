@@ -42,6 +42,9 @@ class Arrivals:
         self.count = self.last_step = 0
         self._nodes: dict[int, int] = {}  # a bit for each node, 512 to an int
 
+    def __contains__(self, node_id: int) -> bool:
+        return bool(self._nodes.get(node_id >> 9, 0) >> (node_id & 511) & 1)
+
     def add(self, node_id: int, step: int) -> bool:
         """Whether the node is new."""
         word, bit = node_id >> 9, 1 << (node_id & 511)

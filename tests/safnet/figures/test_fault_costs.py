@@ -7,6 +7,7 @@ import pytest
 
 import safnet
 from safnode.protocols import built_in
+from support import rows
 
 CASES = Path(__file__).parent / "cases"
 MONITOR = {"protocol": "monitor", "duration": "30min", "deadline": "10s", "event_rate": "0/day"}
@@ -38,13 +39,16 @@ def test_each_case(case, lost, cut_off, again_s):
     assert ("recovered" in repr(result)) == fault.delivers_again == (again_s is not None)
 
 
-def test_a_later_fault_is_not_blamed_for_an_earlier_one():
+def test_a_later_fault_is_not_blamed_for_an_earlier_one(tmp_path):
     events = [(100, 0, 999), (1100, 0, 999), (2100, 0, 999), (2600, 9, 999)]
     faults = [{"kind": "die", "node": 6, "step": 1000}, {"kind": "die", "node": 1, "step": 2000}]
     keys = {"topology": "line:10", "steps": 4096, "period": 64, "events": events, "faults": faults}
-    first, second = of_saf(safnet.run(keys).summary)
+    first, second = of_saf(safnet.run(keys, out=tmp_path).summary)
     assert (first.lost_deliveries, first.cut_off_nodes) == (4 + 4 + 7, 3)
     assert (second.lost_deliveries, second.cut_off_nodes) == (5, 1)
+    assert (first.cut_off_ids, second.cut_off_ids) == ("7..9", "0")
+    missed = [row[10] for row in rows(tmp_path / "saf/deliveries.csv")]
+    assert missed == ["", "6..9", "1..9", "0..6"]
 
 
 @pytest.mark.parametrize(("scenario_format", "again"), [(1, False), (3, True)])

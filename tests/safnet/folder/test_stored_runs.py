@@ -60,9 +60,9 @@ def test_a_deployment_that_an_earlier_release_began_is_collected(tmp_path):
     assert "an earlier safnet began this deployment" in done.stderr
     for path in (stored / "saf").iterdir():
         written = (folder / "saf" / path.name).read_text()
-        if path.name == "nodes.csv":  # the shares of sending have come since
+        if path.name in ("nodes.csv", "deliveries.csv"):  # two columns have come since
             written = re.sub(r"(,[^,\n]*){2}\n", "\n", written)
-        assert re.sub(",(kind|reading)\n", "\n", written) == path.read_text(), path.name
+        assert written == path.read_text(), path.name
 
 
 def test_a_testbeds_folder_of_format_1_still_opens(on_air):
