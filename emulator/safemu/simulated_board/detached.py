@@ -24,7 +24,7 @@ class Flash(Store):
         super().__init__(str(folder), chip.times.flash_bytes)
         self._chip = chip
 
-    def append(self, start: int, lines: bytes) -> None:
+    def append(self, start: int, lines: bytes | memoryview) -> None:
         self._chip.spend(self._chip.times.write_us)
         super().append(start, lines)
 

@@ -6,9 +6,11 @@
   adds up, and from `full_from` on everything.
 - A save erases a block, and LittleFS takes the free ones in turn. So the log leaves half of a small
   flash free, and saves are so rare that this half lasts ten years.
+- Lines wait in one buffer that is never copied: in time a heap has no room of that size left.
 """
 
 from safnode.actions import DELIVERED, HEALTH, LISTEN, SYNC
+from safnode.detached.store import reserved
 from safnode.realtime.records import ADRIFT, GAP, NOTE, ROOM_BYTES, SUMMED, UPTO, USED, Records
 
 TYPE_CHECKING = False
@@ -43,6 +45,7 @@ _UNKNOWN = ("summed_from", "full_from", "drift_ppb", "outcome", "failure")
 class FlashLog(Records):
     def __init__(self, store: "Store", clock: "AirClock", radio: "Any", slots: int) -> None:
         super().__init__()
+        self._text = reserved(ROOM_BYTES)
         self.asleep_us = 0  # of the processor, since the last save
         self.live = b""  # the latest notes, for a gateway that looks on
         self.keeps_live = False
@@ -146,7 +149,8 @@ class FlashLog(Records):
             self._add(self._summed_from, b"%s %d %d\n" % (SUMMED, self._summed_from, slot))
         times_us, self._summed_from = self._add_up(), None
         self.sum_up(slot, times_us, False)
-        self._write_log(self.take(len(self._text)))
+        self._write_log()
+        self._text[:] = b""
         if meter["summed_from"] is None and meter["log_bytes"] > min(
             DETAIL_BYTES, self._most_bytes // 4
         ):
@@ -173,15 +177,15 @@ class FlashLog(Records):
         self._saved_at_us, self.asleep_us, self.stale_sends, clock.breaks = now_us, 0, 0, 0
         return list(times_us)
 
-    def _write_log(self, lines: bytes) -> None:
-        meter = self.meter
+    def _write_log(self) -> None:
+        meter, size = self.meter, len(self._text)
         if meter["summed_from"] is not None or self._told_slot == meter["slot"]:
-            lines = lines[: lines.rfind(UPTO)]
-        if lines and meter["full_from"] is None:
-            if meter["log_bytes"] + len(lines) <= self._most_bytes:
+            size = self._text.rfind(UPTO)
+        if size and meter["full_from"] is None:
+            if meter["log_bytes"] + size <= self._most_bytes:
                 try:
-                    self._store.append(meter["log_bytes"], lines)
-                    meter["log_bytes"] += len(lines)
+                    self._store.append(meter["log_bytes"], memoryview(self._text)[:size])
+                    meter["log_bytes"] += size
                     return
                 except OSError:
                     pass  # the user's own files have filled the flash

@@ -8,6 +8,8 @@
 
 import os
 
+from safnode.detached.store import reserved
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -29,7 +31,7 @@ class Spool:
             self.file_bytes = 0
         self._most_bytes = min(MOST_BYTES, (free_bytes + self.file_bytes) // 4)
         self._taken_bytes = 0  # of the file
-        self._text, self._count, self._since_us = b"", 0, 0
+        self._text, self._count, self._since_us = reserved(_MEMORY_BYTES), 0, 0
 
     def add(self, line: bytes) -> bool:
         """False if it found no room."""
@@ -43,7 +45,7 @@ class Spool:
         return True
 
     def first_lines(self) -> bytes:
-        piece = self._text[:_PIECE_BYTES]
+        piece = bytes(self._text[:_PIECE_BYTES])
         if self._taken_bytes < self.file_bytes:
             with open(self._path, "rb") as file:
                 file.seek(self._taken_bytes)
@@ -57,7 +59,7 @@ class Spool:
         if self._taken_bytes < self.file_bytes:
             self._taken_bytes += size
         else:
-            self._text, self._since_us = self._text[size:], self._now_us()
+            self._text[:size], self._since_us = b"", self._now_us()
 
     def is_due(self) -> bool:
         """For a save."""
@@ -73,12 +75,13 @@ class Spool:
         if 0 < self.file_bytes <= self._taken_bytes:
             os.remove(self._path)
             self.file_bytes = self._taken_bytes = 0
-        text, self._text = self._text, b""
+        text, lost = self._text, 0
         try:
             if text:
                 with open(self._path, "ab") as file:
                     file.write(text)
+            self.file_bytes += len(text)
         except OSError:
-            return text.count(b"\n")
-        self.file_bytes += len(text)
-        return 0
+            lost = text.count(b"\n")
+        text[:] = b""
+        return lost

@@ -13,6 +13,13 @@ if TYPE_CHECKING:
     from typing import Any
 
 
+def reserved(size: int) -> bytearray:
+    """An empty buffer. MicroPython keeps its room, so it grows to that size with no allocation."""
+    buffer = bytearray(size)
+    buffer[:] = b""
+    return buffer
+
+
 class Store:
     def __init__(self, folder: str, free_bytes: int = 1 << 20) -> None:
         self.free_bytes = free_bytes  # of the file system, at power-on
@@ -35,7 +42,7 @@ class Store:
             file.seek(start)
             return file.read(size)
 
-    def append(self, start: int, lines: bytes) -> None:
+    def append(self, start: int, lines: "bytes | memoryview") -> None:
         """What lies from `start` on is of a save that was cut short."""
         with open(self._log, "r+b" if start else "wb") as file:
             file.seek(start)

@@ -4,6 +4,8 @@ import random
 
 import pytest
 
+import support
+from safnode.actions import DELIVERED
 from safnode.detached.spool import Spool
 
 
@@ -63,3 +65,39 @@ def test_a_full_flash_counts_what_it_loses(tmp_path):
     spool.add(b"note 1\n")
     spool.add(b"note 2\n")
     assert (spool.save(), take(spool)) == (2, [])
+
+
+def test_it_and_the_log_need_no_large_piece_of_a_heap(tmp_path):
+    """After some minutes of a run, a heap that is a third free has none of 4 kB."""
+    source = f"""
+import gc
+from safnode.detached.flash_log import FlashLog
+from safnode.detached.spool import Spool
+from safnode.detached.store import Store
+class Chip:
+    has_time, breaks = False, 0
+    local_us = staticmethod(int)
+    take_times_us = staticmethod(lambda: [0] * 4)
+log = FlashLog(Store({str(tmp_path)!r}), Chip(), Chip(), 1000)
+log.spool, log.keeps_live = Spool({str(tmp_path / "spool")!r}, 1 << 20, int), True
+crumbs = [None] * 400
+try:
+    for at in range(400):
+        crumbs[at] = bytearray(1000)
+except MemoryError:
+    for at in range(400):
+        crumbs[at] = None if at % 3 else crumbs[at]
+gc.collect()
+try:
+    bytearray(4000)
+except MemoryError:
+    for step in range(900):
+        log.note((step, 0, {DELIVERED}, (1, step, 7)))
+        if step % 300 == 299:
+            log.save()
+    print(log.meter["log_bytes"], log.meter["dropped"])
+"""
+    log_bytes, dropped = map(int, support.micropython(source, tmp_path, heap="160k").split())
+    assert (tmp_path / "log").read_bytes().count(b"note") == 900
+    assert ((tmp_path / "log").stat().st_size, dropped) == (log_bytes, 0)
+    assert (tmp_path / "spool").read_bytes().count(b"note") == 900
