@@ -18,11 +18,23 @@ if TYPE_CHECKING:
     from safnet.scenario.settings import Scenario
     from safnet.sweeps.result import SweepResult
     from safnet.sweeps.runner import sweep
+    from safnet.testbed.detached.operating import DeployedField
 
-__all__ = ["InputError", "Result", "RunError", "Scenario", "SweepResult", "load", "run", "sweep"]
+__all__ = [
+    "DeployedField",
+    "InputError",
+    "Result",
+    "RunError",
+    "Scenario",
+    "SweepResult",
+    "load",
+    "run",
+    "sweep",
+]
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
+    "DeployedField": "testbed.detached.operating",
     "Result": "figures.run_result",
     "Scenario": "scenario.settings",
     "SweepResult": "sweeps.result",

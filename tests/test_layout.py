@@ -39,6 +39,7 @@ def test_few_modules_lie_outside_a_folder(folder):
 def test_the_public_names():
     assert safnode.__all__ == ["Protocol"]
     promised = {
+        "DeployedField",
         "InputError",
         "Result",
         "RunError",

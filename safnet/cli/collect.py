@@ -26,6 +26,8 @@ def collect(
     """Take the records off detached boards, and finish their run."""
     from pathlib import Path
 
+    from safgate.files.text import printable
+    from safnet.figures.wording import current
     from safnet.runner import execute
     from safnet.testbed.detached.collecting import awaited
     from safnet.testbed.detached.returning import Returns
@@ -34,7 +36,9 @@ def collect(
     with Terminal() as terminal, redirect_stdout(sys.stderr):
         nodes = returns.take(ports or [], follow, finish, terminal.notice, terminal.progress)
         out = awaited(returns.deployment, returns.folder)
-        if finish or not out:
+        if returns.is_endless:
+            currents_ua = returns.close_endless(terminal.notice) if finish else {}
+        elif finish or not out:
             result = execute(
                 returns.scenario(),
                 terminal.notice,
@@ -43,6 +47,14 @@ def collect(
                 returns.recall,
             )
     print(f"Collected: {', '.join(map(str, nodes)) or 'no board'}")
+    if returns.is_endless:
+        for node, current_ua in currents_ua.items():
+            print(f"Node {printable(node)} metered {current(current_ua)}, without its sensor.")
+        if not finish:
+            print("Their records are copied, and they go on; --finish frees them.")
+        elif out:
+            print(f"Not yet freed: {out}")
+        raise typer.Exit(0 if nodes or finish else 1)
     if result is None:
         ends_at = returns.deployment.ends_at.astimezone()
         print(f"Still to come, after {ends_at:%Y-%m-%d %H:%M:%S}: {out}")

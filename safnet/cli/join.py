@@ -25,4 +25,4 @@ def join(
     returns = Returns(Path(folder))
     with Terminal() as terminal:
         returns.join(node, port, topology, range_m, terminal.notice)
-    print(f"Node {node} is loaded. Put it in its place, and keep safnet collect --follow running.")
+    print(f"Node {node} is loaded. Put it in its place, and keep safnet serve running.")

@@ -9,17 +9,20 @@
 
 import shutil
 import tempfile
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from safgate.energy.profiles import RadioProfile
 from safgate.errors import InputError, RunError
+from safgate.files.text import read_text
 from safgate.schedules import kinds
 from safnet.folder.inputs import SURVEYED, TRACE, protocol_files, write_inputs
 from safnet.folder.lock import LOCK, is_empty, locked
 from safnet.folder.results import SUMMARY, write_text
 from safnet.running.preparation import Prepared
+from safnet.scenario.quantities import FOREVER
 from safnet.scenario.settings import Scenario
 
 MARKER = "INCOMPLETE"
@@ -59,6 +62,8 @@ def _check_contents(out: Path, scenario: Scenario) -> None:
         raise InputError(f"{out} exists and is not a run folder; choose another --out")
     for folder in () if scenario._is_collecting else (out, *out.glob("unfinished-*")):
         if (folder / MARKER).exists() and (folder / "deployment").is_dir():
+            if _was_endless(folder) and not (folder / "deployment/key").exists():
+                raise InputError(f"{folder} holds a deployment's readings; choose another --out")
             raise InputError(
                 f"{folder} awaits detached boards, whose records mean nothing without it. Collect "
                 f"them with safnet collect {folder}, add --finish to give up those that are not "
@@ -67,6 +72,12 @@ def _check_contents(out: Path, scenario: Scenario) -> None:
     if not scenario.overwrite:
         what = "an unfinished run" if (out / MARKER).exists() else "a run"
         raise InputError(f"{out} already holds {what}; choose another --out, or add --overwrite")
+
+
+def _was_endless(folder: Path) -> bool:
+    with suppress(InputError, tomllib.TOMLDecodeError):
+        return tomllib.loads(read_text(folder / "scenario.toml")).get("duration") == FOREVER
+    return False
 
 
 @contextmanager

@@ -78,6 +78,13 @@ class Gateway:
         self.manager.call()
         self.on_change()
 
+    def forget(self, most: int) -> None:
+        """All that a restart does without, but for so many roll calls that brought no plan."""
+        idle = [it for it in self.roll_calls if not it.version]
+        for it in idle[:-most]:
+            self.history.remove(it)
+        self.versions = {self.latest.number: self.latest}
+
     def config_of(self, node: int, first: Config) -> Config:
         """For a board that is attached as that node. One that joined has no cell in the calls."""
         if not any(isinstance(it, Join) and it.node == node for it in self.history):

@@ -58,14 +58,19 @@ def demand_in_seconds(
     wait_us = duration_us(wait) if isinstance(wait, str) else 0
     tail_us = 2 * (wait_us or _TAIL_US)  # for the last event to play out
     own_us = _own_events_us(job)
-    if scenario.duration:
+    usual_us = max(own_us or UNIT_US["d"], _FEWEST_TAILS * tail_us)
+    if scenario.is_endless:  # it is planned by a part that stands for all
+        length_us = max(usual_us, events[-1][0] + tail_us if events else 0)
+        if not scenario.is_on_real_air:
+            log(f"of a deployment with no end, the first {duration_text(length_us)} are run")
+    elif scenario.duration:
         length_us = duration_us(scenario.duration)
     elif events:
         length_us = events[-1][0] + tail_us
     elif rate and not own_us:
         length_us = _whole(_DEFAULT_EVENTS / rate * 1e6 + tail_us, "s")
     else:
-        length_us = max(own_us or UNIT_US["d"], _FEWEST_TAILS * tail_us)
+        length_us = usual_us
     if length_us > MAX_YEARS * UNIT_US["y"]:
         raise InputError(f"the run would last over {MAX_YEARS} years; give a duration")
     if own_us and length_us > _FEWEST_TAILS * max(own_us, tail_us):
@@ -81,6 +86,7 @@ def demand_in_seconds(
     if job.senses and scenario.events is None:
         if rate is None:
             every_us = min(UNIT_US["h"], max(length_us // _FEWEST_DEFAULT_EVENTS, 1))
+            every_us = UNIT_US["h"] if scenario.is_endless else every_us
             rate = rate_per_s(filled.setdefault("event_rate", f"1/{duration_text(every_us)}"))
         until_us = max(length_us - tail_us, length_us // 2, 1) - 1
         return replace(demand, rate=rate / 1e6, value=scenario.event_value, until=until_us), filled

@@ -9,6 +9,7 @@ from safgate.errors import InputError
 from safgate.graph import Ints
 from safgate.planning.goals import Goals, Span, Wish
 from safnet.compat.scenarios import is_ideal_by_default
+from safnet.scenario.quantities import FOREVER, MAX_YEARS
 from safnet.scenario.settings import LevelSpec, PlanSpec, Scenario
 from safnet.scenario.units import duration_us
 from safnet.scenario.values import NodeName
@@ -24,7 +25,10 @@ def goals_of(scenario: Scenario, field: Field, in_seconds: bool) -> Goals:
     """`scenario` has its medium."""
     times = scenario.duration, scenario.deadline, scenario.period
     duration, deadline, period = (
-        Span(duration_us(it), it) if isinstance(it, str) else None for it in times
+        Span(duration_us(f"{MAX_YEARS}y" if it == FOREVER else it), it)
+        if isinstance(it, str)
+        else None
+        for it in times
     )
     plan = scenario.plan if isinstance(scenario.plan, PlanSpec) else None
     is_default = scenario.max_dilation == Scenario.model_fields["max_dilation"].default
@@ -41,7 +45,7 @@ def goals_of(scenario: Scenario, field: Field, in_seconds: bool) -> Goals:
         by_hand=[_wish(level, field) for level in plan.levels] if plan else None,
         colours=_colours(plan.colours, field) if plan and plan.colours is not None else None,
         answers=in_seconds and is_one_of_news,
-        takes_joins=any(it.kind == "join" for it in scenario.faults),
+        takes_joins=any(it.kind == "join" for it in scenario.faults) or _takes_commands(scenario),
         thinks=in_seconds and is_one_of_news and scenario.is_detached and _is_timed(scenario),
         has_peers=not is_ideal_by_default(scenario.format, in_seconds),
     )
@@ -51,6 +55,12 @@ def goals_of(scenario: Scenario, field: Field, in_seconds: bool) -> Goals:
 
 def _is_timed(scenario: Scenario) -> bool:
     return scenario.testbed is not None and scenario.testbed.driver in TIMED
+
+
+def _takes_commands(scenario: Scenario) -> bool:
+    """They travel as new plans do, so such a field too must have calls."""
+    is_asked = scenario.is_endless or bool(scenario.testbed and scenario.testbed.commands)
+    return is_asked and scenario.repair in (None, "air")
 
 
 def repair_of(scenario: Scenario, goals: Goals) -> str:

@@ -10,6 +10,7 @@ from safnet.scenario.units import battery_j, duration_text, duration_us, rate_pe
 
 MAX_STEPS = 2**40
 MAX_YEARS = 100
+FOREVER = "forever"
 
 
 def _moment(value: Any) -> str:
@@ -24,6 +25,10 @@ def _duration(value: Any) -> str:
     if not duration_us(text := _moment(value)):
         raise ValueError("it must be longer than 0")
     return text
+
+
+def _length(value: Any) -> str:
+    return FOREVER if str(value).strip().lower() == FOREVER else _duration(value)
 
 
 def _rate(value: Any) -> str:
@@ -68,6 +73,7 @@ def _rate_a_step(number: float) -> float:
 
 Moment = Annotated[str, BeforeValidator(_moment)]
 Duration = Annotated[str, BeforeValidator(_duration)]
+Length = Annotated[str, BeforeValidator(_length)]
 Battery = Annotated[str, BeforeValidator(_battery)]
 Period = Annotated[int | str, _number_or(_duration, _steps)]
 Rate = Annotated[float | str, _number_or(_rate, _rate_a_step)]

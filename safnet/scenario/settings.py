@@ -14,8 +14,10 @@ from safnet.compat.scenarios import with_earlier_defaults
 from safnet.scenario.conditions import Bounds, Channel, FaultSpec, SurveySettings
 from safnet.scenario.events import EventLog, EventSource
 from safnet.scenario.quantities import (
+    FOREVER,
     Battery,
     Duration,
+    Length,
     Period,
     Rate,
 )
@@ -106,7 +108,7 @@ class Scenario(Table):
     steps: Steps | None = None
     seed: Int = Field(default=0, ge=0, lt=2**63)
     period: Period = _PERIOD_STEPS
-    duration: Duration | None = None
+    duration: Length | None = None
     deadline: Duration | None = None
     events: EventSource | None = None
     event_rate: Rate | None = None
@@ -171,6 +173,10 @@ class Scenario(Table):
         return self.testbed is not None and self.testbed.detached
 
     @property
+    def is_endless(self) -> bool:
+        return self.duration == FOREVER
+
+    @property
     def has_timed_period(self) -> bool:
         """If so, the planner chooses how many steps a period has."""
         return self.deadline is not None or isinstance(self.period, str)
@@ -218,6 +224,8 @@ class Scenario(Table):
             )
         if self.deadline is not None and self.period != _PERIOD_STEPS:
             raise ValueError("give deadline or period, not both")
+        if self.is_endless and not self.is_detached:
+            raise ValueError("duration: only deployed boards run forever; set testbed.detached")
         if self.faults and self.clusters == "mpx":
             raise ValueError("faults need planned clusters: nodes do not build theirs again")
         if self.repair in ("oracle", "none") and any(it.kind == "join" for it in self.faults):

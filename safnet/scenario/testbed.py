@@ -11,6 +11,8 @@ from safnet.scenario.quantities import Duration
 from safnet.scenario.values import AnyCase, NodeName
 from safnode.radios import DRIVERS
 
+_Name = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]{0,31}$")]
+
 
 class Needs(NamedTuple):
     """What a driver asks of a scenario and of a board."""
@@ -93,6 +95,8 @@ class TestbedSettings(BaseModel):
     publish: str | None = None
     discovery: str = Field("homeassistant", pattern=r"^([\w.-]+(/[\w.-]+)*)?$")  # its prefix
     battery: BatteryPin | None = None
+    outputs: dict[_Name, StrictInt | str] = {}
+    commands: bool = False
 
     @model_validator(mode="after")
     def _check_against_driver(self) -> Self:
@@ -124,6 +128,15 @@ class TestbedSettings(BaseModel):
         for key in ("gateway", "start_after", "search_share", "publish", "battery"):
             if getattr(self, key) is not None and not self.detached:
                 raise ValueError(f"{key} is for boards on batteries; set detached = true")
+        if self.outputs and not self.detached:
+            raise ValueError("outputs is for boards on batteries; set detached = true")
+        lines = [pin for line, pin in self.pins.items() if line != "spi"]
+        taken = [*lines, self.sensor, self.battery and self.battery.pin, *self.outputs.values()]
+        for name, pin in self.outputs.items():
+            if taken.count(pin) > 1:
+                raise ValueError(f"outputs: {name} is on pin {pin}, which has another use")
+        if self.commands and self.publish is None:
+            raise ValueError("commands come from the broker that publish names; give one")
         if self.simulated and not self.detached:
             raise ValueError(
                 "only boards on batteries are simulated; set detached = true, or try an attached "

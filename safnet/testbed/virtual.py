@@ -27,7 +27,7 @@ _LORA_KHZ = 868_100
 def wired_somehow(settings: TestbedSettings) -> TestbedSettings:
     """On a virtual air any pins and any channel will do."""
     needs = NEEDS[settings.driver]
-    taken = {*settings.pins.values(), settings.sensor}
+    taken = {*settings.pins.values(), settings.sensor, *settings.outputs.values()}
     free = (number for number in count() if number not in taken)
     pins = dict(zip(needs.pins, free, strict=False)) | settings.pins
     channel = (needs.default_channel or _LORA_KHZ) if settings.channel is None else settings.channel

@@ -130,6 +130,11 @@ class _Deployed(Server):
             from safnode.detached.lightsleep import Sleeper
 
             self.sleep = Sleeper(lightsleep, node.clock.ticks_us).sleep
+        if self._sync_config.is_gateway:
+            from safnode.detached.spool import Spool
+
+            free_bytes = self._store.free_bytes + node.flash_log.meter["log_bytes"]
+            node.flash_log.spool = Spool(_FOLDER + "/spool", free_bytes, node.clock.local_us)
         idler = Idler(node, self)
         try:
             if fault:

@@ -1,7 +1,7 @@
 """A connection to a broker that mends itself, and a board behind one as a wire.
 
-Everything is sent at quality of service 0: the link has its own retries, and a broker's would only
-add stale copies.
+A link's frames go at quality of service 0: it has its own retries, and a broker's would only add
+stale copies.
 """
 
 import secrets
@@ -9,6 +9,7 @@ import socket
 import ssl
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from queue import Empty, SimpleQueue
@@ -29,7 +30,7 @@ _RECONNECT_AFTER_S: Any = (0.05, 0.5)  # at first and at most; paho's annotation
 class Connection:
     """`listeners` take, by topic, each message; they and `notice` are called on another thread.
 
-    With `holds_board`, it keeps the board's status topic true, by a last will if need be.
+    With `holds_board` or `tells_status`, it keeps the status topic true, by a last will if need be.
     """
 
     def __init__(
@@ -39,13 +40,18 @@ class Connection:
         listeners: Mapping[str, Callable[[MQTTMessage], None]],
         notice: Callable[[str], None],
         holds_board: bool = False,
+        tells_status: bool = False,
     ) -> None:
+        self.connections = 0
+        self.confirmed: deque[int] = deque()  # for the caller of `publish_surely`, among other ids
         self.trouble = f"the broker at {address.host_and_port} does not answer"
         self._address, self._topics, self._notice = address, list(listeners), notice
-        self._status_topic = topics.status_topic(address.name) if holds_board else ""
+        self._status_topic = topics.status_topic(address.name) * (holds_board or tells_status)
         self._is_refused = False
         self._has_tried = threading.Event()
         self._client = client = _client(address, settings, holds_board)
+        if self._status_topic:
+            client.will_set(self._status_topic, topics.OFFLINE, retain=True)
         for topic, listener in listeners.items():
             client.message_callback_add(topic, lambda _, __, message, to=listener: to(message))  # type: ignore[misc]
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
@@ -60,6 +66,11 @@ class Connection:
     def publish(self, topic: str, message: bytes, retain: bool = False) -> None:
         if not self.trouble:
             self._client.publish(topic, message, retain=retain)
+
+    def publish_surely(self, topic: str, message: bytes, retain: bool) -> int:
+        """At quality of service 1, and again after each break until the broker confirms it."""
+        self._client.on_publish = lambda _, __, sent, *___: self.confirmed.append(sent)
+        return self._client.publish(topic, message, 1, bool(retain)).mid
 
     def close(self) -> None:
         self._client.on_disconnect = self._client.on_connect_fail = None
@@ -81,7 +92,7 @@ class Connection:
             return
         if self._has_tried.is_set():
             self._notice(f"connected to the broker at {self._address.host_and_port}")
-        self.trouble = ""
+        self.trouble, self.connections = "", self.connections + 1
         if self._status_topic:
             self.publish(self._status_topic, topics.ONLINE, retain=True)
         self._has_tried.set()
@@ -164,8 +175,6 @@ def _client(address: Address, settings: LinkSettings, holds_board: bool) -> Clie
     client = Client(CallbackAPIVersion.VERSION2, topics.client_id(name))
     client.on_socket_open = _send_without_delay
     client.reconnect_delay_set(*_RECONNECT_AFTER_S)
-    if holds_board:
-        client.will_set(topics.status_topic(name), topics.OFFLINE, retain=True)
     if address.user:
         client.username_pw_set(address.user, address.password or None)
     if address.is_secure:

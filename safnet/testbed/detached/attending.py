@@ -14,6 +14,7 @@ from safnet.testbed.detached.deployment import Deployment
 
 Say = Callable[[str | None, dict[str, Any]], None]  # in words, if for a user; and as a message
 _NAMED = 10
+_MOST_ROLL_CALLS = 100
 
 
 class Attendant:
@@ -26,6 +27,7 @@ class Attendant:
             configuration.run.settings.period_steps,
         )
         self._told = len(gateway.roll_calls)
+        self._is_endless = configuration.boards.is_endless
         self._health: dict[int, Report] = {}
         # A plan is on the disk before any of it is on the air.
         gateway.on_change = lambda: deployment.write_history(folder, gateway.history)
@@ -41,6 +43,8 @@ class Attendant:
             mails = detached.swap_mail(link, orders)
         for roll_call in gateway.roll_calls[self._told :]:
             self._tell(roll_call, say)
+        if self._is_endless and len(gateway.roll_calls) > self._told:
+            gateway.forget(_MOST_ROLL_CALLS)
         self._told = len(gateway.roll_calls)
         for node, report in gateway.manager.health.items():
             if self._health.get(node) != report:

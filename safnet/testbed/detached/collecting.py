@@ -1,7 +1,7 @@
 """Taking the records off boards that are attached again. A board says itself which node it is."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -14,7 +14,7 @@ from safgate.errors import InputError, Log, RunError
 from safgate.testbed import detached
 from safnet.scenario.settings import Scenario
 from safnet.testbed.detached.deployment import Deployment
-from safnet.testbed.detached.following import offered_time_us, overtime_s
+from safnet.testbed.detached.field_time import offered_time_us, overtime_s
 
 _NAMED = 10
 _LAST_SLOTS_S = 3  # for a board that is about to finish
@@ -40,13 +40,17 @@ def connect(urls: Sequence[str], scenario: Scenario, stack: ExitStack, log: Log)
 
 
 def identify(
-    links: Sequence[Link], deployment: Deployment, scenario: Scenario, log: Log
+    links: Sequence[Link],
+    deployment: Deployment,
+    scenario: Scenario,
+    log: Log,
+    restarts: bool = True,
 ) -> dict[int, Link]:
     """By node id, those that are in this run. One that sleeps through the hello is restarted."""
 
     def node_of(link: Link) -> int | None:
         try:
-            link.greet(scenario.link.connect_timeout_s, restarts=True)
+            link.greet(scenario.link.connect_timeout_s, restarts)
             state = detached.follow(link)
         except RunError as error:
             log(str(error))
@@ -64,10 +68,17 @@ def identify(
 
 
 def collect(
-    links: dict[int, Link], deployment: Deployment, folder: Path, ends: bool, log: Log
+    links: dict[int, Link],
+    deployment: Deployment,
+    folder: Path,
+    ends: bool,
+    log: Log,
+    drain: Callable[[], None] = lambda: None,
 ) -> None:
-    """A board whose run is over is released, once its records are on the disk. `ends` ends it."""
+    """A board whose run is over is released, once its records are on the disk. `ends` ends it.
 
+    `drain` takes the spool of the gateway's board, as late as can be.
+    """
     finished = {node for node, it in deployment.collected(folder).items() if it.is_final}
 
     def take(node: int) -> None:
@@ -81,6 +92,8 @@ def collect(
                 state = detached.follow(link)
             meter, lines = detached.read_records(link)
             is_final = ends or meter["is_done"] or overtime_s(deployment) > 0
+            if node == deployment.source:
+                drain()
             if node in finished:
                 path = deployment.keep_aside(folder, node, meter, lines)
                 log(f"node {node} has had two boards; this one's records are in {path}")
@@ -88,7 +101,7 @@ def collect(
                 deployment.keep(folder, node, meter, lines, is_final)
             if is_final:
                 detached.release(link)
-        except RunError as error:
+        except (InputError, RunError) as error:
             log(str(error))
 
     with ThreadPoolExecutor(len(links) or 1) as pool:

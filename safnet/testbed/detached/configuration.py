@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,14 +13,16 @@ from safgate.testbed.slots import Costs, with_longer_guards
 from safnet.running.hardware import Measured
 from safnet.running.mending import Gateway, Mending
 from safnet.running.run import Run
+from safnet.scenario.quantities import MAX_STEPS, MAX_YEARS
 from safnet.scenario.testbed import TestbedSettings
-from safnet.scenario.units import duration_us
+from safnet.scenario.units import UNIT_US, duration_us
 from safnet.testbed.time_sync import sync_terms
 from safnode.realtime.timing import Timing
 from safnode.slot.config import Config
 
 _STARTING_US = 5_000_000  # for every board to load its code
 _ROUNDS_TO_JOIN = 2
+_SURELY = 0.99  # of this computer's time has passed by the field's clock too
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Boards:
     costs: Costs
     is_virtual: bool
     channels: Sequence[int]
+    is_endless: bool = False
 
     @cached_property
     def measured(self) -> Measured:
@@ -43,7 +46,12 @@ class Configuration:
 
     def __init__(self, run: Run, boards: Boards, mending: Mending | None = None) -> None:
         self.boards, self.is_live = boards, boards.settings.sensor is not None
+        self.planned = run
+        run = _without_end(run) if boards.is_endless else run
         self.run = run.with_readings([]) if self.is_live else run
+        # For a board that is loaded late: what commands have set, and the time that has passed.
+        self.params_set: dict[str, Any] = {}
+        self.elapsed_us = 0
         self.timing: Timing = with_longer_guards(boards.measured.timing, run.layout.slot_us)
         self.timeline, self._mending = run.timeline(), mending
         self.gateway = mending and Gateway(self.run, mending, self.timeline)
@@ -52,7 +60,7 @@ class Configuration:
 
     def anew(self) -> "Configuration":
         """With a gateway of its own, that has no history."""
-        return Configuration(self.run, self.boards, self._mending)
+        return Configuration(self.planned, self.boards, self._mending)
 
     @property
     def lead_us(self) -> int:
@@ -67,6 +75,7 @@ class Configuration:
 
     def config(self, index: int) -> Config:
         first = self._configs[index]
+        first.settings = first.settings.but(params=first.settings.params | self.params_set)
         return self.gateway.config_of(index, first) if self.gateway else first
 
     def sync_config(self, index: int, run: int, key: str) -> dict[str, Any]:
@@ -86,6 +95,8 @@ class Configuration:
             "senses_carrier": self.run.world.medium == "cd",
             "beacons": [self._beacons.every_slots, end_slot, *cells],
             "battery": [battery.pin, round(1000 * battery.full_scale_v)] if battery else [],
+            "outputs": boards.settings.outputs,
+            "loaded_slot": round(_SURELY * self.elapsed_us) // self.timing.slot_us,
         }
 
     @cached_property
@@ -103,3 +114,12 @@ class Configuration:
         job = settings.seed, settings.params, run.job.source.name, run.job.source.text
         told = run.world.field.ids, pace, run.layout.slot_us, job, sorted(run.readings.items())
         return hashlib.sha256(json.dumps(told, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _without_end(run: Run) -> Run:
+    """Boards count on for longer than any lasts. Events and faults stay those that it had."""
+    pace = run.schedule.pace
+    most_us = (MAX_STEPS // pace.period_steps - 1) * pace.period_slots * run.layout.slot_us
+    length_us = min(MAX_YEARS * UNIT_US["y"], most_us)
+    workload = replace(run.world.workload, length=length_us, reported=())
+    return replace(run, world=replace(run.world, workload=workload))

@@ -18,13 +18,13 @@ from safnet.running.backend import Backend, Progress
 from safnet.running.mending import Join
 from safnet.running.preparation import Prepared
 from safnet.scenario.settings import Scenario
-from safnet.testbed.detached.attending import Attendant
 from safnet.testbed.detached.backend import Detached, check_schedule
 from safnet.testbed.detached.collecting import awaited, collect, identify
 from safnet.testbed.detached.configuration import Boards, Configuration
 from safnet.testbed.detached.deployment import Collected, Deployment
-from safnet.testbed.detached.following import follow, run_time_us
+from safnet.testbed.detached.field_time import run_time_us
 from safnet.testbed.detached.joining import admit, load_board
+from safnet.testbed.detached.serving import Service
 from safnet.testbed.detached.virtual_faults import striking
 from safnet.testbed.session import boards_on_air, names_on_boards
 from safnode.realtime.framing import KEY_BYTES
@@ -41,7 +41,8 @@ def open_deployment(prepared: Prepared, stack: ExitStack, log: Log, progress: Pr
     fleet, sensor, virtual = boards_on_air(prepared, stack, log)
     scratch = Path(stack.enter_context(TemporaryDirectory()))
     send_out = partial(_send_out, scenario, fleet, sensor, virtual, scratch, log, progress)
-    boards = Boards(scenario.testbed, fleet.costs, fleet.is_virtual, prepared.survey.channels)
+    channels, is_endless = prepared.survey.channels, scenario.is_endless
+    boards = Boards(scenario.testbed, fleet.costs, fleet.is_virtual, channels, is_endless)
     backend = Detached(boards, send_out, progress)
     backend.sensor_names = names_on_boards(fleet, sensor, prepared)
     return backend
@@ -91,20 +92,23 @@ def _send_out(
     deployment = _deployment(configuration)
     deployment.write(folder)
     deployment.write_key(folder, key)
-    attendant = Attendant(configuration, gateway, deployment, folder) if gateway else None
     back = f"safnet collect {folder}"
     try:
         detached.detach(links[source], configuration.sync_config(source, deployment.run, key))
         detached.follow(links[source], run_time_us(deployment))
         on_each(detach)
-        if not fleet.is_virtual or folder != scratch:
-            log(
-                f"deployed, from {_local(deployment.starts_at)} to {_local(deployment.ends_at)}. "
-                f"Only node {deployment.source} must stay attached. Ctrl-C leaves them running"
-            )
         now_us = partial(run_time_us, deployment)
-        with striking(configuration, virtual, now_us, let_join, log) if virtual else nullcontext():
-            follow(links[source], deployment, scenario, log, progress, attendant, run, folder)
+        with (
+            Service(links[source], deployment, folder, scenario, configuration, log) as service,
+            striking(configuration, virtual, now_us, let_join, log) if virtual else nullcontext(),
+        ):
+            if not fleet.is_virtual or folder != scratch:
+                until = "on" if scenario.is_endless else f"to {_local(deployment.ends_at)}"
+                log(
+                    f"deployed, from {_local(deployment.starts_at)} {until}. Only node "
+                    f"{deployment.source} must stay attached. Ctrl-C leaves them running"
+                )
+            service.serve(progress)
         progress("collecting", 0)
         collect(
             identify([*links.values()], deployment, scenario, log), deployment, folder, True, log
@@ -114,6 +118,7 @@ def _send_out(
             raise
         if isinstance(error, KeyboardInterrupt):
             error.add_note(f"The boards go on; {back} takes their records")
+            error.add_note(f"safnet serve {folder} is their gateway again")
             raise
         raise RunError(f"{error}\n{back} --finish releases the boards") from None
     if out := awaited(deployment, folder):

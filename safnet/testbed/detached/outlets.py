@@ -34,10 +34,11 @@ class Outlets(ExitStack):
         starts_at: datetime,
         scenario: Scenario,
         publish: Publish | None,
+        params: dict[str, Any] | None = None,
     ) -> None:
         super().__init__()
-        self.params = dict(run.settings.params)
-        self._run, self._starts_at = run, starts_at.astimezone(UTC)
+        self.params = dict(run.settings.params) if params is None else params
+        self._run, self.starts_at = run, starts_at.astimezone(UTC)
         self._decoder = Decoder(run, run.timeline())
         self._units = scenario.sensor.units if scenario.sensor else {}
         testbed = scenario.testbed
@@ -88,7 +89,7 @@ class Outlets(ExitStack):
         if topic.is_news(reading):
             if reading.name not in topic.latest:
                 self._introduce(node_id, [reading.name], is_new=False)
-            time = self._starts_at + timedelta(seconds=reading.time_s)
+            time = self.starts_at + timedelta(seconds=reading.time_s)
             topic.take(reading, time, self._is_alarm(node_id, reading))
 
     def _is_alarm(self, node_id: int, reading: Reading) -> bool | None:

@@ -2,14 +2,18 @@
 once all have."""
 
 import shutil
+import time
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 from safemu.topology import load_field
 from safemu.topology.stored import stored_text
 from safemu.virtual_board import is_virtual
+from safgate.boards.link import Link
+from safgate.energy.times import StateTimes
 from safgate.errors import InputError, Log, RunError
 from safgate.planning.schedule import Schedule
 from safgate.schedules import lead
@@ -22,18 +26,20 @@ from safnet.running.frozen import FILE, Frozen, stored
 from safnet.running.mending import Join, Mending
 from safnet.running.planning import Planning
 from safnet.running.preparation import Prepared, prepare
+from safnet.running.readings import labels
 from safnet.running.readings_file import FILE as READINGS
 from safnet.running.run import Run
 from safnet.scenario.files import load_scenario
 from safnet.scenario.settings import Scenario
 from safnet.testbed.connect import open_fleet
-from safnet.testbed.detached.attending import Attendant
 from safnet.testbed.detached.backend import Detached
 from safnet.testbed.detached.collecting import collect, connect, identify
 from safnet.testbed.detached.configuration import Boards, Configuration
 from safnet.testbed.detached.deployment import Collected, Deployment
-from safnet.testbed.detached.following import follow, overtime_s
+from safnet.testbed.detached.field_time import overtime_s, run_time_us
+from safnet.testbed.detached.gateway_store import GatewayStore, is_served
 from safnet.testbed.detached.joining import admit, load_board
+from safnet.testbed.detached.serving import Service
 from safnet.testbed.session import sensor_of
 from safnet.testbed.time_sync import rest_per_search
 
@@ -52,7 +58,35 @@ class Returns:
             self.deployment.costs,
             self.deployment.is_virtual,
             self.deployment.channels,
+            self._scenario.is_endless,
         )
+        self.is_endless = self._scenario.is_endless
+
+    def serve(self, url: str | None, log: Log, progress: Progress) -> None:
+        """Until the run ends."""
+        if is_served(self.folder):
+            raise InputError(f"another gateway serves {self.folder}")
+        deployment, scenario, told = self.deployment, self._scenario, self._restarted(log)
+        field = told.run.world.field
+        own = (
+            it for node, it in scenario.boards.items() if field.find(node, "boards") == told.source
+        )
+        if is_virtual(url := url or next(own, "micropython:")):
+            raise InputError(
+                "give the PORT of the gateway's board. Virtual ones end with their run, but for "
+                "those of safnet air"
+            )
+        check_urls([url])
+        with ExitStack() as stack:
+            opened = connect([url], scenario, stack, log)
+            # To restart a board that is only busy would lose what it has not yet saved.
+            links = identify(opened, deployment, scenario, lambda _: None, restarts=False)
+            links = links or identify(opened, deployment, scenario, log)
+            if deployment.source not in links:
+                raise RunError(f"{url} does not answer as node {deployment.source}, the gateway's")
+            with self._service(links, told, log) as service:
+                log(f"serving {self.folder} through {url}")
+                service.serve(progress)
 
     def take(
         self, urls: Sequence[str], follows: bool, ends: bool, log: Log, progress: Progress
@@ -68,13 +102,12 @@ class Returns:
                     raise RunError(
                         f"--follow needs node {deployment.source}, which is the gateway's"
                     )
-                told = self._configuration(log) if deployment.format > 1 else None
-                attendant, run = (self._attendant(told), told.run) if told else (None, None)
-                link = links[deployment.source]
-                follow(link, deployment, scenario, log, progress, attendant, run, self.folder)
+                with self._service(links, self._restarted(log), log) as service:
+                    service.serve(progress)
                 links = identify(list(links.values()), deployment, scenario, log)
             progress("collecting", 0)
-            collect(links, deployment, self.folder, ends or follows, log)
+            drain = partial(self._drain, links, log)
+            collect(links, deployment, self.folder, ends or follows, log, drain)
         return sorted(links)
 
     def join(
@@ -95,6 +128,9 @@ class Returns:
             raise InputError("the gateway's own node cannot be moved")
         survey = topology and stored_text(load_field(topology, range_m=range_m))
         asked, key = Join(node, survey), deployment.key(self.folder)
+        with closing(GatewayStore(self.folder)) as store:
+            configuration.params_set = store.get("params", {})
+        configuration.elapsed_us = max(run_time_us(deployment), 0)
         is_new = admit(configuration, deployment, self.folder, asked)
         check_urls([url])
         with ExitStack() as stack:
@@ -116,6 +152,25 @@ class Returns:
             detached.detach(link, configuration.sync_config(node, deployment.run, key))
         if is_new:
             deployment.add_join(self.folder, asked)
+        with closing(GatewayStore(self.folder)) as store:  # its battery is taken for a new one
+            store.put(
+                "loaded_at", store.get("loaded_at", {}) | {run.world.field.ids[node]: time.time()}
+            )
+            store.commit()
+
+    def close_endless(self, log: Log) -> dict[str, float]:
+        """Such a run has no figures, but for the mean microamperes that each board metered."""
+        self.deployment.forget_key(self.folder)
+        run, found = self._configuration(log).planned, {}
+        names, profile = labels(run.world.field), run.hardware.profile
+        for node, it in self.deployment.collected(self.folder).items():
+            if (meter := it.meter).metered_us:
+                times = StateTimes.over(meter.metered_us, meter.awake_us, *meter.times_us)
+                current_ua = profile.mean_current_ua(
+                    profile.joules(times).total, meter.metered_us / 1e6
+                )
+                found[names[node]] = float(current_ua)
+        return found
 
     def scenario(self) -> Scenario:
         """To be run with `backend` and `recall`, into the same folder."""
@@ -179,18 +234,35 @@ class Returns:
         repair, run = planning.repair(schedule), Run(it.world, it.job, planning.hardware, schedule)
         return Configuration(run, self._boards, repair if isinstance(repair, Mending) else None)
 
-    def _attendant(self, told: Configuration) -> Attendant | None:
-        if not (gateway := told.gateway):
-            return None
-        gateway.restart(self.deployment.history(self.folder))
-        return Attendant(told, gateway, self.deployment, self.folder)
+    def _restarted(self, log: Log) -> Configuration:
+        if gateway := (told := self._configuration(log)).gateway:
+            gateway.restart(self.deployment.history(self.folder))
+        return told
+
+    def _service(self, links: dict[int, Link], told: Configuration, log: Log) -> Service:
+        link = links[self.deployment.source]
+        return Service(link, self.deployment, self.folder, self._scenario, told, log)
+
+    def _drain(self, links: dict[int, Link], log: Log) -> None:
+        """Before the gateway's board forgets its spool. Its log has the same, until it is full."""
+        link = links[self.deployment.source]
+        if self.deployment.format == 1:
+            return
+        try:
+            if (state := detached.follow(link, taken_bytes=0)) and state.spooled:
+                with self._service(links, self._configuration(log), log) as service:
+                    service.drain()
+        except (InputError, RunError) as error:
+            if self.is_endless:
+                raise
+            log(str(error))
 
     def _is_deployed(self, run: Run) -> bool:
         deployment = self.deployment
-        length = timedelta(microseconds=run.settings.slots * run.layout.slot_us)
+        configuration = Configuration(run, self._boards)
+        length = timedelta(microseconds=configuration.run.settings.slots * run.layout.slot_us)
         if deployment.starts_at + length != deployment.ends_at:
             return False
-        configuration = Configuration(run, self._boards)
         if deployment.format == 1:
             rest = rest_per_search(self._boards.settings.search_share)
             told = configuration.run, configuration.timing, rest
