@@ -29,7 +29,7 @@ from safnet.testbed.comparison import Comparison
 from safnet.testbed.connect import open_fleet
 from safnet.testbed.record_log import RecordLog
 from safnet.testbed.time_sync import attached_terms
-from safnet.testbed.virtual import flashed_boards, wired_somehow
+from safnet.testbed.virtual import flashed_boards, wired_somehow, with_room
 
 _LONG_RUN_S = 60
 
@@ -57,9 +57,8 @@ def boards_on_air(
     if are_virtual:
         settings = wired_somehow(settings)
         drift_ppm = prepared.profile.clock_ppm if settings.detached else None
-        virtual = stack.enter_context(
-            flashed_boards(air, scenario.seed, [*by_id.values()], drift_ppm)
-        )
+        urls = [with_room(url, settings) for url in by_id.values()]
+        virtual = stack.enter_context(flashed_boards(air, scenario.seed, urls, drift_ppm))
         by_id = {node: board.port for node, board in zip(field.ids, virtual, strict=True)}
     opening = open_fleet(by_id, settings, scenario.link, log, prepared.survey.channels)
     return stack.enter_context(opening), sensor, virtual

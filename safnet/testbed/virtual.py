@@ -9,7 +9,7 @@ from pathlib import Path
 import tomli_w
 
 from safemu.virtual_air import VirtualAir
-from safemu.virtual_board import VirtualBoard
+from safemu.virtual_board import SCHEME, VirtualBoard
 from safemu.world.air import Air
 from safgate.boards.flash import flash
 from safgate.boards.settings import LinkSettings
@@ -32,6 +32,11 @@ def wired_somehow(settings: TestbedSettings) -> TestbedSettings:
     pins = dict(zip(needs.pins, free, strict=False)) | settings.pins
     channel = (needs.default_channel or _LORA_KHZ) if settings.channel is None else settings.channel
     return settings.model_copy(update={"pins": pins, "channel": channel})
+
+
+def with_room(url: str, settings: TestbedSettings) -> str:
+    """The model of an nRF52840's registers lives in its board's heap."""
+    return f"{SCHEME}320k" if url == SCHEME and settings.driver == "nrf52840" else url
 
 
 def air_of(scenario: Scenario, log: Log) -> Air:
@@ -61,7 +66,8 @@ def blank_boards(
     """Their serial ports, as links in `folder`. A scenario for them is put there if none is."""
     ports = {node_id: folder / f"port{node_id}" for node_id in air.field.ids}
     with ExitStack() as stack:
-        virtual = stack.enter_context(VirtualAir(air, seed))
+        urls = [with_room(SCHEME, settings)] * len(ports)
+        virtual = stack.enter_context(VirtualAir(air, seed, urls))
         try:
             folder.mkdir(parents=True, exist_ok=True)
             for port, board in zip(ports.values(), virtual.boards, strict=True):
