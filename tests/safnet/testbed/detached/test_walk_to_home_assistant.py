@@ -30,7 +30,8 @@ def until_ctrl_c(line, awaited=None):
         try:
             told = b""
             while awaited and awaited not in told:
-                assert (more := process.stdout.readline()), told.decode()
+                more = process.stdout.readline()
+                assert more, told.decode()
                 told += more
             yield
         finally:
