@@ -49,6 +49,8 @@ def with_sensor(
 def with_names(scenario: Scenario, source: SensorSource, tried: Collection[str]) -> Scenario:
     """`tried` are those of trial readings. The scenario's own list wins, if it has them all."""
     given = scenario.sensor and scenario.sensor.names
+    if given and source.path is None:
+        raise InputError("sensor.names: a pin gives plain ints; read it in a function to name them")
     found = sorted({*source.spelt_names(), *tried})
     if given and (missing := [name for name in found if name not in given]):
         raise InputError(f"sensor.names lacks {missing[0]!r}, which {source.path} gives")

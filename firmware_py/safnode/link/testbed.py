@@ -16,7 +16,7 @@ from safnode.random import Random
 from safnode.realtime.clock import POLL_US, TICKS_MASK, ticks_between
 from safnode.realtime.framing import Framing
 from safnode.realtime.records import Records
-from safnode.realtime.sensors import open_sensor
+from safnode.realtime.sensors import open_sensor, values_of
 from safnode.realtime.station import Station
 
 TYPE_CHECKING = False
@@ -59,7 +59,9 @@ def handle(server: "Server", kind: int, payload: bytes) -> bytes:
     if kind == testbed_kinds.TRY_SENSOR:
         node_id, *source = json.loads(payload)
         reading = open_sensor(*source)(node_id, 0)
-        return json.dumps([str(it) for it in reading] if isinstance(reading, dict) else []).encode()
+        names = [str(it) for it in reading] if isinstance(reading, dict) else []
+        values_of(reading, names)  # it refuses now what would stop the node in the field
+        return json.dumps(names).encode()
     if kind == testbed_kinds.RADIO:
         wiring = json.loads(payload)
         server.realtime = Station(open_radio(*wiring), ticks_us, wiring[1])
