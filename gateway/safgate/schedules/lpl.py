@@ -87,7 +87,7 @@ def _stations(brief: Brief, routes: Routes, hops: int) -> list[list[Station]]:
     others: list[list[tuple[int, int, int]]] = [[] for _ in range(size)]  # wait, -nodes, node
     for node, parents in enumerate(routes.parents):
         for is_spare, parent in enumerate(parents):
-            wait = is_spare * (2 * hops if is_for_all else _SPARE_WAIT)
+            wait = is_spare * (2 * hops if is_for_all and not brief.survey.links else _SPARE_WAIT)
             others[node].append((wait, routes.behind[node] - size, parent))
             others[parent] += [(wait, -routes.behind[node], node)] * is_for_all
 
