@@ -4,6 +4,7 @@
   next step is the receipt, and mostly passes them on. Without it the node tries again.
 - Each try that fails makes that way seem longer, and every message tells its sender's least detour.
   So readings find any way round that the peers give, and leave it once the short one is heard.
+  They turn back only after many tries. A node with a far shorter way than it was known for says so.
 - A node whose every way seems too long is cut off. It tries only its parent, and ever more seldom.
 - Alarms go first. Reports wait for the node's turn in the wave, or until they fill a frame.
 
@@ -27,6 +28,7 @@ __all__ = ["Gathering"]
 _REPORT = 127  # a kind. Lower ones are alarms, and tell equal ones of a step apart
 _ADDRESSES = 16381  # peers that share one merely both pass a reading on
 _RECEIPT_BYTES = 15  # beyond which another might not fit
+_BACKWARDS = 24  # added to the way by a peer that offers readings: it leads back here
 _FRAMEFUL = 5
 _RELAYED = 48  # readings in a queue, beyond which a node takes no reports; twice that, none
 _HELD = 127  # and beyond which it drops even its own
@@ -40,7 +42,7 @@ class Gathering(Protocol):
     def __init__(self, node: "Node") -> None:
         super().__init__(node)
         self.is_sink = node.id == self.on_route(node)
-        self.too_far = 4 * node.diameter + 32
+        self.too_far = 4 * node.diameter + 4 * _BACKWARDS
         self.peers: "Sequence[Sequence[int]] | None" = None
         self.queue: "list[Reading]" = []
         self.offered: "list[Reading]" = []
@@ -89,7 +91,7 @@ class Gathering(Protocol):
                 break
             message = offer
             self.offered.append(reading)
-        self.detours[way] += self.tries
+        self.detours[way] += min(self.tries, 2) + self.tries // 16 * 8  # bad luck seldom lasts
         self.tries += 1
         self.wait = 0 if detour < self.too_far else min(2 * self.wait + 1, _LONGEST_WAIT)
         self.due = step + 2 + self.wait + self.node.random.randrange(min(self.tries, 3) + 1)
@@ -110,10 +112,12 @@ class Gathering(Protocol):
             self.due = step + 1 if self.queue or self.answer_step > step else None
         if self.answer_step <= step:
             self.receipts = b""
-        if self.detour() < self.too_far <= max(before, numbers[0]):  # news for those cut off
+        detour = self.detour()
+        if detour < min(detour + _BACKWARDS // 2, self.too_far) <= max(before, numbers[0]):
             self.due, self.answer_step, self.tries = step + 1, step + 1, 0
         if numbers[end + 1 : end + 2] != [node.id % _ADDRESSES]:
             return
+        self.detours[at] += _BACKWARDS
         serial, kind, age = numbers[end + 2 : end + 5]
         if len(self.receipts) > _RECEIPT_BYTES or len(self.queue) >= _RELAYED << (kind < _REPORT):
             return

@@ -85,7 +85,7 @@ def test_a_value_arrives_as_it_was_read_and_so_does_its_equal(value):
 @pytest.mark.parametrize("delivery", [100, 80])
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
-    "graph", [nx.cycle_graph(30), nx.wheel_graph(20)], ids=["the long way round", "past the hub"]
+    "graph", [nx.cycle_graph(30), nx.wheel_graph(40)], ids=["the long way round", "past the hub"]
 )
 def test_a_detour_may_lead_away_from_the_sink_and_back_through_the_origin(graph, seed, delivery):
     field = field_of(graph, sink=2, delivery=delivery, seed=seed)
