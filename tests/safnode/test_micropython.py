@@ -2,13 +2,11 @@
 
 import contextlib
 import io
-import json
 
 import pytest
 
 from random_runs import PROTOCOLS, plan_for, prepared, ran, random_keys
-from safemu.virtual_node import VirtualNode
-from safnet.running import emulation
+from replays import Replay
 from support import ROOT, micropython
 
 # A lone node on a made-up air: it hears a fixed message in the second slot of some windows.
@@ -38,21 +36,6 @@ def drive(name, message, mac):
         count += 1
         hears = action and action[0] == LISTEN and count % 3
         heard = (action[1], message, 2, None, 0) if hears else None
-"""
-
-# Nodes of a whole run, each given what it heard there.
-REPLAY = """
-import json
-import gossip
-from binascii import unhexlify
-from safnode.slot.config import Config
-from safnode.runtime.firmware import Firmware
-
-for line in open(path):
-    packed, replies = json.loads(line)
-    actions = Firmware(Config.unpack(packed), getattr(gossip, name), lambda entry: None).actions()
-    for heard in replies:
-        print(actions.send(heard and (heard[0], unhexlify(heard[1]), heard[2], heard[3], heard[4])))
 """
 
 
@@ -90,30 +73,10 @@ def test_same_actions_journal_and_result(name, message, mac, tmp_path):
 )
 def test_same_actions_on_tdma(seed, medium, shape, more, tmp_path, monkeypatch):
     setup = prepared(random_keys(seed, medium, shape, size=16 if seed else 140), **more)
-    nodes, printed = [], []
-
-    def overheard(actions, replies, answers):
-        heard = None
-        with contextlib.suppress(StopIteration):
-            while True:
-                answers.append(actions.send(heard))
-                replies.append(heard and (heard[0], heard[1].hex(), *heard[2:]))
-                heard = yield answers[-1]
-
-    def start(config, *others):
-        node = VirtualNode(config, *others)
-        nodes.append([config.pack(), []])
-        printed.append([])
-        node.actions = overheard(node.actions, nodes[-1][1], printed[-1])
-        return node
-
-    monkeypatch.setattr(emulation, "VirtualNode", start)
+    replay = Replay(monkeypatch)
     assert ran(setup, plan_for(setup)).receptions
-    path = tmp_path / "nodes.jsonl"
-    path.write_text("".join(json.dumps(node) + "\n" for node in nodes))
     (tmp_path / "gossip.py").write_text((ROOT / "tests/gossip.py").read_text())
-    board = micropython(f"path, name = {str(path)!r}, {PROTOCOLS[seed % 3]!r}{REPLAY}", tmp_path)
-    assert board.splitlines() == [str(action) for actions in printed for action in actions]
+    assert replay.on_micropython("gossip", PROTOCOLS[seed % 3], tmp_path) == replay.on_host()
 
 
 def test_same_random_stream(tmp_path):

@@ -1,7 +1,5 @@
 """The tree, low-power listening and floods: each does the jobs, and none is a straw man."""
 
-import contextlib
-import json
 from collections import Counter
 
 import networkx
@@ -10,8 +8,7 @@ import pytest
 import safnet
 import support
 from random_runs import gossip
-from safemu.virtual_node import VirtualNode
-from safnet.running import emulation
+from replays import Replay
 from safnet.running.backend import Backend
 from safnet.running.planning import Planning
 from safnet.running.preparation import prepare
@@ -22,20 +19,6 @@ EVENTS = [(f"{20 + 23.7 * node}s", node, 999) for node in range(12)]
 FIELD = {"topology": "grid:4x3", "duration": "20min", "deadline": "3s", "events": EVENTS}
 LINE = FIELD | {"topology": "line:3", "protocol": "collect", "events": EVENTS[:3]}
 IN_STEPS = {"deadline": None, "duration": None, "events": None, "steps": 256}
-
-REPLAY = """
-import json
-from binascii import unhexlify
-from safnode.protocols.stand_ins import JOBS
-from safnode.runtime.firmware import Firmware
-from safnode.slot.config import Config
-
-for line in open(path):
-    packed, replies = json.loads(line)
-    actions = Firmware(Config.unpack(packed), JOBS[job], lambda entry: None).actions()
-    for heard in replies:
-        print(actions.send(heard and (heard[0], unhexlify(heard[1]), heard[2], heard[3], heard[4])))
-"""
 
 
 def planned(rival, keys):
@@ -128,33 +111,11 @@ def test_neighbours_that_disturb_each_other_never_share_a_cell_of_the_tree():
 )
 def test_micropython_takes_the_same_actions(rival, job, tmp_path, monkeypatch):
     keys = {"topology": "grid:3x2", "protocol": job, "channel": {"delivery": 0.8}}
-    run, nodes, printed = (
-        planned(rival, FIELD | keys | {"duration": "5min", "events": EVENTS[3:6]}),
-        [],
-        [],
-    )
-
-    def overheard(actions, replies, answers):
-        heard = None
-        with contextlib.suppress(StopIteration):
-            while True:
-                answers.append(actions.send(heard))
-                replies.append(heard and (heard[0], heard[1].hex(), *heard[2:]))
-                heard = yield answers[-1]
-
-    def start(config, *others):
-        node = VirtualNode(config, *others)
-        nodes.append([config.pack(), []])
-        printed.append([])
-        node.actions = overheard(node.actions, nodes[-1][1], printed[-1])
-        return node
-
-    monkeypatch.setattr(emulation, "VirtualNode", start)
+    run = planned(rival, FIELD | keys | {"duration": "5min", "events": EVENTS[3:6]})
+    replay = Replay(monkeypatch)
     assert Backend(lambda *_: None).predicted(run).receptions
-    path = tmp_path / "nodes.jsonl"
-    path.write_text("".join(json.dumps(node) + "\n" for node in nodes))
-    board = support.micropython(f"path, job = {str(path)!r}, {job!r}{REPLAY}", tmp_path)
-    assert board.splitlines() == [str(action) for actions in printed for action in actions]
+    on_board = replay.on_micropython("safnode.protocols.stand_ins", job.title(), tmp_path)
+    assert on_board == replay.on_host()
 
 
 @pytest.mark.parametrize(
