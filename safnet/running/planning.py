@@ -89,8 +89,8 @@ class Planning:
             self._progress("planning", 0)
             try:
                 leads = self._lead if lead() in self.names else None
-                brief = self.brief if name == lead() else self._with(set()).brief
-                self.schedules[name] = self._lawful(brief, lambda it: kinds()[name].plan(it, leads))
+                told = self if name == lead() else self._with_joiners or self
+                self.schedules[name] = told._lawful(lambda it: kinds()[name].plan(it, leads))
             except UnsuitedError as error:
                 self.schedules[name] = str(error)
             it = self.prepared
@@ -127,10 +127,10 @@ class Planning:
         named = scenario.model_copy(update={"mac": name or scenario.mac})
         self.prepared = replace(self.prepared, scenario=named)
 
-    def _lawful(self, brief: Brief, plan: Callable[[Brief], Schedule]) -> Schedule:
+    def _lawful(self, plan: Callable[[Brief], Schedule]) -> Schedule:
         if (limit := tx_share_limit(self.prepared.scenario)) is None:
-            return plan(brief)
-        return within_limit(limit, brief, plan, self._dry_runs.tx_share)
+            return plan(self.brief)
+        return within_limit(limit, self.brief, plan, self._dry_runs.tx_share)
 
     def _network(self, absent: set[int], survey: str | None) -> Network:
         if survey is None:
@@ -143,8 +143,13 @@ class Planning:
             newer = prepare(scenario.model_copy(update=changes), lambda notice: None)
         return self.of(newer)._with(absent).prepared.access().network
 
+    @cached_property
+    def _with_joiners(self) -> "Planning | None":
+        """If there are any. A baseline cannot take one in later, so it is told of all."""
+        return None if (whole := self._with(set())) is self else whole
+
     def _with(self, absent: set[int]) -> "Planning":
-        """With all nodes but those. A baseline cannot take one in later, so it is told of all."""
+        """With all nodes but those."""
         it = self.prepared
         if it.survey is it.whole_survey:
             return self
