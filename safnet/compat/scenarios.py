@@ -30,9 +30,10 @@ def is_ideal_by_default(scenario_format: int, in_seconds: bool) -> bool:
     return scenario_format < 3 or not in_seconds
 
 
-def successor_of(built_in: str, scenario_format: int) -> str | None:
-    """The name `monitor` alone keeps its first class, which earlier gateways ask a board for."""
-    return "wave-monitor" if built_in == "monitor" and scenario_format > 2 else None
+def successor_of(built_in: str, scenario_format: int, in_seconds: bool) -> str | None:
+    """The names alone keep their earlier classes, which earlier gateways ask a board for."""
+    successors = {"monitor": "wave-monitor", "collect": "routed-collect" if in_seconds else None}
+    return successors.get(built_in) if scenario_format > 2 else None
 
 
 def notices_on(scenario_format: int, in_seconds: bool) -> Iterator[str]:

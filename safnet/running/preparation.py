@@ -69,6 +69,9 @@ def prepare(scenario: Scenario, log: Log, tried: Collection[str] | None = None) 
     names = list(given.names) if senses else []
     may_change = scenario.is_on_real_air and tried is None and has_function(scenario)
     in_seconds, events = given.is_timed, given.rows
+    if source.path is None:
+        source = replace(source, successor=successor_of(source.name, scenario.format, in_seconds))
+        protocol_class = source.load()
     medium = medium_for(scenario, profile, in_seconds)
     is_ideal = is_ideal_by_default(scenario.format, in_seconds)
     on_medium = scenario.model_copy(update={"medium": medium})
@@ -149,9 +152,7 @@ def _route_to(job: Job, field: Field) -> int | None:
 
 def _source(scenario: Scenario, log: Log) -> ProtocolSource:
     source = ProtocolSource.find(scenario.protocol)
-    if source.path is None:
-        return replace(source, successor=successor_of(source.name, scenario.format))
-    if source.obstacle:
+    if source.path is not None and source.obstacle:
         cause = f"{source.name} cannot be put into a file, as {source.obstacle}"
         if (scenario.boards or scenario.testbed) and not scenario.emulate:
             raise InputError(f"protocol: {cause}; for boards, give it as FILE.py:Class")

@@ -19,7 +19,8 @@ def built_in(name: str, *, by_format: bool = False) -> "type[Protocol]":
 
     `by_format` is safnet's own: what a scenario of any format means by that name.
     """
-    words = _CLASSES.replace(":", " ").split() + ["wave-monitor", "WaveMonitor"] * by_format
+    successors = " wave-monitor:WaveMonitor routed-collect:RoutedCollect" * by_format
+    words = (_CLASSES + successors).replace(":", " ").split()
     if name not in words[::2]:
         raise KeyError(name)
     module_name, class_name = name.replace("-", "_"), words[words.index(name) + 1]

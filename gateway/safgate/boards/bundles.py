@@ -19,6 +19,7 @@ _WITH_COPIES = (
     "protocols/alarm protocols/mending_alarm",
     "protocols/collection protocols/readings protocols/monitor",
     "protocols/gathering protocols/readings protocols/wave_monitor",
+    "protocols/gathering protocols/routed_collect",
 )
 
 

@@ -4,7 +4,7 @@ A link costs the transmissions that a frame and its receipt are expected to take
 what it costs beyond the node's best.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ from safgate.graph import Graph, Ints, split
 from safgate.planning.network import Network, arc_index
 
 _WAYS = 3  # that a node chooses. Those that choose it are its peers too
+_CHOICE = 12  # its best ways, among which it does
+_CROWDING = 1  # tries of detour that are worth sparing a neighbour one more peer
 _DEAREST_LINK = 1 << 14
 
 
@@ -45,10 +47,37 @@ def gradient_of(network: Network) -> Gradient:
     parents, turns = _tree(list(split(other[is_best].tolist(), counts)), far.argsort(kind="stable"))
     order = np.lexsort((-exchanges, detours, other != parents[node], node))
     rank = np.arange(len(order)) - np.searchsorted(node, node[order])
-    peers = Graph(graph.size, np.column_stack([node, other])[order[rank < _WAYS]])
+    order = order[rank < _CHOICE]
+    counts = np.bincount(node[order], minlength=graph.size)
+    columns = (split(it[order].tolist(), counts) for it in (other, detours))
+    pairs = _spread(list(map(dict, map(zip, *columns))))
+    peers = Graph(graph.size, np.array(pairs, np.int64).reshape(-1, 2))
     by_arc = np.zeros(len(graph.arcs[0]), np.int64)
     by_arc[arc_index(graph, node, other)] = detours
     return Gradient(peers, by_arc[arc_index(graph, *peers.arcs)], parents, turns)
+
+
+def _spread(left: list[dict[int, int]]) -> list[tuple[int, int]]:
+    """Pairs of peers, taken from each node's detours by neighbour. Its parent comes first.
+
+    A node listens once to each peer in a step, so spares avoid those that have many.
+    """
+    peers: list[set[int]] = [set() for _ in left]
+    by_choice = sorted(range(len(left)), key=lambda it: len(left[it]))
+
+    def price(node: int, other: int) -> int:
+        return left[node][other] + _CROWDING * max(len(peers[other] - {node}) - _WAYS, 0)
+
+    for turn in range(_WAYS):
+        for node in by_choice:
+            if left[node]:
+                other = (
+                    min(left[node], key=partial(price, node)) if turn else next(iter(left[node]))
+                )
+                del left[node][other]
+                peers[node].add(other)
+                peers[other].add(node)
+    return [(node, other) for node, own in enumerate(peers) for other in own]
 
 
 def _tree(best: list[list[int]], outwards: Ints) -> tuple[Ints, Ints]:

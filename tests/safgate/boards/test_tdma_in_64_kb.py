@@ -1,7 +1,7 @@
 """The largest program that a board runs: a built-in protocol, TDMA and news together.
 
 One board serves all, and it never forgets a name that it has loaded, so the last have least room.
-Only `monitor` has its own: its names on top of the others' would double the table of names.
+Those that gather have their own: their names on top of the others' would double the table of names.
 """
 
 import json
@@ -50,7 +50,7 @@ def small_board():
 
 
 @pytest.fixture(scope="module")
-def monitors_board():
+def gatherers_board():
     with flashed_board("micropython:64k") as board:
         yield board.port
 
@@ -60,7 +60,8 @@ def monitors_board():
 @pytest.mark.parametrize("protocol", ["floods", "alarm", "collect", "trickle", "monitor"])
 @pytest.mark.slow
 def test_it_fits_and_equals_a_virtual_node(protocol, medium, length, request, tmp_path):
-    port = request.getfixturevalue("monitors_board" if protocol == "monitor" else "small_board")
+    gathers = protocol == "monitor" or (protocol, length) == ("collect", IN_SECONDS)
+    port = request.getfixturevalue("gatherers_board" if gathers else "small_board")
     settings = {"protocol": protocol, "medium": medium, "notify": "news", "levels": 1, **length}
     if medium != "or":
         settings["mac"] = "planned"

@@ -57,22 +57,8 @@ def alarms_heard(receptions):
     return {key: [nodes] for key, nodes in heard.items()}
 
 
-def readings_heard(receptions):
-    """The same, for each message that the sink took."""
-    heard, version = defaultdict(dict), 0
-    for step, node, message in receptions:
-        rank, _, addressee, _ = struct.unpack(">IHHI", message[:12])
-        if node != 0 or rank >> 20 < version:
-            continue
-        version = rank >> 20
-        if message[12:] and addressee in (0, 0xFFFF):
-            stamp, origin, value = struct.unpack(">IIi", message[12:])
-            heard[origin, stamp & 0xFFFFFF, value].setdefault(stamp, {0: step})
-    return {key: list(messages.values()) for key, messages in heard.items()}
-
-
 def gathered_heard(receptions):
-    """The same for `monitor`, whose messages are varints."""
+    """The same, for each message that the sink took. They are varints."""
     heard = defaultdict(dict)
     for step, node, message in receptions:
         numbers = [
@@ -86,7 +72,7 @@ def gathered_heard(receptions):
     return {key: list(messages.values()) for key, messages in heard.items()}
 
 
-HEARD = {"alarm": alarms_heard, "collect": readings_heard, "monitor": gathered_heard}
+HEARD = {"alarm": alarms_heard, "collect": gathered_heard, "monitor": gathered_heard}
 
 
 @pytest.mark.parametrize("seed", range(12))

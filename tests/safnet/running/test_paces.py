@@ -211,7 +211,7 @@ def test_an_alarm_that_a_cut_link_held_up_is_late_and_sets_no_pace():
 
 
 def test_a_reading_before_the_tree_is_built_is_named_as_the_cause_of_the_pace():
-    keys = {"topology": "line:12", "protocol": "collect", "deadline": "5s"}
+    keys = {"topology": "line:12", "protocol": "collect", "deadline": "5s", "format": 2}
     early, later = (
         safnet.run(keys, events=[(first, 11, 1), ("5min", 11, 1)]).summary
         for first in ("0s", "1min")

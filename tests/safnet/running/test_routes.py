@@ -84,6 +84,13 @@ def test_it_listens_only_to_its_peers():
     assert nodes["energy"][-1] == 1 + 7 * len(nodes["result"][-1]["peers"]) == 1 + 7 * 3
 
 
+def test_spares_are_spread_so_that_no_relay_listens_to_many():
+    relays, leaves = range(1, 7), range(7, 19)
+    field = nx.Graph([(relay, other) for relay in relays for other in (0, *leaves)])
+    peers = [len(it["peers"]) for it in routed(field)]
+    assert max(peers[it] for it in relays) <= 1 + 3 * len(leaves) / len(relays) + 1
+
+
 @pytest.mark.parametrize("to", [9, "0", True])
 def test_a_route_to_no_node_is_refused(to):
     with pytest.raises(safnet.InputError, match=r"on_route gave .* the id of no node"):
@@ -111,6 +118,22 @@ def test_earlier_formats_and_built_in_keep_the_first_monitor(tmp_path):
     assert transcript("name", protocol="monitor", format=2) == first
     assert transcript("class today", protocol=First) == first
     assert transcript("name today", protocol="monitor") != first
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_routed"),
+    [
+        ({"duration": "10s", "deadline": "2s"}, True),
+        ({"duration": "10s", "deadline": "2s", "format": 2}, False),
+        ({"steps": 256}, False),
+    ],
+)
+def test_in_seconds_collect_builds_no_tree(keys, is_routed, tmp_path):
+    events = [("1s" if "duration" in keys else 0, 3, 7)]
+    run = {"topology": "line:4", "protocol": "collect", "events": events, "out": tmp_path}
+    assert safnet.run(run | keys, schedule="saf").summary.saf.delivery_ratio == 1
+    sends = [it for it in rows(tmp_path / "saf/transcript.csv") if it[2] == "send"]
+    assert (len(sends) == 4) == is_routed  # one for each hop, and the sink's receipt
 
 
 @pytest.mark.slow

@@ -44,6 +44,7 @@ drive("trickle", {LATE})
 drive("monitor", {LATE}, step_us=1_000_000, period_steps=4)
 route = {{it: [(peer, 100, 2 * (peer > it), 0) for peer in line[it]] for it in ids}}
 drive("wave-monitor", {LATE}, step_us=1_000_000, period_steps=4, peers=route)
+drive("routed-collect", {LATE}, peers=route)
 for name in ("broadcast", "bfs", "leader"):
     drive(name, params={{"root": ids[-1]}})
 drive("count", steps=500)
@@ -64,10 +65,10 @@ def on_host(source):
 
 def test_the_last_steps_and_the_highest_ids_arrive_whole(on_host):
     runs = list(map(ast.literal_eval, on_host.splitlines()))
-    for name, _, deliveries, _ in runs[:6]:
+    for name, _, deliveries, _ in runs[:7]:
         assert (IDS[0], IDS[-1], LATE + 58) in [row[1:] for row in deliveries], name
     assert {row[2] for row in runs[4][2]} == {row[2] for row in runs[5][2]} == set(IDS)
-    assert [run[1] for run in runs[6:9]] == [["hello"] * 5, [4, 3, 2, 1, 0], [IDS[-1]] * 5]
+    assert [run[1] for run in runs[7:10]] == [["hello"] * 5, [4, 3, 2, 1, 0], [IDS[-1]] * 5]
 
 
 def test_a_32_bit_micropython_sends_the_same(source, on_host):
