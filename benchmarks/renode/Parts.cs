@@ -4,6 +4,7 @@ using System.Collections.Concurrent;
 using System.Linq;
 using Antmicro.Renode.Core;
 using Antmicro.Renode.Peripherals.Bus;
+using Antmicro.Renode.Peripherals.CPU;
 using Antmicro.Renode.Peripherals.UART;
 using Antmicro.Renode.Peripherals.Wireless;
 using Antmicro.Renode.Time;
@@ -50,9 +51,12 @@ namespace Antmicro.Renode.Peripherals.Safnet
     // Renode's UART takes bytes at any rate, and so overruns MicroPython's buffer.
     public class Uart : NRF52840_UART, IUART
     {
-        public Uart(IMachine machine) : base(machine, easyDMA: true)
+        public Uart(IMachine machine, CortexM cpu) : base(machine, easyDMA: true)
         {
-            line = machine.ObtainManagedThread(Pass, 2 * BytesPerSecond);
+            // A timer for each byte would make the emulation many times slower.
+            line = machine.ObtainManagedThread(() => { room = Burst; if(!isInHandler) Pass(); }, BytesPerSecond / Burst);
+            cpu.AddHookAtInterruptBegin(_ => isInHandler = true);
+            cpu.AddHookAtInterruptEnd(_ => { isInHandler = false; Pass(); });
         }
 
         public new void WriteChar(byte value)
@@ -63,26 +67,22 @@ namespace Antmicro.Renode.Peripherals.Safnet
 
         private void Pass()
         {
-            // A byte goes in half its time after the last was taken, or it could overwrite that.
             if(waiting.IsEmpty)
             {
                 line.Stop();
             }
-            else if(!wasTaken)
+            else if(room > 0 && ReadDoubleWord(EndRx) == 0 && waiting.TryDequeue(out var value))
             {
-                wasTaken = ReadDoubleWord(EndRx) == 0;
-            }
-            else if(waiting.TryDequeue(out var value))
-            {
-                wasTaken = false;
+                room--;
                 base.WriteChar(value);
             }
         }
 
-        private bool wasTaken;
+        private bool isInHandler;  // which may not yet have taken the last byte
+        private uint room;
         private readonly IManagedThread line;
         private readonly ConcurrentQueue<byte> waiting = new ConcurrentQueue<byte>();
-        private const uint BytesPerSecond = 11520;
+        private const uint BytesPerSecond = 11520, Burst = 12;
         private const long EndRx = 0x110;
     }
 

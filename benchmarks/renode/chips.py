@@ -31,6 +31,7 @@ def _script(count: int, image: Path, folder: Path) -> str:
         f"include @{_HERE / 'Parts.cs'}",
         'emulation CreateBLEMedium "air"',
         "emulation SetGlobalSerialExecution true",
+        "air SetRangeWirelessFunction 3",
         "logLevel 3",
     ]
     for at in range(count):
@@ -42,6 +43,7 @@ def _script(count: int, image: Path, folder: Path) -> str:
             f"cpu PerformanceInMips {MIPS}",
             "cpu VectorTableOffset 0",
             "connector Connect sysbus.radio air",
+            f"air SetPosition sysbus.radio {2 * at} 0 0",
             f'emulation CreateUartPtyTerminal "port{at}" "{folder}/port{at}" true',
             f"connector Connect sysbus.uart0 port{at}",
             "mach clear",
@@ -51,7 +53,7 @@ def _script(count: int, image: Path, folder: Path) -> str:
 
 @contextmanager
 def chips(count: int, renode: str, image: Path) -> Iterator[list[str]]:
-    """All hear each other."""
+    """In a line: each hears only the next."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         (folder / "erased").write_bytes(b"\xff" * 2**20)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from math import ceil
 from typing import NamedTuple
 
 from safemu.field import Field
@@ -25,7 +26,7 @@ from safnet.scenario.settings import Scenario
 from safnode.realtime.timing import Timing
 
 _START_ERRORS = 2  # one for each of two neighbours
-_JOINING_SLOTS = 8  # of a timed radio's short ones, in which a node takes its very first time
+_JOINING_US = 25_000  # in which a node with a timed radio takes its very first time
 _AWAKE_PPM = 100  # of the crystal that counts while a processor is awake, whatever it sleeps on
 
 
@@ -84,12 +85,14 @@ def hardware_of(
         measured = Measured.detached(costs, False, testbed.slot_us, hops)
     sync = _sync_of(measured, diameter, profile.clock_ppm)
     sync = replace(sync, saves=True, slip_us=profile.slip_us)
+    idle, repeats = access().idle_between, network.delivery is not None
     if measured.is_timed:
-        repeats = network.delivery is not None
-        more_us = more_thought_us(measured.think_us, bool(access().idle_between), repeats)
+        more_us = more_thought_us(measured.think_us, bool(idle), repeats)
         sync = replace(sync, overhead_us=sync.overhead_us + more_us)
-    time_tree = TimeTree.of(network, gateway, scenario.miss_budget, _JOINING_SLOTS * sync.is_timed)
-    return Hardware(with_slot(profile, measured, sync), mains, time_tree, gateway, sync)
+    profile = with_slot(profile, measured, sync)
+    spacing = ceil(_JOINING_US / profile.slot_us) * sync.is_timed, 1 if repeats else 1 + idle
+    time_tree = TimeTree.of(network, gateway, scenario.miss_budget, *spacing)
+    return Hardware(profile, mains, time_tree, gateway, sync)
 
 
 def with_slot(profile: RadioProfile, measured: Measured, sync: Sync | None = None) -> RadioProfile:

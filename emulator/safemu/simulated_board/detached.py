@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from safemu.simulated_board.board import Board
 from safemu.simulated_board.chip import Chip
 from safemu.simulated_board.nrf52840 import Nrf52840
+from safnode.actions import DATA_FRAME, LISTEN, SEND
 from safnode.detached.idling import Idler
 from safnode.detached.lightsleep import Sleeper
 from safnode.detached.node import DetachedNode
@@ -14,6 +16,9 @@ from safnode.link.watchdog import FEED_EVERY_US
 from safnode.protocol import Protocol
 from safnode.realtime.sync_config import SyncConfig
 from safnode.slot.config import Config
+
+if TYPE_CHECKING:
+    from safnode.actions import Actions, Heard
 
 
 class Flash(Store):
@@ -41,6 +46,7 @@ class _Port:
     ) -> None:
         self._chip, self.nap = chip, nap
         self.sleep: Callable[[int], int] | None = sleep
+        self.doze: Callable[[int], int] | None = None
 
     def collect(self) -> None:
         self._chip.spend(self._chip.times.collect_us)
@@ -54,6 +60,21 @@ class _Port:
         if most_us:
             self._chip.sleep_us(most_us)
         return False
+
+
+def _thought_out(actions: "Actions[None]", chip: Chip) -> "Actions[None]":
+    heard: Heard = None
+    while True:
+        try:
+            action = actions.send(heard)
+        except StopIteration:
+            return
+        if action is None or action[0] in (SEND, LISTEN):
+            chip.spend(chip.times.choose_us)
+        is_sent = action is not None and action[0] == SEND and action[4][0] == DATA_FRAME
+        is_taken = heard is not None and heard[4] == DATA_FRAME and heard[2] is not None
+        chip.spend(chip.times.protocol_us * (is_sent + is_taken))
+        heard = yield action
 
 
 def boot(
@@ -70,6 +91,7 @@ def boot(
         own = driver.port
         node = DetachedNode(config, sync_config, driver, flash, own.ticks_us, chip.sha256)
         port, node.millivolts = _Port(chip, own.nap, own.sleep), own.millivolts
+        port.doze = own.doze
     else:
 
         def lightsleep(time_ms: int) -> None:
@@ -79,7 +101,9 @@ def boot(
 
         node = DetachedNode(config, sync_config, radio, flash, chip.ticks_us, chip.sha256)
         port = _Port(chip, chip.sleep_us, Sleeper(lightsleep, node.clock.ticks_us).sleep)
-    idler = Idler(node, port)
+    idler, run = Idler(node, port), node.time_sync.run
+    if chip.times.choose_us:
+        node.time_sync.run = lambda actions: run(_thought_out(actions, chip))  # type: ignore[method-assign]
 
     def spend_watched(wait_us: int) -> None:
         own.feed()

@@ -53,7 +53,7 @@ class Nrf52840:
                 chip.spend(left_us / chip.rate + 0.01)
 
         self.model = Nrf52840Model(lambda: int(chip.local_us), self, lambda at, _: buffers[at])
-        machine = SimpleNamespace(mem32=self.model, idle=idle)
+        machine = SimpleNamespace(mem32=self.model, idle=idle, lightsleep=idle)
         time = SimpleNamespace(
             ticks_us=lambda: ticks_us(int(chip.local_us)), sleep_us=chip.sleep_us
         )

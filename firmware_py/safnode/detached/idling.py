@@ -1,7 +1,7 @@
 """What a detached board does with a wait: save, collect garbage, serve a gateway, or sleep.
 
 It stays awake for a while after a reset, so that mpremote can get in, and while a gateway talks to
-it. The gateway's own board never sleeps.
+it. The gateway's own board never sleeps. Where a request wakes the processor, these doze.
 """
 
 from safnode.realtime.clock import POLL_US, ticks_between
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
         # For that long at most, and it gives the time asleep. None where that is not safe.
         sleep: Callable[[int], int] | None
+        doze: Callable[[int], int] | None  # the same, if a gateway's request can end it
 
         def nap(self, time_us: int) -> int | None:
             """Never end late. It gives the time asleep, if there was any."""
@@ -98,6 +99,9 @@ class Idler:
             self._waits_left = self._most_waits
         elif not self._sleep or now_us < self._awake_until_us:
             spare_us = max(wait_us - self._chore_us, 0)
+            if port.doze:
+                flash_log.asleep_us += port.doze(spare_us)
+                spare_us = 0
             if port.serve(min(spare_us, _PATIENCE_US)):
                 self.stay_awake()
         elif port.serve(0):

@@ -95,6 +95,7 @@ class _Deployed(Server):
         self.nap = time.sleep_us  # type: ignore[attr-defined]
         self.collect, self.free_bytes = gc.collect, gc.mem_free  # type: ignore[attr-defined]
         self.sleep: "Callable[[int], int] | None" = None
+        self.doze: "Callable[[int], int] | None" = None
         self._machine = __import__("machine") if sys.platform in _PORTS_THAT_SLEEP else None
         self._has_watchdog = hasattr(self._machine, "WDT")
         self._feed = watchdog.start(self._machine) if self._has_watchdog else int
@@ -125,7 +126,7 @@ class _Deployed(Server):
         )
         if port := getattr(self._radio, "port", None):
             self.nap, self.sleep, node.millivolts = port.nap, port.sleep, port.millivolts
-            self._feed = port.feed
+            self._feed, self.doze = port.feed, port.doze
         elif lightsleep := getattr(self._machine, "lightsleep", None):
             from safnode.detached.lightsleep import Sleeper
 

@@ -29,6 +29,7 @@ _INTEN, _ENABLE, _PSELP, _CONFIG, _RESOLUTION = 0x300, 0x500, 0x510, 0x518, 0x5F
 _PTR, _MAXCNT = 0x62C, 0x630
 _VDD, _FIFTH_OF_VDDH, _FULL_SCALE_MV = 9, 13, 3600
 _LONGEST_SLEEP_US = 16_000_000
+_LONGEST_DOZE_US = 500_000  # by then a gateway is served even if no interrupt told of it
 _SHORTEST_SLEEP_US = 200  # a compare needs two counts of notice
 _CRYSTAL_POLLS = 500_000  # seconds' worth: the slow one takes a quarter. No clock runs meanwhile
 _SAADC_POLLS = 100
@@ -42,6 +43,8 @@ class Nrf52840:
     def __init__(self, machine: "Any", time: "Any", address_of: "Callable[[Any], int]") -> None:
         self.mem, self.address_of, self.ticks_us = machine.mem32, address_of, time.ticks_us
         self._idle, self._spin_us, self._is_watched = machine.idle, time.sleep_us, False
+        self._await_event = machine.lightsleep
+        self.has_input: "Callable[[], object]" = bool
         mem = self.mem
         if mem[_PART] != 0x52840:
             raise OSError("this chip is an nRF%x, and no nRF52840" % mem[_PART])
@@ -61,7 +64,7 @@ class Nrf52840:
         if self._is_watched:
             self.mem[_WDT_RR] = _RELOAD
 
-    def nap(self, time_us: int) -> int:
+    def nap(self, time_us: int, idle: "Callable[[], None] | None" = None) -> int:
         """Stop the processor that long, or until an interrupt. It gives the time asleep."""
         if time_us < _SHORTEST_SLEEP_US:
             self._spin_us(time_us)
@@ -75,10 +78,14 @@ class Nrf52840:
         began: int = mem[COUNTER]
         mem[_TICK_CC] = began + counts & COUNTER_MASK
         if mem[COUNTER] - began & COUNTER_MASK < counts - 1:
-            self._idle()
+            (idle or self._idle)()
         now: int = mem[COUNTER]
         mem[_TICK_CC] = now + _TICK_COUNTS & COUNTER_MASK  # in case it has not fired
         return (now - began & COUNTER_MASK) * 61 >> 1
+
+    def doze(self, time_us: int) -> int:
+        """A nap that a gateway's request ends. It may end a millisecond late."""
+        return self.nap(min(time_us, _LONGEST_DOZE_US), self._await_input)
 
     def sleep(self, most_us: int) -> int:
         """A nap of a board that nobody talks to."""
@@ -109,6 +116,13 @@ class Nrf52840:
             mem[_SAADC + register] = value
         reading = (result[0] | result[1] << 8) * (result[1] < 128)
         return reading * _FULL_SCALE_MV * (5 if is_high else 1) >> 12
+
+    def _await_input(self) -> None:
+        """With no tick, `idle` would sleep on input that came just before it. `lightsleep` returns
+        at once if there was any interrupt since it last did."""
+        self._await_event()
+        if not self.has_input():
+            self._await_event()
 
     def _run_on_battery(self) -> None:
         mem = self.mem

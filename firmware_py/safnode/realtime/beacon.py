@@ -63,7 +63,7 @@ class JammingRunner(Runner):
         if self._radio.is_timed:
             offset_us, is_out = 0, True
             while is_out and offset_us <= timing.guard_us + timing.slack_us + timing.guard_us:
-                is_out = yield from self._start(slot, offset_us, frame, 0)
+                is_out = yield from self._start(slot, offset_us, frame)
                 offset_us = timing.turn_us - clock.until_us(slot)
             if is_out:
                 self._records.mark(USED, purpose, SEND)

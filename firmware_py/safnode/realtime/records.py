@@ -35,6 +35,7 @@ class Records:
         self.thought_us = 0  # the longest that the firmware took to choose an action
         self._text = bytearray()
         self._spells: "dict[bytes, list[int]]" = {}  # the latest of each word, which may yet grow
+        self._ended: "tuple[bytes, list[int]] | None" = None
         self._gap_start: "int | None" = None
         self._told_slot = 0
 
@@ -46,8 +47,16 @@ class Records:
             spell[1] += 1
             return
         if spell:
-            self._add_spell(word, spell)
+            if self._ended:
+                self.catch_up()
+            self._ended = word, spell
         self._spells[word] = [self.slot, self.slot + 1, purpose, op]
+
+    def catch_up(self) -> None:
+        """Write the line that `mark` has put off, as a runner is then in a hurry."""
+        if ended := self._ended:
+            self._ended = None
+            self._add_spell(ended[0], ended[1])
 
     def note(self, entry: "tuple[int, int, int, Any]") -> None:
         step, _, kind, data = entry
@@ -75,6 +84,7 @@ class Records:
 
     def sum_up(self, slot: int, times_us: "list[int]", is_done: bool) -> None:
         """Tell all that happened before `slot`."""
+        self.catch_up()
         while self._spells:
             word, spell = self._spells.popitem()
             self._add_spell(word, spell)

@@ -7,7 +7,8 @@
   model, and it keeps the transcript from depending on who was a microsecond sooner.
 - The radio is powered down in every gap that leaves time to wake it again.
 - A timed radio is given each action as soon as that is known, and the runner waits only for its
-  end. Such a radio takes the first frame of a slot, and is then off.
+  end. Such a radio takes the first frame of a slot, and is then off. The listens of a pattern
+  follow each other with no thought between them.
 """
 
 from safnode.actions import HOST, KEEP_LISTENING, LISTEN, NOISE, SEND
@@ -21,7 +22,7 @@ from safnode.slot.patterns import listening_slots
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Generator, Sequence
+    from collections.abc import Generator, Iterator, Sequence
     from typing import Any, TypeAlias
 
     from safnode.actions import Actions, Frame, Heard, Returned
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
 _MOST_FRAMES_IN_A_SLOT = 32  # so that a stranger's traffic cannot hold the runner up
 THINKING_US = 20_000  # enough for a long thought, where a slot has room only for a short one
 _SETTLING_US = 100  # in which a timed radio ends an action, by its coarse clock
+_CLOSE_SLOTS = 3  # a listen that is further from the last has time to be worked out afresh
+_AHEAD_US = 250_000  # for so long the margin of a clock hardly grows
 
 
 class Runner:
@@ -59,6 +62,9 @@ class Runner:
         self._longest_frame_us = radio.airtime_us(MAX_FRAME_BYTES)
         think_us = max(timing.think_us, THINKING_US * radio.is_timed)
         self._lead_us = timing.turn_us + timing.wake_us + timing.slack_us + think_us
+        self._ahead_slots = _AHEAD_US // timing.slot_us
+        self._slots: "Iterator[tuple[int, int]]" = iter(())  # of the listen in hand, with purposes
+        self._coming: "tuple[int, int] | None" = None  # the next, if it has been taken from those
         self._spoilt_slot = -1
         self._drained_slot = -2  # the latest whose frames were all taken
         self._is_done = False
@@ -84,10 +90,10 @@ class Runner:
                 if action is not KEEP_LISTENING:
                     is_one = data == 1 and end - start == 1
                     slots = iter(((start, purpose),)) if is_one else listening_slots(action)
-                for slot, purpose in slots:
-                    heard = yield from self._listen(slot, purpose)
-                    if heard is not None:
-                        break
+                    self._slots, self._coming = slots, None
+                while heard is None and (cell := self._coming or next(slots, None)):
+                    self._coming = None
+                    heard = yield from self._listen(cell[0], cell[1])
             else:
                 yield from self.rest(end)
                 if op == HOST:
@@ -110,7 +116,7 @@ class Runner:
         clock, timing = self._clock, self._timing
         frame = self._framing.wrap(slot, content[0], content[1], age)
         if self._radio.is_timed:
-            if (yield from self._start(slot, timing.guard_us, frame, 0)):
+            if (yield from self._start(slot, timing.guard_us, frame)):
                 self._records.mark(USED, purpose, SEND)
                 return
         elif (yield from self._power_up(slot, timing.guard_us - timing.turn_us)):
@@ -125,14 +131,12 @@ class Runner:
 
     def _listen(self, slot: int, purpose: int, spare_us: int = 0) -> "Waits[Heard]":
         """The radio is not needed for `spare_us` of either guard."""
+        if self._radio.is_timed:
+            return self._listen_ahead(slot, purpose, spare_us)
+        return self._listen_once(slot, purpose, spare_us)
+
+    def _listen_once(self, slot: int, purpose: int, spare_us: int) -> "Waits[Heard]":
         clock, radio, records, timing = self._clock, self._radio, self._records, self._timing
-        if radio.is_timed:
-            late_us = 2 * (timing.guard_us - spare_us) + timing.slack_us
-            is_in_time = yield from self._start(slot, spare_us, None, late_us)
-            records.mark(USED if is_in_time else LATE, purpose, LISTEN)
-            heard = radio.frame and self._take(slot, radio.frame, radio.ended_at)
-            records.heard += bool(heard)
-            return heard or None
         is_in_time = yield from self._power_up(slot, spare_us - timing.turn_us)
         channel = self._channel(slot)
         goes_on = radio.state == RX and slot == self._drained_slot + 1 and channel == radio.channel
@@ -163,30 +167,72 @@ class Runner:
         records.heard += heard is not None
         return heard
 
-    def _start(
-        self, slot: int, offset_us: int, frame: "bytes | None", late_us: int
-    ) -> "Waits[bool]":
-        """A timed radio's action, to its end. False if it was dropped."""
-        clock, radio = self._clock, self._radio
-        self._records.slot = slot
-        if not (clock.is_steady and clock.is_near(slot)) or slot >= clock.expiry_slot:
-            yield from Runner.rest(self, slot)
-            if slot >= clock.expiry_slot:
-                radio.sleep()
-                radio.frame = None
-                yield from self._wait(slot, 0)  # keep pace, for the gateway may come back
-                return False
-        ticks, ticks_us = clock.ticks_at(slot, offset_us), clock.ticks_us
-        if not radio.start(ticks, self._channel(slot), frame, late_us):
-            radio.frame = None
-            yield 0  # or a board that is behind would do no chore
+    def _listen_ahead(self, slot: int, purpose: int, spare_us: int) -> "Waits[Heard]":
+        """A timed radio's listen, and while all is silent those of its pattern that follow closely.
+        Each is worked out while the radio does the one before."""
+        clock, radio, records, timing = self._clock, self._radio, self._records, self._timing
+        late_us, ticks_us = 2 * (timing.guard_us - spare_us) + timing.slack_us, clock.ticks_us
+        records.slot, end = slot, clock.expiry_slot
+        is_set = (slot < end and clock.is_steady and clock.is_near(slot)) or (
+            yield from self._approach(slot)
+        )
+        ticks = clock.ticks_at(slot, spare_us) if is_set else 0
+        is_set = is_set and radio.start(ticks, self._channel(slot), None, late_us)
+        end = min(end, slot + self._ahead_slots) if clock.is_steady else slot
+        span_us = late_us + self._longest_frame_us + _SETTLING_US
+        while is_set:
+            ends_at = ticks + span_us & TICKS_MASK
+            records.catch_up()
+            coming = self._coming = next(self._slots, None)
+            if coming and coming[0] < end and coming[0] - slot <= _CLOSE_SLOTS:
+                ticks, channel = clock.ticks_at(coming[0], spare_us), self._channel(coming[0])
+            else:
+                coming = None
+            while 0 < (left_us := ends_at - ticks_us() & TICKS_MASK) < TICKS_MASK >> 1:
+                yield left_us
+            if not radio.finish():
+                break
+            if radio.frame or not coming:
+                records.mark(USED, purpose, LISTEN)
+                heard = radio.frame and self._take(slot, radio.frame, radio.ended_at)
+                if not heard:
+                    return None
+                records.heard += 1
+                return heard
+            is_set = radio.start(ticks, channel, None, late_us)
+            records.mark(USED, purpose, LISTEN)
+            slot, purpose = coming
+            records.slot, self._coming = slot, None
+        records.mark(LATE, purpose, LISTEN)
+        yield 0  # or a board that is behind would do no chore
+        return None
+
+    def _start(self, slot: int, offset_us: int, frame: bytes) -> "Waits[bool]":
+        """A timed radio's send, to its end. False if it was dropped."""
+        clock, radio, records = self._clock, self._radio, self._records
+        records.slot, ticks_us = slot, clock.ticks_us
+        is_set = (slot < clock.expiry_slot and clock.is_steady and clock.is_near(slot)) or (
+            yield from self._approach(slot)
+        )
+        ticks = clock.ticks_at(slot, offset_us) if is_set else 0
+        if not (is_set and radio.start(ticks, self._channel(slot), frame, 0)):
+            yield 0
             return False
-        late_us += radio.airtime_us(len(frame)) if frame else self._longest_frame_us
-        ticks = ticks + late_us + _SETTLING_US & TICKS_MASK
+        records.catch_up()
+        ticks = ticks + radio.airtime_us(len(frame)) + _SETTLING_US & TICKS_MASK
         while 0 < (left_us := ticks - ticks_us() & TICKS_MASK) < TICKS_MASK >> 1:
             yield left_us
         is_done: bool = radio.finish()
         return is_done
+
+    def _approach(self, slot: int) -> "Waits[bool]":
+        """Until the clock can tell a timed radio that slot's moments. False: drop the action."""
+        yield from Runner.rest(self, slot)
+        if slot < self._clock.expiry_slot:
+            return True
+        self._radio.sleep()
+        yield from self._wait(slot, 0)  # keep pace, for the gateway may come back
+        return False
 
     def _take(self, slot: int, frame: bytes, ended_at: "int | None") -> "Heard":
         content = self._framing.unwrap(slot, frame)

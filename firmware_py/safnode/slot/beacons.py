@@ -37,8 +37,12 @@ def with_beacons(
         try:
             action = actions.send(heard)
         except StopIteration:
+            if beacon_slot >= end:
+                return
             action = REST, end, end, SYNC, None, 0
         if action is not KEEP_LISTENING:
+            if beacon_slot >= end:
+                break
             op, first, last, purpose, data, channel = action
             is_over = op == REST and purpose == SYNC
             if op == LISTEN:
@@ -63,6 +67,12 @@ def with_beacons(
             heard = yield op, slot, slot + (op <= LISTEN), purpose, data, channel
             if heard is not None:
                 break
+    while True:  # no beacon is left, so a pattern can stay whole
+        heard = yield action
+        try:
+            action = actions.send(heard)
+        except StopIteration:
+            return
 
 
 def _beacon_slots(

@@ -135,10 +135,11 @@ class Replanner:
 
     def _colours_with(self, node: int) -> np.ndarray:
         """As few nodes as can be get another colour, and a step is longer only if it must be."""
-        tried = self._colour.copy()
-        for tried[node] in range(self._colour.max() + 1):
+        tried, first, last = self._colour.copy(), self._colour.min(), self._colour.max()
+        stride = np.gcd.reduce(tried - first) or 1  # the slots that nobody uses are to think in
+        for tried[node] in range(first, last + 1, stride):
             if not colour_collision(self._network, tried):
                 return tried
-        anew, tried[node] = colour(self._network), self._colour.max() + 1
-        is_enough = anew.max() > self._colour.max() and not colour_collision(self._network, tried)
+        anew, tried[node] = first + stride * colour(self._network), last + stride
+        is_enough = anew.max() > last and not colour_collision(self._network, tried)
         return tried if is_enough else anew

@@ -10,7 +10,7 @@ from safgate.errors import InputError
 from safgate.graph import Ints
 from safgate.planning.air_certificate import colour_collision
 from safgate.planning.colouring import Colouring, colour
-from safgate.planning.goals import THINKING_SLOTS, Goals
+from safgate.planning.goals import IDLE_BETWEEN, IDLE_WITH_REPEATS, THINKING_SLOTS, Goals
 from safgate.planning.network import Network
 from safgate.survey import Survey
 from safnode.slot.backoff import Mac
@@ -60,14 +60,14 @@ def access_for(survey: Survey, goals: Goals, max_degree: int) -> Access:
         network, senses = _network(survey, goals, 1), backoff.senses_carrier
         most_heard = int(network.senders_heard.max())
         if is_forced or most_heard <= _HOPELESS * backoff.step_slots:
-            thinks = goals.thinks and goals.colours is None
-            idle = thinks * THINKING_SLOTS
-            chosen = colour(network) + idle if goals.colours is None else goals.colours
+            idle = IDLE_BETWEEN if network.delivery is None else IDLE_WITH_REPEATS
+            idle *= goals.thinks and goals.colours is None
+            chosen = _spaced_colours(network, idle) if goals.colours is None else goals.colours
             colours = Colouring(network, chosen, senses)
             if collision := colour_collision(network, chosen):
                 raise InputError(f"plan: it is unsafe: {collision.explain(survey.ids)}")
             has_rival = not is_forced and _has_rival(colours, backoff, most_heard)
-            return Access(colours.mac, network, colours, has_rival, int(thinks))
+            return Access(colours.mac, network, colours, has_rival, idle)
     tries = 1 if backoff.senses_carrier else backoff.rounds / 2
     return Access(backoff, _network(survey, goals, tries))
 
@@ -83,6 +83,12 @@ def choose_mac(medium: str, max_degree: int, failure: float) -> Mac:
         rounds = ceil(log(failure) / log(lost)) if lost > 0 else 1
         macs.append(Mac(rounds, round_slots, senses_carrier=medium == "cd"))
     return min(macs, key=lambda mac: mac.step_slots)
+
+
+def _spaced_colours(network: Network, idle_between: int) -> Ints:
+    """On a route a protocol gets every message of a step, so it thinks between the colours too."""
+    idle = THINKING_SLOTS[idle_between]
+    return idle + colour(network) * (1 if network.sink is None else 1 + idle)
 
 
 def _round_success(round_slots: int, max_degree: int) -> float:

@@ -99,7 +99,7 @@ class _Listing:
         self.links: list[tuple[int, int, int, int]] = []
         self._ways, self._channels = ways, channels
         self._bookings = Bookings(network.disturbs, idle)
-        self._idle, self._first = idle, THINKING_SLOTS * bool(idle)
+        self._idle, self._first = idle, THINKING_SLOTS[idle]
         self._by_rank: list[int] = ways.rank.argsort().tolist()
         self._senders: Counter[int] = Counter()  # by slot
         self._ready = [self._first] * size  # the slot after the last in which it hears news
@@ -158,15 +158,16 @@ class _Listing:
         chosen = {other: way.tries for other, way in ways.items()}
         taken = {self._answers[it][0] + at for it, tries in chosen.items() for at in range(tries)}
         last, best = max(taken), max(heard[it] for it in chosen)
-        first, count, _ = self._answers.get(node, (0, 0, 0))
-        # It may go on listening at once, for it does so only after silence.
-        taken.update(range(first - self._idle, first + count + self._idle) if count else ())
+        for first, count, *_ in self.cells[node]:
+            taken.update(range(first - self._idle, first + count + self._idle) if count else ())
+        apart = max(self._idle - 1, 0)  # it goes on listening only after silence, which is quicker
         for other in sorted(heard.keys() & self._answers.keys(), key=lambda it: -heard[it]):
             first, count, _ = self._answers[other]
             is_idle = other in chosen or first > last or heard[other] >= _AS_GOOD * best
             more = range(first + chosen.get(other, 0), first + count)
             has_room = other in chosen or len(chosen) < _MOST_ANSWER_CELLS
-            if is_idle and has_room and taken.isdisjoint(more):
+            is_clear = not more or taken.isdisjoint(range(more.start - apart, more.stop + apart))
+            if is_idle and has_room and is_clear:
                 chosen[other] = count
                 taken.update(more)
         listens, lost, self._heard_from[node] = 0.0, 1.0, set(chosen)

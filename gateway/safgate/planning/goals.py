@@ -7,7 +7,10 @@ from typing import NamedTuple
 from safgate.errors import InputError
 from safgate.graph import Ints
 
-THINKING_SLOTS = 3  # idle ones after a step, for a protocol, if `Goals.thinks`
+# Idle slots, if `Goals.thinks`: between a node's cells, where a slot has time only to go on
+# listening and where it has time to repeat a frame; and for each of those, before a step or a call.
+IDLE_BETWEEN, IDLE_WITH_REPEATS = 2, 1
+THINKING_SLOTS = {0: 0, IDLE_BETWEEN: 5, IDLE_WITH_REPEATS: 2}
 
 
 class DeadlineError(InputError):

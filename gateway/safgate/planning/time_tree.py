@@ -26,16 +26,19 @@ class TimeTree:
 
     @classmethod
     def of(
-        cls, network: Network, source: int, miss_budget: float, idle_slots: int = 0
+        cls, network: Network, source: int, miss_budget: float, idle_slots: int = 0, stride: int = 1
     ) -> "TimeTree":
-        """Each link loses a round with at most that chance. `idle_slots` follow a parent's."""
+        """Each link loses a round with at most that chance. `idle_slots` follow a parent's, and
+        only every so many slots are used."""
         graph = network.graph
         centres = np.unique(graph.components, return_index=True)[1]
         centres[graph.components[source]] = source
         tree = grow(network, graph.components, centres)
         sends = np.maximum(repeat_by_link(network, tree, 1, miss_budget).down_sends, 1)
         order, has_parent = np.argsort(tree.depth, kind="stable"), tree.depth > 0
-        send_at = _booked(network.disturbs, order, tree.parent, sends, idle_slots)
+        send_at = stride * _booked(
+            network.disturbs, order, tree.parent, sends, idle_slots // stride
+        )
         ready = np.where(has_parent, send_at[tree.parent] + 1, np.iinfo(np.int32).min)
         beacons = BeaconTree(tree.parent, send_at, sends, has_parent * 1, ready)
         return cls(graph, source, beacons, tree.depth)

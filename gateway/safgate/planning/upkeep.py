@@ -81,7 +81,7 @@ class Upkeep(NamedTuple):
             network.delivery is None and not outage,
             min(max(ceil(log(_FALSE_LOSS) / log(silent)), _LEAST_SILENCE), _MOST_SILENCE),
             ceil(log(_HOP_LOSS) / log(lost)),
-            max(layout.wake_slots, THINKING_SLOTS * bool(idle_between)),
+            max(layout.wake_slots, THINKING_SLOTS[idle_between]),
             layout.frame_us,
             stride,
         )
@@ -133,6 +133,7 @@ class Upkeep(NamedTuple):
             int(self.is_certain),
             self.gateway,
             window.repeats,
+            self.stride,
         ]
 
     def places(

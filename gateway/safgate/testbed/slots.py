@@ -16,8 +16,8 @@ HOST_JITTER_US = 5000  # and a host's scheduler a virtual one
 _COUNT_US = 31  # of the 32 kHz clock by which a timed radio starts
 _WAYS_IN_A_THOUGHT = 12  # the runner's usual way from a wait to the radio is that much shorter
 # The measured thoughts from one action of a timed radio to the next, as found in Renode: if that
-# is a listen and nothing was heard; and if it is a send.
-_TO_LISTEN, _TO_SEND = 0.65, 1.0
+# is a listen which was worked out ahead; and if it is a send.
+_TO_LISTEN, _TO_SEND = 0.35, 1.0
 _THOUGHTS = 3  # the measured one, the runner's, and the protocol's
 
 

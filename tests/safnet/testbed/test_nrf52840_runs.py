@@ -7,10 +7,10 @@ import pytest
 import safnet
 import support
 from planned_runs import planning_of, recorded
+from safemu.simulated_board.times import XIAO
 from safemu.topology import load_field
 from safemu.virtual_air import VirtualAir
 from safemu.world.air import Air
-from safgate.planning.goals import THINKING_SLOTS
 from safnode.macs.saf.answered import HEAR_ANSWER
 
 NRF = {"driver": "nrf52840"}
@@ -79,15 +79,43 @@ def test_simulated_xiaos_cost_what_the_emulator_says_and_survive_a_reset(monkeyp
     assert (result.nodes["saf"]["resets"][4], result.summary.saf.delivery_ratio) == (1, 1)
 
 
-@pytest.mark.parametrize("delivery", [1, 0.8])
-def test_a_plan_leaves_a_node_an_idle_slot_wherever_it_may_have_heard_or_is_to_send(delivery):
+@pytest.mark.parametrize(("delivery", "between", "before"), [(1, 2, 5), (0.8, 1, 2)])
+def test_a_plan_leaves_idle_slots_wherever_a_node_may_have_heard_or_is_to_send(
+    delivery, between, before
+):
     keys = GRID | {"topology": "grid:4x3", "deadline": "30s", "channel": {"delivery": delivery}}
     planning = planning_of(keys | {"testbed": NRF | {"detached": True}, "emulate": True})
     schedule = planning.schedule("saf")
-    assert min(mac.colour for mac in schedule.macs) == THINKING_SLOTS
-    assert not any(colour % 2 for colour in schedule.upkeep.colour)
+    assert min(mac.colour for mac in schedule.macs) == before
+    assert not any(colour % (1 + between) for colour in schedule.upkeep.colour)
     for config in recorded(planning, schedule)[0].run.configs():
         cells = [cell for cell in config.schedules[0].cells if cell[1]]
-        assert cells[0][0] >= THINKING_SLOTS
+        assert cells[0][0] >= before
         for (first, slots, kind, _), (following, _, then, _) in pairwise(cells):
-            assert following > first + slots or kind == then == HEAR_ANSWER
+            assert following >= first + slots + between - (kind == then == HEAR_ANSWER)
+
+
+def test_a_patterns_listens_follow_each_other_sooner_than_python_can_choose_one():
+    keys = GRID | {"topology": "grid:4x4", "duration": "30s", "events": [("5s", 5, 999)]}
+    saf = safnet.run(keys, testbed=SIMULATED, against="none").summary.saf
+    assert saf.testbed["think_us"] < XIAO.resume_us + XIAO.choose_us + XIAO.act_us
+    assert (saf.testbed["late_slots"], saf.testbed["transcript_as_predicted"]) == (0, True)
+    assert saf.delivery_ratio == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"protocol": "monitor", "params": {"sink": 0, "interval_s": 30}},
+        {"channel": {"delivery": 0.85}},
+        {"faults": [{"kind": "die", "node": 1, "at": "30s"}]},
+        {"faults": [{"kind": "join", "node": 8, "at": "30s"}]},
+    ],
+)
+def test_simulated_xiaos_are_in_time_for_waves_repeats_and_repairs(keys):
+    keys = GRID | {"topology": "grid:3x3", "deadline": "10s", "duration": "10min"} | keys
+    keys["events"] = [("20s", 5, 999), ("9min", 8, 999)]
+    saf = safnet.run(keys, testbed=SIMULATED, against="none").summary.saf
+    has_died = any(it["kind"] == "die" for it in keys.get("faults", ()))
+    assert (saf.testbed["late_slots"], saf.delivery_ratio) == (0, 8 / 9 if has_died else 1)

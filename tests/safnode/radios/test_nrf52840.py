@@ -28,9 +28,9 @@ class Bench:
     def __init__(self, now_us=0, board=Xiao, has_usb=False, access_us=10, prepare=lambda _: None):
         self.now_us, self.access_us, self.posted, self.coming, self.wakes = now_us, 0, [], [], 0
         self.chip = Nrf52840Model(self.look, self, lambda at, _: self.buffers[at], has_usb)
-        self.buffers = []
+        self.buffers, self.events = [], 0
         prepare(self.chip)
-        machine = SimpleNamespace(mem32=self.chip, idle=self.idle)
+        machine = SimpleNamespace(mem32=self.chip, idle=self.idle, lightsleep=self.await_event)
         time = SimpleNamespace(ticks_us=lambda: ticks_us(self.look()), sleep_us=self.wait)
         self.port = board(machine, time, self.address_of)
         self.radio, self.access_us = Nrf52840Radio(26, {}, {}, self.port), access_us
@@ -44,6 +44,12 @@ class Bench:
 
     def idle(self):
         self.now_us, self.wakes = self.chip.next_interrupt_us(), self.wakes + 1
+
+    def await_event(self):
+        """The tick has just fired, as it has between any two naps, and is remembered."""
+        self.events += 1
+        if self.events % 2 == 0:
+            self.idle()
 
     def address_of(self, buffer):
         self.buffers.append(memoryview(buffer))
@@ -159,6 +165,14 @@ def test_a_nap_is_one_wake_and_ends_just_before_its_time(now_us, time_us):
     assert bench.wakes == (time_us >= 200)
     assert slept_us == pytest.approx(bench.wakes * time_us, rel=0.001, abs=2 * COUNT_US)
     assert bench.chip.next_interrupt_us() - bench.now_us < 1100  # MicroPython has its tick again
+
+
+def test_an_attached_board_dozes_with_no_tick_but_not_on_a_request_that_has_come():
+    bench = Bench(has_usb=True, access_us=0)
+    assert bench.port.doze(300_000) == pytest.approx(300_000, rel=0.001)
+    bench.port.has_input = lambda: True
+    assert (bench.port.doze(300_000), bench.wakes) == (0, 1)
+    assert bench.chip.next_interrupt_us() - bench.now_us < 1100
 
 
 def test_the_watchdog_starts_on_a_battery_and_bites_unless_it_is_fed():

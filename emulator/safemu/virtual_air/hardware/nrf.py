@@ -3,6 +3,9 @@
 The board is on its cable, so its watchdog never starts. It has no SoftDevice.
 """
 
+import select
+import sys
+
 import machine
 import uctypes
 
@@ -13,6 +16,8 @@ from .time import board_us, host_us
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from .antenna import Arrival
 
 _KEPT_US = 1_000_000
@@ -50,14 +55,22 @@ def _memory(address: int, size: int) -> memoryview:
     return memoryview(uctypes.bytearray_at(address, size))
 
 
-def _idle() -> None:
+def _idle(wait: "Callable[[int], object]" = wait_until) -> None:
     """The socket is emptied meanwhile, or it would drop the frame that the radio is to hear."""
     until_us = host_us(_chip.next_interrupt_us()) + 1
     while (now_us := antenna.now_us()) < until_us:
         antenna.arrivals(now_us - _KEPT_US)
-        wait_until(min(until_us, now_us + _KEPT_US // 10))
+        if wait(min(until_us, now_us + _KEPT_US // 10)):
+            return
 
 
+def _has_input_by(moment_us: int) -> bool:
+    return bool(_input.poll(max(moment_us - antenna.now_us(), 0) // 1000))
+
+
+_input = select.poll()
+_input.register(sys.stdin, select.POLLIN)
 _chip = Nrf52840Model(lambda: board_us(antenna.now_us()), _Air(), _memory, has_usb=True)
 machine.mem32 = _chip
 machine.idle = _idle
+machine.lightsleep = lambda: _idle(_has_input_by)

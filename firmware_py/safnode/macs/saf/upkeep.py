@@ -65,7 +65,7 @@ class Upkeep:
         self.first_slot, self.steps, self.colours, self.patience, self.linger = shared[:5]
         # A watch is in the last of `watch_every` periods, so that the next has spares.
         self.watch_every, self.least_silence, self.cycle, self.checks, gateway = shared[5:10]
-        self.repeats = shared[10]  # of each message
+        self.repeats, self.stride = shared[10:12]  # of each message; of the colours in use
         self.is_gateway = own[0] == gateway
         self.version = self.held = self.latest = self.begins = self.trouble = self.missed = 0
         self.in_force = 0 if schedule.cells else NO_PLAN
@@ -192,7 +192,7 @@ class Upkeep:
         self.is_settled, cells = is_watch and not is_open, dict(self.cells)
         if is_watch and period // self.watch_every % self.cycle == 2 * self.address % self.cycle:
             self._carry(self.report(ROUTINE, 0))
-        for colour in range(self.colours) if is_open else sorted(cells):
+        for colour in range(0, self.colours, self.stride) if is_open else sorted(cells):
             at, neighbour = slot + colour, cells.get(colour, _STRANGER)
             if neighbour == OWN:
                 calls = self.trouble >= self.patience and period + 1 >= self.own_wait[0]
