@@ -48,15 +48,16 @@ namespace Antmicro.Renode.Peripherals.Safnet
         private const uint Latency = 15;  // that PPI and the medium add, as they act when the chips next meet
     }
 
-    // Renode's UART takes bytes at any rate, and so overruns MicroPython's buffer.
-    public class Uart : NRF52840_UART, IUART
+    // Renode's UART takes bytes at any rate, and so overruns MicroPython's buffer. It enables an
+    // interrupt only when the chips next meet.
+    public class Uart : NRF52840_UART, IUART, IDoubleWordPeripheral
     {
         public Uart(IMachine machine, CortexM cpu) : base(machine, easyDMA: true)
         {
             // A timer for each byte would make the emulation many times slower.
-            line = machine.ObtainManagedThread(() => { room = Burst; if(!isInHandler) Pass(); }, BytesPerSecond / Burst);
-            cpu.AddHookAtInterruptBegin(_ => isInHandler = true);
-            cpu.AddHookAtInterruptEnd(_ => { isInHandler = false; Pass(); });
+            line = machine.ObtainManagedThread(() => { room = Burst; Pass(); }, BytesPerSecond / Burst);
+            cpu.AddHookAtInterruptBegin(_ => handlers++);
+            cpu.AddHookAtInterruptEnd(_ => { handlers--; Pass(); });
         }
 
         public new void WriteChar(byte value)
@@ -65,25 +66,35 @@ namespace Antmicro.Renode.Peripherals.Safnet
             line.Start();
         }
 
+        public new void WriteDoubleWord(long offset, uint value)
+        {
+            if(offset == EnableSet)
+            {
+                base.WriteDoubleWord(Enable, ReadDoubleWord(Enable) | value);
+                return;
+            }
+            base.WriteDoubleWord(offset, value);
+        }
+
         private void Pass()
         {
             if(waiting.IsEmpty)
             {
                 line.Stop();
             }
-            else if(room > 0 && ReadDoubleWord(EndRx) == 0 && waiting.TryDequeue(out var value))
+            else if(room > 0 && handlers == 0 && ReadDoubleWord(EndRx) == 0 && waiting.TryDequeue(out var value))
             {
                 room--;
                 base.WriteChar(value);
             }
         }
 
-        private bool isInHandler;  // which may not yet have taken the last byte
+        private int handlers;  // that are running, of which one may not yet have taken the last byte
         private uint room;
         private readonly IManagedThread line;
         private readonly ConcurrentQueue<byte> waiting = new ConcurrentQueue<byte>();
         private const uint BytesPerSecond = 11520, Burst = 12;
-        private const long EndRx = 0x110;
+        private const long EndRx = 0x110, Enable = 0x300, EnableSet = 0x304;
     }
 
     public static class Clock
