@@ -38,7 +38,7 @@ PICO = Times(
 
 # From the firmware's own run in Renode, at 48 MIPS. The time to erase flash is Nordic's.
 XIAO = Times(
-    Costs(320, 320, 550, 1700, think_us=3500, chore_us=33_500, sync_error_us=0, is_timed=True),
+    Costs(320, 320, 490, 1700, think_us=4000, chore_us=9300, sync_error_us=0, is_timed=True),
     resume_us=250,
     collect_us=12_000,
     tag_us=1300,
