@@ -22,7 +22,9 @@ from safgate.testbed.slots import (
     stamping,
 )
 from safnet.scenario.on_field import gateway_of, joiners_of, mains_of
+from safnet.scenario.radio import has_timed_slots
 from safnet.scenario.settings import Scenario
+from safnode.radios import TIMED
 from safnode.realtime.timing import Timing
 
 _START_ERRORS = 2  # one for each of two neighbours
@@ -60,10 +62,15 @@ def hardware_of(
     measured: Measured | None,
     access: Callable[[], Access],
     hops: bool,
+    in_seconds: bool,
 ) -> Hardware:
     """A detached field has a board on the gateway, which has no battery."""
     mains, gateway = mains_of(scenario, field), gateway_of(scenario, field)
     diameter, testbed = scenario.bounds.diameter or 1, scenario.testbed
+    if testbed is None and has_timed_slots(scenario, in_seconds):
+        measured = Measured.detached(_foreseen_costs(TIMED[0], profile), False, None, hops)
+        profile, timed_sync = _on_batteries(profile, measured, diameter, access())
+        return Hardware(profile, mains, None, gateway, timed_sync)
     if testbed is None or not testbed.detached:
         stamp_us = None if measured else profile.stamp_us
         sync = Sync(stamp_us, diameter, profile.clock_ppm) if stamp_us else None
@@ -83,15 +90,10 @@ def hardware_of(
     if measured is None:
         costs = _foreseen_costs(testbed.driver, profile)
         measured = Measured.detached(costs, False, testbed.slot_us, hops)
-    sync = _sync_of(measured, diameter, profile.clock_ppm)
-    sync = replace(sync, saves=True, slip_us=profile.slip_us)
-    idle, repeats = access().idle_between, network.delivery is not None
-    if measured.is_timed:
-        more_us = more_thought_us(measured.think_us, bool(idle), repeats)
-        sync = replace(sync, overhead_us=sync.overhead_us + more_us)
-    profile = with_slot(profile, measured, sync)
-    spacing = ceil(_JOINING_US / profile.slot_us) * sync.is_timed, 1 if repeats else 1 + idle
-    time_tree = TimeTree.of(network, gateway, scenario.miss_budget, *spacing)
+    profile, sync = _on_batteries(profile, measured, diameter, access())
+    joining_slots = ceil(_JOINING_US / profile.slot_us) * sync.is_timed
+    stride = 1 + access().idle_between * (network.delivery is None)
+    time_tree = TimeTree.of(network, gateway, scenario.miss_budget, joining_slots, stride)
     return Hardware(profile, mains, time_tree, gateway, sync)
 
 
@@ -105,6 +107,17 @@ def with_slot(profile: RadioProfile, measured: Measured, sync: Sync | None = Non
         "wake_us": timing.wake_us + timing.slack_us,
     }
     return profile.knowing(times | ({"byte_us": profile.byte_us} if is_timed else {}))
+
+
+def _on_batteries(
+    profile: RadioProfile, measured: Measured, hops: int, access: Access
+) -> tuple[RadioProfile, Sync]:
+    sync = replace(_sync_of(measured, hops, profile.clock_ppm), saves=True, slip_us=profile.slip_us)
+    if measured.is_timed:
+        repeats = access.network.delivery is not None
+        more_us = more_thought_us(measured.think_us, bool(access.idle_between), repeats)
+        sync = replace(sync, overhead_us=sync.overhead_us + more_us)
+    return with_slot(profile, measured, sync), sync
 
 
 def _sync_of(measured: Measured, hops: int, clock_ppm: float) -> Sync:

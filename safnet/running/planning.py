@@ -60,6 +60,7 @@ class Planning:
             self._measured,
             it.access,
             len(it.survey.channels) > 1,
+            it.demand.in_seconds,
         )
 
     @cached_property

@@ -30,6 +30,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 _USERS_KEYS = ("params", "boards", "pins", "units", "vary")  # whose keys keep their letter case
 _SYNONYMS = {"param": "params", "board": "boards", "range_m": "range", "centers": "centres"}
 _RIVALS = [("events", "event_rate"), ("steps", "duration"), ("period", "deadline")]
+_BUNDLED_RADIO = "xiao-nrf52840"
 _IN_STEPS = "in-steps"  # the folder that has each bundled scenario as a run in steps
 
 
@@ -79,6 +80,8 @@ def _laid_over(base: ScenarioLike, changes: dict[str, Any]) -> Scenario:
             keys.pop(rival, None)
     if "event_rate" in changes:
         keys.pop("event_log", None)
+    if "testbed" in changes and keys.get("radio") == _BUNDLED_RADIO:
+        del keys["radio"]  # a testbed has its driver's
     if "radio" in changes:
         changes["radio"] = laid_over(keys.pop("radio", None), changes["radio"])
     scenario = _validate(Scenario, merged(keys, changes), path, changes)

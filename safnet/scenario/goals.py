@@ -10,10 +10,10 @@ from safgate.graph import Ints
 from safgate.planning.goals import Goals, Span, Wish
 from safnet.compat.scenarios import is_ideal_by_default
 from safnet.scenario.quantities import FOREVER, MAX_YEARS
+from safnet.scenario.radio import has_timed_slots
 from safnet.scenario.settings import LevelSpec, PlanSpec, Scenario
 from safnet.scenario.units import duration_us
 from safnet.scenario.values import NodeName
-from safnode.radios import TIMED
 
 _AS_THEY_ARE = (
     "miss_budget", "levels", "notify", "mac", "backoff_failure", "clusters", "constants",
@@ -46,15 +46,11 @@ def goals_of(scenario: Scenario, field: Field, in_seconds: bool) -> Goals:
         colours=_colours(plan.colours, field) if plan and plan.colours is not None else None,
         answers=in_seconds and is_one_of_news,
         takes_joins=any(it.kind == "join" for it in scenario.faults) or _takes_commands(scenario),
-        thinks=in_seconds and is_one_of_news and scenario.is_detached and _is_timed(scenario),
+        thinks=in_seconds and is_one_of_news and has_timed_slots(scenario, in_seconds),
         has_peers=not is_ideal_by_default(scenario.format, in_seconds),
     )
     # The time of detached boards rests on upkeep too.
     return replace(goals, mends=repair_of(scenario, goals) == "air" or scenario.is_detached)
-
-
-def _is_timed(scenario: Scenario) -> bool:
-    return scenario.testbed is not None and scenario.testbed.driver in TIMED
 
 
 def _takes_commands(scenario: Scenario) -> bool:

@@ -9,7 +9,7 @@ from safgate.files.text import shown
 from safnet.scenario.settings import Scenario
 from safnet.scenario.testbed import NEEDS, medium_of
 from safnet.scenario.units import battery_j
-from safnode.radios import DRIVERS
+from safnode.radios import DRIVERS, TIMED
 
 Radio = str | dict[str, Any]
 
@@ -69,6 +69,14 @@ def medium_for(scenario: Scenario, profile: RadioProfile, is_timed: bool) -> str
     if asked or not is_timed:
         return scenario.medium
     return next((DRIVERS[name][2] for name in DRIVERS if profile.name.endswith(name)), "no-cd")
+
+
+def has_timed_slots(scenario: Scenario, in_seconds: bool) -> bool:
+    """Those of detached nRF52840s. With no testbed, unless the user has given a guard."""
+    if scenario.testbed:
+        return scenario.testbed.detached and scenario.testbed.driver in TIMED
+    profile = profile_of(scenario.radio)
+    return bool(in_seconds and profile.timed and "guard_us" in profile.assumed)
 
 
 def radio_of(scenario: Scenario) -> Any:

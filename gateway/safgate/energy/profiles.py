@@ -56,6 +56,7 @@ class RadioProfile(BaseModel):
     format: Literal[3] = 3
     name: str = Field(pattern=r"^[^\x00-\x1f\x7f-\x9f]+$")
     flashable: bool | None = None  # whether the firmware runs on this board, if that is known
+    timed: bool | None = None  # whether it has the nRF52840's driver, and so that one's slots
     voltage_v: _Positive
     tx_ma: _Positive
     rx_ma: _Positive

@@ -60,7 +60,7 @@ def test_collisions_cost_current_on_average(name, seeds, keys):
     """A pace suits the expected events, so a run of a few can go either way."""
 
     def currents_ua(medium):
-        told = keys | {"medium": medium, "against": "none"}
+        told = keys | {"medium": medium, "against": "none", "radio": "cc2420"}  # the same slots
         runs = [safnet.run(name, seed=it, **told).summary for it in range(seeds)]
         return np.mean([[it.current_ua_max for it in run.schedules().values()] for run in runs], 0)
 

@@ -63,6 +63,27 @@ def test_simulated_xiaos_hop_keep_time_to_a_count_and_are_never_late():
     assert any("a XIAO's times" in note for note in result.summary.notes)
 
 
+def test_a_bundled_scenario_has_the_slots_and_the_cost_of_detached_xiaos():
+    keys = {"duration": "1h", "event_rate": "3/h", "schedule": "saf"}
+    plain = safnet.run("bench", **keys).summary
+    away = safnet.run("bench", **keys, testbed=NRF | {"detached": True}, emulate=True).summary
+    assert plain.radio.flashable
+    assert plain.saf.current_ua_max == pytest.approx(away.saf.current_ua_max, rel=0.02)
+    assert plain.radio.slot_us == pytest.approx(away.radio.slot_us, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("keys", "name", "slot_us"),
+    [
+        ({"radio": {"guard_us": 5000}}, "xiao-nrf52840 with guard_us = 5000", 5320),
+        ({"testbed": {"driver": "espnow"}, "emulate": True}, "esp32c3", None),
+    ],
+)
+def test_a_users_own_guard_or_testbed_wins_over_the_bundled_board(keys, name, slot_us):
+    radio = safnet.run("bench", schedule="always-on", **keys).summary.radio
+    assert (radio.name, radio.slot_us) == (name, slot_us or radio.slot_us)
+
+
 def test_a_run_of_a_second_is_metered_whole():
     keys = {"topology": "line:2", "duration": "1s", "period": "1s", "schedule": "saf"}
     assert safnet.run(keys, testbed=SIMULATED).summary.saf.testbed["estimated_boards"] == 0
