@@ -90,6 +90,11 @@ class Run:
         return readings
 
     @cached_property
+    def rhythms(self) -> dict[int, list[tuple[int, int]]]:
+        """By node id: (first_us, every_us) of each reason to read its sensor."""
+        return {node: self.job.rhythms(self.settings, node) for node in self.world.field.ids}
+
+    @cached_property
     def sensor_reads(self) -> Floats:
         """By node: how often its sensor is read in a run of this length, on average."""
         settings = self.settings

@@ -13,6 +13,7 @@ from safgate.slots.timeline import Timeline
 from safgate.survey import SensorEvent
 from safgate.testbed.reports import Adrift, Done, Gap, Late, Lost, Note, Record, Summed, Upto, Used
 from safnet.running.recorder import Recording
+from safnet.running.sampling import moment_of
 from safnode.actions import SEND, SENSED, purpose_name
 
 _STATES = ("tx_us", "rx_us", "standby_us", "waking_us")
@@ -83,11 +84,11 @@ class RecordLog:
         self._recording.progress(slot / self._timeline.slots)
 
     def _take_reading(self, step: int, node_id: int, value: int) -> None:
-        run, moment = self._recording.run, step
-        if in_seconds := run.world.workload.in_seconds:
-            moment = self._timeline.start_of(step) * run.layout.slot_us
-        self.readings.append((moment, node_id, value))
-        self._write_reading(cells(self.readings[-1], in_seconds, run.settings.names))
+        run = self._recording.run
+        self.readings.append(
+            event := (moment_of(run, self._timeline, node_id, step), node_id, value)
+        )
+        self._write_reading(cells(event, run.world.workload.in_seconds, run.settings.names))
 
     def _sum_up(self, index: int, upto: Upto) -> None:
         start = self._told[index]
