@@ -21,6 +21,7 @@ _DEFAULT_STEPS = 10_000
 _DEFAULT_EVENT_RATE = 1 / 4096
 _FEWEST_DEFAULT_EVENTS = 6  # on average, so that a short run still has some
 _DEFAULT_EVENTS = 24  # in a run that is given a rate and no duration
+_ENDLESS_REPORTS = 144  # of a node, as in a day at the usual interval
 _TAIL_US = 30_000_000
 _FEWEST_TAILS = 12  # in a run of the default length
 
@@ -60,7 +61,9 @@ def demand_in_seconds(
     own_us = _own_events_us(job)
     usual_us = max(own_us or UNIT_US["d"], _FEWEST_TAILS * tail_us)
     if scenario.is_endless:  # it is planned by a part that stands for all
-        length_us = max(usual_us, events[-1][0] + tail_us if events else 0)
+        reports_us = _ENDLESS_REPORTS * (_report_us(job, ids, 0) or 0)
+        last_us = events[-1][0] + tail_us if events else 0
+        length_us = max(usual_us, min(reports_us, UNIT_US["d"]), last_us)
         if not scenario.is_on_real_air:
             log(f"of a deployment with no end, the first {duration_text(length_us)} are run")
     elif scenario.duration:
@@ -73,7 +76,7 @@ def demand_in_seconds(
         length_us = usual_us
     if length_us > MAX_YEARS * UNIT_US["y"]:
         raise InputError(f"the run would last over {MAX_YEARS} years; give a duration")
-    if own_us and length_us > _FEWEST_TAILS * max(own_us, tail_us):
+    if own_us and not scenario.is_endless and length_us > _FEWEST_TAILS * max(own_us, tail_us):
         log(
             "the protocol makes events of its own all the time, so a long run is slow; "
             f"a duration of {duration_text(own_us)} shows them all"

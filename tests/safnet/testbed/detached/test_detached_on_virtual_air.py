@@ -168,6 +168,7 @@ def test_whichever_relay_dies_all_readings_arrive_as_the_emulator_says(caplog):
             assert (summary.events, summary.saf.delivery_ratio) == (3, 1)
             assert [relay] in [it.lost for it in summary.roll_calls if it.version]
         assert f"node {relay} is lost" in caplog.text
+        assert run.summary.saf.testbed["resets"] == 0  # it got power again only to be read
 
 
 def deploy(scenario, out):
