@@ -49,7 +49,7 @@ class Commands:
         before, is_refused = dict(run.node.params), 0
         try:
             obey(run, step, command)
-        except ValueError:
+        except Exception:  # a value that a hook did not foresee must not stop the protocol
             is_refused = 1
         for name, value in run.node.params.items():
             if name not in before or before[name] is not value:

@@ -17,7 +17,7 @@ DRIVE = b"d"  # an output, past a protocol that has no `on_command`
 
 
 def obey(run: "Execution", step: int, command: bytes) -> None:
-    """A hook refuses by raising ValueError, and the parameters are then as before."""
+    """A hook refuses by raising an error, and the parameters are then as before."""
     kind, values, node = command[:1], json.loads(command[1:]), run.node
     hook: "Any" = getattr(run.protocol, "on_set" if kind == SET else "on_command", None)
     if hook is None and kind != DRIVE:
@@ -31,7 +31,7 @@ def obey(run: "Execution", step: int, command: bytes) -> None:
         else:
             name, value = values.popitem()
             node.drive(name, value) if kind == DRIVE else hook(step, name, value)
-    except ValueError:
+    except Exception:
         node.params.clear()  # others may hold the same dict
         node.params.update(before)
         raise

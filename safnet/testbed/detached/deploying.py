@@ -17,6 +17,7 @@ from safgate.testbed.fleet import Fleet
 from safnet.running.backend import Backend, Progress
 from safnet.running.mending import Join
 from safnet.running.preparation import Prepared
+from safnet.scenario.on_field import gateway_of
 from safnet.scenario.settings import Scenario
 from safnet.testbed.detached.backend import Detached, check_schedule
 from safnet.testbed.detached.collecting import awaited, collect, identify
@@ -34,6 +35,7 @@ def open_deployment(prepared: Prepared, stack: ExitStack, log: Log, progress: Pr
     scenario = prepared.scenario
     assert scenario.testbed is not None
     check_schedule(scenario)
+    _check_sink(prepared, log)
     if scenario.testbed.sensor is not None and not prepared.demand.in_seconds:
         raise InputError("testbed.sensor: on detached boards it needs a duration and a deadline")
     if scenario.out is None and not all(map(is_virtual, prepared.boards.values())):
@@ -125,6 +127,21 @@ def _send_out(
         raise RunError(f"the run is over. Attach {out}, and run {back} PORT...")
     deployment.forget_key(folder)
     return deployment.collected(folder)
+
+
+def _check_sink(prepared: Prepared, log: Log) -> None:
+    scenario, field = prepared.scenario, prepared.world.field
+    source, sink = gateway_of(scenario, field), field.index_of.get(prepared.job.sink)
+    if sink is None or sink == source:
+        return
+    cause = (
+        f"readings go to node {field.names[sink]}, so the gateway, on node {field.names[source]}, "
+        "gets none; give params.sink and testbed.gateway the same node"
+    )
+    if scenario.is_endless:
+        raise InputError(cause)
+    if scenario.testbed and scenario.testbed.publish:
+        log(cause)
 
 
 def _deployment(configuration: Configuration) -> Deployment:

@@ -55,6 +55,10 @@ def checked(
         raise InputError(f"a command is {_FORMS}, with an id if you like")
     values = _values(keys[form[-1]], form[-1])
     if form == ["set"]:
+        for name, value in values.items():
+            if name in params and isinstance(value, str) != isinstance(params[name], str):
+                kind_of = "text" if isinstance(params[name], str) else "not text"
+                raise InputError(f"{name}: its value is {kind_of}, and must stay so")
         _check_params(values, run, {**params, **values})
         node, kind = None, SET
     else:

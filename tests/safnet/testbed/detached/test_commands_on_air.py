@@ -84,11 +84,12 @@ def test_a_refusal_changes_nothing_and_a_dead_node_is_reported():
     happenings = [
         (10, send, 1, None, SET, {"most": -1}),
         (50, send, 2, 4, HAND, {"doze": 1}),
-        (90, Deployed.power_off, 5),
-        (90, send, 3, None, SET, {"least": 2}),
+        (90, send, 3, None, SET, {"most": "which no hook foresaw"}),
+        (130, Deployed.power_off, 5),
+        (130, send, 4, None, SET, {"least": 2}),
     ]
     field = Deployed(GRID | {"protocol": Pump, "duration": "10min"}, happenings)
-    assert send.outcomes == [([], ALL, []), ([], [4], []), (ALL[:5], [], [5])]
+    assert send.outcomes == [([], ALL, []), ([], [4], []), ([], ALL, []), (ALL[:5], [], [5])]
     assert field.table["result"][:5] == [{"least": 2}] * 5
     assert [it.lost for it in field.result.summary.roll_calls][:1] == [[5]]
 
