@@ -25,6 +25,7 @@ from safnet.running.frozen import FILE, Frozen, made_for, stored
 from safnet.running.outcome import Outcome
 from safnet.running.planning import Planning
 from safnet.running.preparation import Prepared, prepare
+from safnet.running.progress import WholeRun
 from safnet.running.run import Run
 from safnet.running.sampling import readings_of
 from safnet.scenario.bands import unlawful_settings
@@ -51,8 +52,9 @@ def execute(
     open_backend: OpenBackend | None = None,
     recall: Recall | None = None,
 ) -> Result:
+    whole = WholeRun(progress)
     try:
-        return _execute(scenario, log, progress, open_backend or _open_backend, recall or _recall)
+        return _execute(scenario, log, whole, open_backend or _open_backend, recall or _recall)
     except DeadlineError as error:
         if scenario._twin_in_steps is None:
             raise
@@ -61,7 +63,7 @@ def execute(
 
 
 def _execute(
-    scenario: Scenario, log: Log, progress: Progress, open_backend: OpenBackend, recall: Recall
+    scenario: Scenario, log: Log, progress: WholeRun, open_backend: OpenBackend, recall: Recall
 ) -> Result:
     out = None if scenario.out is None else Path(scenario.out)
     if out is not None:
@@ -74,6 +76,7 @@ def _execute(
         if backend.sensor_names is not None:
             prepared = prepare(scenario, log_once, backend.sensor_names)
         planning = Planning(prepared, backend.measured, progress)
+        progress.schedules = len(planning.names)
         for notice in unlawful_settings(prepared.scenario, planning.hardware.profile.frame_us):
             log(notice)
         if frozen := recall(planning, log):

@@ -35,17 +35,14 @@ class Terminal(ExitStack):
             return
         self._next_draw = time.monotonic() + _REDRAW_EVERY_S
         bar = self._bar or self._start_bar()
-        if task != self._task:
-            for old in bar.task_ids:
-                bar.remove_task(old)
-            bar.add_task(task, total=1)
-            self._task = task
-        bar.update(bar.task_ids[0], completed=share)
+        self._task = task
+        bar.update(bar.task_ids[0], description=task, completed=share)
 
     def _start_bar(self) -> "Progress":
         from rich.console import Console
         from rich.progress import Progress
 
         bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+        bar.add_task("", total=1)
         self._bar = self.enter_context(bar)
         return bar
