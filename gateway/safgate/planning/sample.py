@@ -12,9 +12,11 @@ from safgate.survey import Demand, Survey
 
 SEED = 0  # of its dry runs, whatever the run's
 EVENTS = 100  # of which the slowest is slower than about 99 in 100 others
+FEW_EVENTS = 4  # enough where they differ only by their origins, as the rim's are the slowest
 _BURSTS = 3  # of events that come together, where the user expects such
 # An event's chance to meet another. Between these a run has such pairs, and a draw may have none.
 _SELDOM, _OFTEN = 0.5 / EVENTS, 3 / EVENTS
+_UNLIKELY = 0.1  # pairs of events that meet, in a whole run
 RECEPTIONS = 20_000  # of a dry run, past which it is no longer than the run
 
 
@@ -39,6 +41,13 @@ def sample_of(
         origins = stream.sample(survey.ids * ceil(at_once / len(survey.ids)), at_once)
         events += [(burst * until // _BURSTS, node, demand.value) for node in origins]
     return replace(lone, events=sorted(events))
+
+
+def are_alike(survey: Survey, demand: Demand, deadline_us: int) -> bool:
+    """Whether neither a loss nor another event is likely to hold up any event of the run."""
+    chance = demand.rate * deadline_us
+    is_unlikely = 0 < chance < _SELDOM and chance * demand.rate * demand.until < _UNLIKELY
+    return is_unlikely and not survey.links
 
 
 def _lone_events(

@@ -129,6 +129,7 @@ class _Designer:
     def with_fewer_steps(self, pilot: Trial, activity: Activity) -> Iterator[_Design]:
         """Ever fewer steps to a period leave more time for calls. It goes on while that pays."""
         brief, least = self.brief, inf
+        too_little_room = -1
         while True:
             if found := self._designs_from(pilot, activity):
                 yield from found
@@ -138,13 +139,22 @@ class _Designer:
                     return
                 least = watts
             steps = pilot.settings.period_steps
+            if not found:
+                too_little_room = max(too_little_room, self._room(steps, pilot))
             fewer = self._fitting(steps // 2)
             enough = pilot.latency_steps + pilot.latency_steps % 2
             if brief.access.idle_between and not (found or self.by_hand) and fewer < enough < steps:
                 fewer = enough  # its slots are long, so no step is to spare
-            if fewer >= steps or not Periods(brief, (), 1).longest_slots(pilot.latency_steps):
+            while fewer < steps and self._room(fewer, pilot) <= too_little_room:
+                steps, fewer = fewer, self._fitting(fewer // 2)  # which spares a pilot
+            if fewer >= steps:
                 return
             pilot, activity = brief.pilot(self._likely_pace(fewer))
+
+    def _room(self, steps: int, pilot: Trial) -> int:
+        """The slots that a period could give to calls, or -1 if its steps alone are too many."""
+        paces = Periods(self.brief, (), steps).paces(pilot.latency_steps, is_lean=True)
+        return max((pace.period_slots - pace.busy_slots for pace, _ in paces), default=-1)
 
     def _designs_from(self, pilot: Trial, activity: Activity) -> list[_Design]:
         brief, by_hand, steps = self.brief, self.by_hand, pilot.settings.period_steps
