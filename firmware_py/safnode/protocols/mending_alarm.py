@@ -50,15 +50,20 @@ class MendingAlarm(Alarm):
         return message
 
     def receive(self, step: int, message: bytes) -> None:
-        is_ask, sender, asking = len(message) % 10 > _TAG_BYTES, self.node.sender, self.due
+        is_ask, asking = len(message) % 10 > _TAG_BYTES, self.due
         if self.sends_left <= 0:
             self.due = None  # whatever this message calls for comes first
-        super().receive(step, message[:-_TAG_BYTES] if is_ask else message)
+        Alarm.receive(self, step, message[:-_TAG_BYTES] if is_ask else message)
         if is_ask and message.endswith(_tag(self.node.id)):
             self.due, self.sends_left = step + 1, max(self.sends_left, 1)
         if (self.unsure or self.silent) and message.startswith(self.digest):
-            self.unsure = [it for it in self.unsure if it[0] != sender]
-            self.silent = [it for it in self.silent if it != sender]
+            sender = self.node.sender
+            for unsure in self.unsure:
+                if unsure[0] == sender:
+                    self.unsure.remove(unsure)
+                    break
+            if sender in self.silent:
+                self.silent.remove(sender)
         if self.due is None and self.unsure:
             self.due = asking
 

@@ -62,7 +62,7 @@ class Agenda:
     def book(self, answers: Iterable[tuple[int, Action]], now: int) -> None:
         """Meter the actions that these nodes end at `now`, and enter their next ones."""
         cells, listens_from, log, put = self.cells, self.listens_from, self._log, _ROW.pack_into
-        ending, sending = self.ending, self.sending
+        ending, sending, known = self.ending, self.sending, self._patterns.codes
         for node, (op, start, end, purpose, data, channel) in answers:
             if channel:
                 self.has_offsets = True
@@ -72,7 +72,7 @@ class Agenda:
                 log += cells[at : at + COLUMNS]
             if start < now:
                 self._refuse(node, f"it asked for slot {start}, which is past (now {now})")
-            if op == LISTEN and end > start and (code := 1 if data == 1 else self._code(data)):
+            if op == LISTEN and end > start and (code := known.get(data) or self._code(data)):
                 put(cells, at * 8, node, start, end, purpose, code, channel)
                 listens_from[node] = start
             elif op == SEND and end == start + 1:

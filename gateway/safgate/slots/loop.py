@@ -10,7 +10,7 @@
 from array import array
 from collections.abc import Callable, Iterable, Sequence
 from heapq import heappop, heappush
-from itertools import chain, compress, repeat
+from itertools import compress, repeat
 from operator import itemgetter
 from types import GeneratorType
 from typing import Any
@@ -191,7 +191,9 @@ class SlotLoop:
 
     def _log_sizes(self, senders: Sequence[int], frames: list[Reception], slot: int) -> None:
         if self._meter.layout.byte_us:
-            self._meter.sent += chain(*zip(senders, map(len, map(_PAYLOAD, frames)), repeat(slot)))
+            sent = self._meter.sent
+            for sender, frame in zip(senders, frames, strict=True):
+                sent += sender, len(frame[1]), slot
 
     def _carry_few(
         self, senders: list[int], frames: list[Reception], slot: int, moment: Moment
@@ -209,7 +211,8 @@ class SlotLoop:
         meter.hearers += hearers
         self._log_sizes(senders, frames, slot)
         if meter.layout.byte_us:
-            meter.heard += chain(*zip(hearers, map(len, map(_PAYLOAD, heard)), strict=True))
+            for hearer in hearers:
+                meter.heard += hearer, len(reached[hearer][1])
         if senders and self.medium.collides:
             hearers, heard = self._after_collisions(senders, frames[0], hearers, heard, moment)
         replies: list[Heard] = [None] * len(senders)
@@ -226,7 +229,7 @@ class SlotLoop:
         cells, since, slot = self._agenda.cells, self._agenda.listens_from, frames[0][0]
         groups: dict[int, tuple[list[int], list[Reception]]] = {}
         for sender, frame in zip(senders, frames, strict=True):
-            if moment.place >= 0 or not self._is_unheard((sender,), slot):
+            if moment.place >= 0 or len(senders) == 1 or not self._is_unheard((sender,), slot):
                 group = groups.setdefault(cells[sender * COLUMNS + OFFSET], ([], []))
                 group[0].append(sender)
                 group[1].append(frame)

@@ -17,7 +17,7 @@ OWN_PURPOSE = -1  # an offset has that of its action
 
 class Patterns:
     def __init__(self) -> None:
-        self._codes: dict[Any, int] = {}
+        self.codes: dict[Any, int] = {1: 1}  # of those that have been used
         self.cycles: dict[int, tuple[int, tuple[int, ...]]] = {}  # by code: stride, offsets
         # By pattern, and then by offset. The first stands for all plain strides.
         self._strides, self._counts = array("q", [1]), array("q", [1])
@@ -29,7 +29,7 @@ class Patterns:
         """None if it is no pattern."""
         if type(pattern) is int:
             return pattern if pattern > 0 else None
-        return self._codes.get(pattern) or self._add(pattern)
+        return self.codes.get(pattern) or self._add(pattern)
 
     def stride(self, code: int) -> int:
         return code if code > 0 else self.cycles[code][0]
@@ -77,7 +77,7 @@ class Patterns:
         purposes = pattern[2] if len(pattern) > 2 else [OWN_PURPOSE] * len(offsets)
         if min(*gaps, offsets[0], stride - 1 - offsets[-1]) < 0 or len(purposes) != len(offsets):
             return None
-        code = self._codes[pattern] = FIRST_CODE - len(self._codes)
+        code = self.codes[pattern] = FIRST_CODE - len(self.cycles)
         self.cycles[code] = stride, offsets
         self._strides.append(stride)
         self._firsts.append(len(self._offsets))
