@@ -60,9 +60,9 @@ def tsch_sim(run: StoredRun, schedule: str, path: Path, log: Log) -> dict[Path, 
     root = run.field.find(scenario.params.get("sink", ids[0]), "params.sink")
     order = [root, *(node for node in range(len(ids)) if node != root)]
     number = {node: at for at, node in enumerate(order, 1)}
-    events = sorted(run.events(schedule), key=lambda it: it[:2])
-    packets = [[time_s, number[node]] for time_s, node, _ in events if node != root]
-    for notice in _left_out(run, airs, any(audience != 1 for *_, audience in events)):
+    events = sorted(run.events(schedule), key=lambda it: (it.time_s, it.origin))
+    packets = [[it.time_s, number[it.origin]] for it in events if it.origin != root]
+    for notice in _left_out(run, airs, any(it.audience != 1 for it in events)):
         log(notice)
     duration_s = ceil(summary.schedules()[schedule].duration_s)
     keys: dict[str, Any] = {

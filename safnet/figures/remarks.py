@@ -14,7 +14,7 @@ _FAULT_WORDS = {
     "battery": "ran out of battery",
     "join": "joined",
 }
-_RADIO_WORDS = {
+RADIO_WORDS = {
     "protocol": "protocol",
     "notify": "wake-up calls",
     "sync": "time beacons",
@@ -94,7 +94,7 @@ def _uses(shares: dict[str, float]) -> str:
     board: defaultdict[str, float] = defaultdict(float)
     radio: defaultdict[str, float] = defaultdict(float)
     for key, share in shares.items():
-        purpose = _RADIO_WORDS.get(key.partition("-")[0])
+        purpose = RADIO_WORDS.get(key.partition("-")[0])
         board["radio" if purpose else key] += share
         if purpose:
             radio[purpose] += share

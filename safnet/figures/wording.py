@@ -30,6 +30,13 @@ def duration(seconds: float) -> str:
     return f"{number(seconds * 1000)} ms"
 
 
+def clock(seconds: float) -> str:
+    """A moment, counted from the start of the run."""
+    minutes, second = divmod(int(seconds), 60)
+    days, minute = divmod(minutes, 24 * 60)
+    return f"{days:,} d " * bool(days) + f"{minute // 60:02}:{minute % 60:02}:{second:02}"
+
+
 def listed(parts: Iterable[str], word: str = "and") -> str:
     *first, last = [*parts] or [""]
     return f"{', '.join(first)} {word} {last}" if first else last

@@ -171,8 +171,7 @@ class StoredRun:
             counted = self.summary.schedules()[schedule].receptions
             _check_whole(path, receptions, counted, f"receptions that {SUMMARY} counts")
 
-    def events(self, schedule: str) -> Iterator[tuple[float, int, int | None]]:
-        """Of each: when it happened, the index of its origin, and its audience if that is known."""
+    def events(self, schedule: str) -> Iterator[tables.Event]:
         return tables.events(self.folder / schedule / "deliveries.csv", self.ids)
 
     def timeline(self, schedule: str) -> Timeline:

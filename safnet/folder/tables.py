@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from io import StringIO
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from safgate.files.text import open_text, shown
 from safgate.graph import Ints
 from safgate.slots.journal import TranscriptRows
 from safgate.slots.meter import RadioRows
+from safnet.figures.id_ranges import is_ranges
 from safnode.actions import HEALTH, MAX_MESSAGE_BYTES, purpose_name
 
 PURPOSES = [purpose_name(purpose) for purpose in range(HEALTH + 1)]
@@ -28,11 +29,29 @@ _MAX_SLOT = 2**53
 _RADIO = {"node": "i8", "slot": "i8", "slots": "i8", "op": "S3", "purpose": "S10", "stride": "i8"}
 _TRANSCRIPT = {"step": "i8", "node": "i8", "event": "S8", "message": "O"}
 _LAPSES = {"node": "i8", "slot": "i8", "slots": "i8", "kind": "S4"}
-_EVENTS = {"origin": "i8", "audience": "S12", "time_s": "f8"}
+_EVENTS = {"origin": "i8", "step": "i8", "sampled_step": "i8", "arrivals": "i8"}
+_EVENTS |= dict.fromkeys(("audience", "last_step", "delay_slots"), "O")  # these may be empty
+_LATER_EVENTS = {"time_s": "f8", "delay_s": "O", "kind": "O", "missed": "O"}  # than format 1
 _CSV: dict[str, Any] = {"delimiter": ",", "quotechar": '"', "comments": None}
 _MESSAGE = re.compile(f"(?:[0-9a-f]{{2}}){{1,{MAX_MESSAGE_BYTES}}}")
 
 _Check = Callable[[np.ndarray, str], None]  # whether each row is good, and the cause if not
+
+
+class Event(NamedTuple):
+    """A row of deliveries.csv. None stands for what is unknown, or never came about."""
+
+    origin: int  # its index
+    step: int
+    sampled_step: int
+    arrivals: int
+    audience: int | None
+    last_step: int | None
+    delay_slots: int | None
+    time_s: float | None
+    delay_s: float | None
+    kind: str | None
+    missed: str | None  # ids, as ranges
 
 
 def radio_rows(path: Path, ids: Ints, *, may_be_cut: bool) -> Iterator[RadioRows]:
@@ -62,12 +81,23 @@ def gaps(path: Path, ids: Ints, *, may_be_cut: bool) -> Iterator[tuple[int, int,
         yield from map(tuple, rows[table["kind"] == b"gap"].tolist())
 
 
-def events(path: Path, ids: Ints) -> Iterator[tuple[float, int, int | None]]:
-    for table, check in _batches(path, _EVENTS, may_be_cut=False):
-        check(np.isfinite(table["time_s"]) & (table["time_s"] >= 0), "time out of range")
-        audiences = [int(it) if it.isdigit() else None for it in table["audience"].tolist()]
-        nodes = _indices(table["origin"], ids, check).tolist()
-        yield from zip(table["time_s"].tolist(), nodes, audiences, strict=True)
+def events(path: Path, ids: Ints) -> Iterator[Event]:
+    with open_text(path) as file:
+        header = _header(path, file, ())
+    kinds = _EVENTS | {key: kind for key, kind in _LATER_EVENTS.items() if key in header}
+    for table, check in _batches(path, kinds, may_be_cut=False):
+        cells = {key: table[key].tolist() for key in kinds}
+        for key in [key for key in kinds if key not in ("kind", "missed")]:
+            values = cells[key] = [_number(it) if isinstance(it, str) else it for it in cells[key]]
+            check(np.array([_is_amount_or_empty(it) for it in values]), f"{key} out of range")
+        if "missed" in cells:
+            check(np.array(list(map(is_ranges, cells["missed"]))), "missed is not a list of ids")
+        cells["origin"] = _indices(table["origin"], ids, check).tolist()
+        yield from map(Event, *(cells.get(key, [None] * len(table)) for key in Event._fields))
+
+
+def _is_amount_or_empty(value: object) -> bool:
+    return value is None or (isinstance(value, int | float) and 0 <= value < _MAX_SLOT)
 
 
 def node_columns(

@@ -32,6 +32,7 @@ class Atlas:
         self._points, self._rows = _fold(layout(field)[self.chosen])
         is_small = size <= MAX_NODES and len(field.graph.edges) <= MAX_LINKS
         self._links = field.graph.edges[: None if is_small else 0]
+        self.has_links = len(self._links) > 0
         self._unplaced = size
         if field.positions_m is not None:
             self._unplaced = int(np.isnan(field.positions_m[:, 0]).sum())

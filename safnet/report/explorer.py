@@ -1,4 +1,4 @@
-"""What the page's script shows of a run: the map, each node, and the spread of energy."""
+"""What the page's script shows of a run: the map, the events, and each node."""
 
 import json
 from collections.abc import Sequence
@@ -10,20 +10,24 @@ import numpy as np
 from safgate.errors import InputError
 from safgate.graph import Ints
 from safgate.schedules import lead, title_of
+from safgate.slots.timeline import Timeline
+from safnet.figures.remarks import RADIO_WORDS
 from safnet.figures.wording import percent
 from safnet.folder.reading import StoredRun, clipped
 from safnet.folder.tables import PURPOSES
 from safnet.report.atlas import Atlas
+from safnet.report.events import Events
 from safnet.report.faults import Faults, nodes_of
 from safnet.report.frames import BareSlots, Frames, Times, steps_in
 from safnet.report.messages import packed_messages
 from safnet.report.packing import pack_numbers, pack_text
 from safnet.report.spells import BASELINE, LEAD, Spells
+from safnet.report.traffic import LinkTally, count_messages
 from safnode.protocols import BUILT_IN, built_in
 
 MAX_RESULT_CHARS = 120
 MAX_GAPS = 10_000
-_SHOWN_COLUMNS = ("energy", "joules", "battery_life_days", "mains", "psychic")
+_SHOWN_COLUMNS = ("energy", "joules", "battery_life_days", "mains", "psychic", "share_")
 _SHOWN_COLUMNS_ON_AIR = ("radio_on_us", "late_slots", "gap_slots")
 _QUANTILES = np.linspace(0, 1, 201)
 
@@ -44,13 +48,14 @@ class Explorer:
         self.data = {
             "field": atlas.packed(),
             "isFinished": summary is not None,
+            "inSeconds": bool(summary and summary.in_seconds),
             "purposes": PURPOSES,
+            "purposeWords": RADIO_WORDS,
             "keyNodes": self._key_ids(),
             "boards": summary.boards if summary else [],
             "hasEveryNode": len(atlas.chosen) == len(run.ids),
             "reachesPastLinks": bool(summary) and run.scenario.channel.model == "path-loss",
             "sink": self._sink,
-            "faults": pack_text(self._faults_on_the_map()),
             "centres": [pack_numbers(run.ids[each[atlas.chosen]]) for each in run.centres()],
             "schedules": [self._schedule(name) for name in run.schedules],
             "transcripts": self._transcripts,
@@ -70,14 +75,6 @@ class Explorer:
         ids += [node for row in self.faults.rows for node in nodes_of(row.fault)]
         return [node for node in dict.fromkeys([*ids, self._sink]) if node is not None]
 
-    def _faults_on_the_map(self) -> list[dict[str, Any]]:
-        shown = set(self._run.ids[self.atlas.chosen].tolist())
-        return [
-            dict(fault) | {"until": self.faults.until(fault)}
-            for fault in self.faults.struck
-            if shown.issuperset(nodes_of(fault)) and fault.kind != "interference"
-        ]
-
     def _schedule(self, name: str) -> dict[str, Any]:
         run = self._run
         spells = Spells(self.atlas.places, self._is_key, LEAD if name == lead() else BASELINE)
@@ -91,17 +88,24 @@ class Explorer:
                 for purpose in np.unique(rows.purpose).tolist():
                     sums = by_purpose.setdefault(purpose, np.zeros_like(run.ids))
                     np.add.at(sums, rows.node, rows.slots * (rows.purpose == purpose))
-        times: Times = run.timeline(name) if run.summary else BareSlots(slots)
-        figures = self._finished(name, times) if run.summary else self._unfinished(by_purpose)
+        times: Times = BareSlots(slots)
+        if run.summary:
+            times = run.timeline(name)
+            figures, events = self._finished(name, times), self._events(name, times)
+        else:
+            figures, events = self._unfinished(by_purpose), []
         packed = spells.packed()
-        struck = [fault.step for fault in self.faults.struck if fault.schedule == name]
-        frames = Frames(times, spells.protocol.rows(), spells.protocol.until, struck)
+        faults = self.faults.marks(name, times, set(run.ids[self.atlas.chosen].tolist()))
+        moments = [it[key] for it in faults for key in ("from", "until", "mended") if it[key]]
+        marked = [it["step"] for it in (*moments, *events)]
+        frames = Frames(times, spells.protocol.rows(), spells.protocol.until, marked)
+        figures |= {"faults": pack_text(faults), "events": pack_text(events)}
         figures |= {"steps": steps_in(times), "slots": times.slots, "frames": frames.packed()}
         cuts = {
             "playback": frames.until,
             "playback and the protocol’s part of the timelines": spells.protocol.until,
-            "the scheduler’s part of most nodes’ timelines": spells.scheduler.until,
-            "the scheduler’s part for boards and the nodes named above": spells.key_nodes.until,
+            "wake-up calls and other overhead in most nodes’ timelines": spells.scheduler.until,
+            "that overhead for boards and the nodes named above": spells.key_nodes.until,
         }
         for what, until in cuts.items():
             self._note_cut(name, what, until, times)
@@ -113,7 +117,16 @@ class Explorer:
         gaps = [(int(self.atlas.places[node]), slot, slot + length) for node, slot, length in gaps]
         return {"name": name, "title": title_of(name), "spells": packed, "gaps": gaps, **figures}
 
-    def _finished(self, name: str, times: Times) -> dict[str, Any]:
+    def _events(self, name: str, timeline: Timeline) -> list[dict[str, Any]]:
+        events = Events(self._run, name, timeline, self.atlas.places)
+        if len(events.listed) < events.count:
+            self.omissions.append(
+                f"{title_of(name)}, events: only {len(events.listed):,} of {events.count:,}; "
+                "the lost and the late first, then the earliest."
+            )
+        return events.listed
+
+    def _finished(self, name: str, times: Timeline) -> dict[str, Any]:
         run = self._run
         table = run.nodes(name, self.atlas.chosen.tolist())
         results = [json.dumps(each, ensure_ascii=False) for each in table["result"]]
@@ -124,21 +137,30 @@ class Explorer:
         columns = {key: _finite(cells) for key, cells in table.items() if _is_shown(key)}
         columns["result"] = [clipped(each, MAX_RESULT_CHARS) for each in results]
         summary, spread = run.require_summary(), run.amounts(name)
-        return {
+        try:
+            traffic = self._traffic(name, times, columns)
+        except InputError:  # people delete it to save room, and the rest of the page does without
+            self.omissions.append(f"{title_of(name)}, all messages: transcript.csv cannot be read.")
+            traffic = {}
+        return traffic | {
             "firstToDie": summary.schedules()[name].first_to_die,
             "worstNode": summary.schedules()[name].worst_node,
             "slotSeconds": run.slot_us(name) / 1e6,
-            "transcript": self._transcript(name, times),
             "nodes": pack_text(columns),
             "spread": {key: _quantiles(values) for key, values in spread.items()},
         }
 
-    def _transcript(self, name: str, times: Times) -> int | None:
-        try:
-            packed = packed_messages(self._run.transcript(name), self._run.ids, self.atlas.places)
-        except InputError:  # people delete it to save room, and the rest of the page does without
-            self.omissions.append(f"{title_of(name)}, all messages: transcript.csv cannot be read.")
-            return None
+    def _traffic(self, name: str, times: Timeline, columns: dict[str, list[Any]]) -> dict[str, Any]:
+        """Adds each node's messages to `columns`. Only the first schedule has its links counted:
+        a rival's nodes do not listen to all their neighbours."""
+        run, has_links = self._run, self.atlas.has_links and name == self._run.schedules[0]
+        links = LinkTally(run.field.graph, times) if has_links else None
+        counts = count_messages(run.transcript(name), run.ids, links)
+        columns |= {key: it[self.atlas.chosen].tolist() for key, it in counts.items()}
+        return {"transcript": self._transcript(name, times), "links": links and links.packed()}
+
+    def _transcript(self, name: str, times: Times) -> int:
+        packed = packed_messages(self._run.transcript(name), self._run.ids, self.atlas.places)
         if packed["until"] is not None:
             self._note_cut(
                 name, "messages’ bytes and hearers", times.start_of(packed["until"]), times

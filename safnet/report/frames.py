@@ -1,7 +1,7 @@
 """A schedule cut into the frames of the page's slider, so that its script works out no times.
 
-Each step in which a node sends, or a fault strikes, is a frame. So is each quiet stretch between
-them, however long, which is shown by the step in its middle.
+Each step in which a node sends, or that the page marks, is a frame. So is each quiet stretch
+between them, however long, which is shown by the step in its middle.
 """
 
 from bisect import bisect_left
@@ -48,7 +48,7 @@ class Frames:
     """They end with the rows, at the slot `until`. `self.until` is set if there are too many."""
 
     def __init__(
-        self, times: Times, protocol: Rows, until: int | None, faults: Iterable[int]
+        self, times: Times, protocol: Rows, until: int | None, marked: Iterable[int]
     ) -> None:
         self._times = times
         self.steps = steps_in(times)
@@ -59,7 +59,7 @@ class Frames:
         if len(busy) > MAX_BUSY_STEPS and busy[-1] < self.steps:
             self.steps, self.until = busy[-1], times.start_of(busy[-1])
         self.steps = max(self.steps, 1)
-        self._busy = sorted(step for step in {*busy, *faults} if step < self.steps)
+        self._busy = sorted(step for step in {*busy, *marked} if step < self.steps)
 
     def packed(self) -> dict[str, Any]:
         """`firsts` and `starts` have one more entry, where the last frame ends."""

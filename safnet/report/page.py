@@ -15,15 +15,27 @@ from safnet.figures import table, wording
 from safnet.figures.remarks import explanation, remarks
 from safnet.figures.schema import Summary
 from safnet.folder.reading import StoredRun
-from safnet.report import panels
+from safnet.report import differences, panels
 from safnet.report.explorer import Explorer
 from safnet.report.verdict import longest_lived, node_name, verdict
 
 PAGE = "report.html"
 _ASSETS = Path(__file__).parent / "assets"
 _SCRIPTS = (
-    *("data", "draw", "film", "map", "layers", "player", "node", "window", "lanes", "raster"),
-    *("traffic", "message", "spread", "main"),
+    *("data", "words", "draw", "film", "map", "layers", "player", "node", "window", "axis"),
+    *(
+        "marks",
+        "lanes",
+        "raster",
+        "rows",
+        "message",
+        "pager",
+        "events",
+        "links",
+        "traffic",
+        "spread",
+    ),
+    *("place", "main"),
 )
 
 
@@ -52,7 +64,7 @@ def run_page(run: StoredRun) -> bytes:
     }
     if summary:
         values |= {"verdict": verdict(run), "charts": panels.charts([summary])}
-        values |= {"pace": panels.pace(summary)}
+        values |= {"pace": panels.pace(summary), "answers": panels.answers(run)}
         values |= {"explanation": explanation(summary, partial(node_name, run))}
         values |= {"testbed": panels.testbed(summary), "origin": panels.origin(summary)}
     return _render("run.html", **values)
@@ -60,10 +72,6 @@ def run_page(run: StoredRun) -> bytes:
 
 def comparison_page(runs: Sequence[StoredRun]) -> bytes:
     summaries = [run.require_summary() for run in runs]
-    settings = [panels.settings(run.scenario) for run in runs]
-    keys = dict.fromkeys(key for each in settings for key in each)
-    rows = [[key, *(each.get(key, "-") for each in settings)] for key in keys]
-    workloads = set(map(_work, summaries))
     labels = _labels([run.folder.resolve() for run in runs])
     return _render(
         "comparison.html",
@@ -72,16 +80,10 @@ def comparison_page(runs: Sequence[StoredRun]) -> bytes:
         summaries=summaries,
         verdicts=[verdict(run) for run in runs],
         charts=panels.charts(summaries),
-        differences=[row for row in rows if len(set(row[1:])) > 1],
-        is_like_for_like=len(workloads) == 1,
+        work=differences.work(runs),
+        settings=differences.settings(runs),
         media=[wording.medium(it.medium, it.mac) for it in summaries],
     )
-
-
-def _work(summary: Summary) -> tuple[object, ...]:
-    lead = next(iter(summary.schedules().values()))
-    length = lead.duration_s if summary.in_seconds else summary.steps
-    return summary.nodes, summary.edges, summary.events, summary.in_seconds, length
 
 
 def _labels(folders: Sequence[Path]) -> list[str]:

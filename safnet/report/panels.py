@@ -1,4 +1,4 @@
-"""The parts of a page that need no script: bars, faults and settings."""
+"""The parts of a page that need no script: answers, bars and settings."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from typing import Any
 
 from safgate.schedules import title_of
 from safnet.figures.schema import ScheduleFigures, Summary
-from safnet.figures.wording import current, duration, life, number, percent
-from safnet.folder.reading import clipped
+from safnet.figures.wording import count, current, duration, life, number, percent
+from safnet.folder.reading import StoredRun, clipped
 from safnet.scenario.settings import Scenario
 from safnet.scenario.sweep import flattened
 
@@ -49,6 +49,35 @@ class Chart:
     title: str
     hint: str
     groups: list[list[Bar]]  # one for each run
+
+
+@dataclass(frozen=True)
+class Answer:
+    title: str
+    figure: str
+    note: str
+    node: int | None = None  # that a click goes to
+    is_bad: bool = False
+
+
+def answers(run: StoredRun) -> list[Answer]:
+    """The first schedule's figures, for the first screen."""
+    summary = run.require_summary()
+    name, lead = next(iter(summary.schedules().items()))
+    found = []
+    if lead.battery_life_days is not None:
+        title, node = f"First to die, with {title_of(name)}", lead.first_to_die
+        note = f"node {run.label(run.index(node))}"
+        found.append(Answer(title, life(lead.battery_life_days), note, node))
+    if summary.events:
+        ratio = "unknown" if lead.delivery_ratio is None else percent(lead.delivery_ratio)
+        note = count(summary.events, "event")
+        found.append(Answer("Delivered", ratio, note, is_bad=lead.has_lost))
+    if lead.worst_delay_s:
+        late = lead.late_events
+        note = "" if late is None else f"{late or 'none'} late"
+        found.append(Answer("Delay, worst", duration(lead.worst_delay_s), note, is_bad=bool(late)))
+    return found
 
 
 def charts(summaries: Sequence[Summary]) -> list[Chart]:

@@ -1,5 +1,6 @@
 """The top of a page: the verdict, and in sentences what the terminal leaves to its table."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from safnet.figures.cautions import losses
 from safnet.figures.schema import ScheduleFigures, Summary
 from safnet.figures.standings import EVEN
 from safnet.figures.verdict import FEWER_ARRIVALS, Verdict, has_gaps
-from safnet.figures.wording import count, duration, life, medium, percent
+from safnet.figures.wording import count, duration, life, listed, medium, percent
 from safnet.folder.reading import StoredRun
 
 _MOST_LISTED = 6
@@ -19,9 +20,14 @@ _MOST_LISTED = 6
 class _Entry(NamedTuple):
     """One schedule of one run."""
 
-    name: str
+    label: str
+    title: str
     figures: ScheduleFigures
     summary: Summary
+
+    @property
+    def name(self) -> str:
+        return f"“{self.label}” with {self.title}"
 
     @property
     def days(self) -> float:
@@ -54,23 +60,15 @@ def node_name(run: StoredRun, node_id: int) -> str:
 def longest_lived(summaries: Sequence[Summary], labels: Sequence[str]) -> str:
     """The headline of a comparison. A life counts only among those that deliver as well as any."""
     every = [
-        _Entry(f"“{label}” with {title_of(name)}", figures, summary)
+        _Entry(label, title_of(name), figures, summary)
         for summary, label in zip(summaries, labels, strict=True)
         for name, figures in summary.schedules().items()
     ]
-    lost = [f"{losses(it.figures)} in {it.name}" for it in every if it.figures.has_lost]
-    late = [
-        f"{count(it.figures.late_events, 'event')} in {it.name}"
-        for it in every
-        if it.figures.late_events
-    ]
+    lost = [(losses(it.figures), it) for it in every if it.figures.has_lost]
+    late = [(count(it.figures.late_events, "event"), it) for it in every if it.figures.late_events]
     unknown = [it for it in every if it.figures.delivery_ratio is None and it.summary.events]
-    faults = {
-        "Lost": lost,
-        "Late": late,
-        "Deliveries are unknown": [f"in {it.name}" for it in unknown],
-    }
-    told = [f"{words}: {_listed(each)}." for words, each in faults.items() if each]
+    faults = {"Lost": lost, "Late": late, "Deliveries are unknown": [("", it) for it in unknown]}
+    told = [f"{words}: {_listed(_grouped(each))}." for words, each in faults.items() if each]
     known = [it for it in every if it not in unknown] or every
     most = max(it.in_time for it in known)
     rivals = [it for it in known if it.in_time >= most - FEWER_ARRIVALS]
@@ -86,9 +84,17 @@ def longest_lived(summaries: Sequence[Summary], labels: Sequence[str]) -> str:
     return " ".join([*told, longest])
 
 
+def _grouped(amounts: Sequence[tuple[str, _Entry]]) -> list[str]:
+    """The schedules of one run that have the same amount are named together."""
+    titles = defaultdict(list)
+    for amount, it in amounts:
+        titles[f"{amount} in “{it.label}”".strip()].append(it.title)
+    return [f"{words} with {listed(each)}" for words, each in titles.items()]
+
+
 def _listed(parts: Sequence[str]) -> str:
     more = len(parts) - _MOST_LISTED
-    return ", ".join(parts[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)
+    return "; ".join(parts[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)
 
 
 def _delay(summary: Summary, lead: ScheduleFigures) -> list[str]:

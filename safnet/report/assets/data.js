@@ -60,6 +60,15 @@ function countUpTo(values, limit, low) {
   return low;
 }
 
+/** The nodes on the page that ids such as "2 7..11" stand for. */
+function nodesIn({ ids }, ranges) {
+  return ranges.split(" ").filter(Boolean).flatMap((range) => {
+    const [low, high = low] = range.split("..").map(Number);
+    const first = countUpTo(ids, low - 1, 0);
+    return Array.from({ length: countUpTo(ids, high, first) - first }, (_, at) => first + at);
+  });
+}
+
 class Spells {
   constructor({ counts, gaps, slots, strides, codes }, until) {
     Object.assign(this, { slots, strides, codes, until, starts: gaps });
@@ -143,6 +152,9 @@ async function unpackSchedule(packed, transcripts) {
       return (spells ??= new Spells(columns(), packed.spells.until));
     },
     nodes: await unpackText(packed.nodes),
+    events: await unpackText(packed.events),
+    faults: await unpackText(packed.faults),
+    links: packed.links && (await unpackColumns(packed.links)),
     frames: await unpackColumns(packed.frames),
     transcript: transcripts[packed.transcript],
   };
@@ -157,7 +169,6 @@ async function unpackRun(packed) {
     ...field,
     links: [field.links.subarray(0, half), field.links.subarray(half)],
     names: await unpackText(packed.field.names),
-    faults: await unpackText(packed.faults),
     metresPerUnit: packed.field.metresPerUnit,
     placeOf: new Map(Array.from(field.ids, (id, node) => [id, node])),
     centres: await Promise.all(packed.centres.map(unpackNumbers)),

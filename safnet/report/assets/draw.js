@@ -4,17 +4,6 @@ const $ = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const largest = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
 const smallest = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
-const whole = (value) => Math.round(value).toLocaleString("en-US");
-
-function number(value) {
-  return value >= 100 ? whole(value) : value.toLocaleString("en-US", { maximumSignificantDigits: 3 });
-}
-
-function duration(seconds) {
-  const units = [[2 * 31557600, 31557600, "years"], [2 * 86400, 86400, "days"], [7200, 3600, "hours"], [120, 60, "min"], [1, 1, "s"]];
-  const [, unit, name] = units.find(([least]) => seconds >= least) ?? [0, 0.001, "ms"];
-  return `${number(seconds / unit)} ${name}`;
-}
 
 /** The least of 1, 2, 5, 10, 20, ... times a power of ten that is at least `value`. */
 function roundUp(value) {
@@ -27,6 +16,16 @@ function element(tag, className, ...children) {
   if (className) made.className = className;
   made.append(...children);
   return made;
+}
+
+const button = (onclick, ...words) => Object.assign(element("button", "", ...words), { onclick });
+const tableRow = (title, ...cells) => element("tr", "", element("th", "", title), ...cells);
+const cell = (...children) => element("td", "", ...children);
+
+function barCell(share, style) {
+  const bar = element("i");
+  Object.assign(bar.style, { width: `${100 * share}%`, background: `var(--${style}, var(--other))` });
+  return element("td", "track", bar);
 }
 
 function colour(name) {

@@ -8,7 +8,14 @@ class Film {
   constructor(run, schedule) {
     this.run = run;
     this.schedule = schedule;
-    this.faults = run.faults.filter((fault) => fault.schedule === schedule.name);
+    this.events = schedule.events;
+    this.faults = schedule.faults.map((fault) => ({
+      ...fault,
+      node: run.placeOf.get(fault.node),
+      peer: run.placeOf.get(fault.peer),
+      cutOff: nodesIn(run, fault.cutOff),
+      isDown: fault.peer === null && fault.kind !== "interference",
+    }));
     const { firsts, starts, skips, leads, lengths } = schedule.frames;
     this.frames = Array.from(skips, (skip, at) => {
       const [first, last, from] = [firsts[at], firsts[at + 1] - 1, starts[at] + skip];
@@ -57,15 +64,19 @@ class Film {
     return firstWhere(0, this.frames.length - 1, (at) => this.frames[at].end > slot);
   }
 
-  /** The frame for one of another schedule: the same step if both have the same, else the same time. */
-  frameLike({ schedule, frames }, frame) {
-    if (!this.run.isFinished || schedule.steps === this.schedule.steps) return this.frameAt(frames[frame].step);
-    return this.frameAtSlot((frames[frame].own * schedule.slotSeconds) / this.schedule.slotSeconds);
+  /** The event that a frame belongs to: `preferred` while that is under way, else the latest. */
+  eventAt(frame, preferred) {
+    const { step } = this.frames[frame];
+    if (preferred && preferred.step <= step && step <= preferred.lastStep) return preferred;
+    return this.events[firstWhere(0, this.events.length, (at) => this.events[at].step > step) - 1];
   }
 
+  /** Those that have struck by a frame, each with what had become of it. With no frame, all. */
   faultsAt(frame) {
-    const { step } = this.frames[frame];
-    return this.faults.filter((fault) => fault.step <= step && step < (fault.until ?? Infinity));
+    const step = this.frames[frame]?.step ?? Infinity;
+    const hasCome = (moment) => moment !== null && moment.step <= step;
+    return this.faults.filter((it) => hasCome(it.from)).map((it) => (
+      { ...it, lasts: (step === Infinity && it.kind !== "join") || !hasCome(it.until), isBack: hasCome(it.until), isMended: hasCome(it.mended) }));
   }
 
   states(frame) {
@@ -82,7 +93,7 @@ class Film {
       });
     }
     for (const fault of this.faultsAt(frame)) {
-      if (fault.peer === null) states[this.run.placeOf.get(fault.node)] = DOWN;
+      if (fault.isDown && fault.lasts) states[fault.node] = DOWN;
     }
     return states;
   }

@@ -1,6 +1,6 @@
 // One node's radio over time, with a lane for each purpose.
 
-const LANE_PX = 26;
+const [LANE_PX, LANE_TITLE_PX] = [38, 20];
 
 class Lanes {
   constructor(run, window, onSeek) {
@@ -36,22 +36,40 @@ class Lanes {
     const bottom = this.lanes.length * LANE_PX;
     this.canvas.style.height = `${bottom + AXIS_PX}px`;
     const { pen } = surface(this.canvas);
-    this.lanes.forEach((code, lane) => this.drawLane(pen, code, lane * LANE_PX));
-    window.drawGaps(pen, (other) => other === node && [0, bottom]);
+    const bandOf = (other) => other === node && [0, bottom];
+    drawOutages(pen, window, bandOf, bottom);
+    const titles = this.lanes.map((code, lane) => this.drawLane(pen, code, lane * LANE_PX));
+    this.canvas.replaceChildren(titles.join(". ")); // for screen readers
+    drawGaps(pen, window, bandOf);
     const raster = new Raster(window, this.lanes.length);
     raster.add(node, (purpose) => this.lanes.indexOf(purpose), false);
-    raster.paint(pen, LANE_PX, [7, 7, 2]);
-    window.drawAxis(pen, bottom);
+    raster.paint(pen, LANE_PX, PLANES.map(() => [LANE_TITLE_PX, 2]));
+    drawAxis(pen, window, bottom);
   }
 
+  /** Gives its title. */
   drawLane(pen, code, top) {
-    const { until } = this.window.schedule.spells;
-    const isKey = this.run.keyNodes.includes(this.run.ids[this.node]);
+    const { run, window } = this;
+    const { until } = window.schedule.spells;
+    const isKey = run.keyNodes.includes(run.ids[this.node]);
     const kept = code === PROTOCOL ? until.protocol : isKey ? until.key : until.scheduler;
-    const [end, edge] = [kept ?? Infinity, Infinity].map((slot) => this.window.xOf(slot));
-    label(pen, purposeTitle(this.run.purposes[code]), 0, top + LANE_PX / 2);
-    pen.fillStyle = colour("wash");
-    pen.fillRect(LABELS_PX, top + 2, end - LABELS_PX, LANE_PX - 4);
-    if (edge - end > 140) label(pen, "left out of this page", (end + edge) / 2, top + LANE_PX / 2, "center");
+    const band = [top + LANE_TITLE_PX, top + LANE_PX - 2];
+    const [from, to] = [window.slots[0], Math.min(window.slots[1], kept ?? Infinity)];
+    const part = to < window.slots[1] ? "the part shown" : "this time";
+    const share = to > from ? `: on for ${percent(this.slotsOn(code, from, to) / (to - from))} of ${part}` : "";
+    const title = purposeTitle(run, window.schedule, code) + share;
+    label(pen, title, LABELS_PX, top + LANE_TITLE_PX / 2 + 1);
+    Object.assign(pen, { strokeStyle: colour("line"), lineWidth: 1 });
+    pen.strokeRect(LABELS_PX - 0.5, band[0] - 0.5, window.widthPx, band[1] - band[0] + 1);
+    drawLeftOut(pen, window, kept, band, "left out of this page");
+    return title;
+  }
+
+  slotsOn(code, from, to) {
+    const { spells } = this.window.schedule;
+    const before = (row, slot) => clamp(Math.ceil((slot - spells.starts[row]) / spells.strides[row]), 0, spells.slots[row]);
+    let slots = 0;
+    spells.each(this.node, from, to, (row) => (slots += spells.purpose(row) === code ? before(row, to) - before(row, from) : 0));
+    return slots;
   }
 }

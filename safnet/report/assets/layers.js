@@ -1,5 +1,5 @@
 // What the map can show. A layer has `look(node)`, which is [shape, colour, size, line width],
-// the `order` in which to draw nodes, a `legend`, and perhaps `faults` and `joins(node, node)`.
+// the `order` in which to draw nodes, a `legend`, and perhaps `faults`, an `event` and `joins(node, node)`.
 
 const RAMP_SHADES = 64;
 
@@ -7,9 +7,11 @@ const key = (className, ...words) => element("span", "", element("i", className)
 const rising = (values) => Uint32Array.from(values.keys()).sort((a, b) => values[a] - values[b]);
 
 /** A key that shows one of the map's marks. */
-function markKey(shape, words) {
+function markKey(look, words) {
   const canvas = Object.assign(element("canvas"), { width: 36, height: 36 });
-  drawShape(canvas.getContext("2d"), [shape, colour("ink"), 1, 3], [18, 20], 9);
+  const pen = canvas.getContext("2d");
+  pen.scale(2, 2);
+  drawShape(pen, look, [9, 10], 4.5);
   return element("span", "", canvas, words);
 }
 
@@ -24,14 +26,16 @@ function rampShades(stops) {
 
 /** By column of nodes.csv. A node with no value, as one on mains has no battery life, is grey. */
 const MEASURES = {
+  battery_life_days: { title: "Battery life", show: life, isLessWorse: true },
   energy: { title: "Slots with the radio on", show: whole },
   joules: { title: "Joules", show: (joules) => `${number(joules)} J` },
-  battery_life_days: { title: "Battery life", show: (days) => duration(days * 86400), isLessWorse: true },
+  sent: { title: "Messages sent", show: whole },
+  received: { title: "Messages received", show: whole },
 };
 
 function energyLayer(film, column) {
   const { title, show, isLessWorse } = MEASURES[column];
-  const values = film.schedule.nodes[column];
+  const values = film.schedule.nodes[column] ?? Array.from(film.run.ids, () => null);
   const known = values.filter((value) => value !== null);
   const [least, most] = [smallest(known), largest(known)];
   const stops = colour("ramp").split(" ");
@@ -40,16 +44,16 @@ function energyLayer(film, column) {
   const share = (node) => (most > least ? (values[node] - least) / (most - least) : 0.5);
   const ramp = element("i", "ramp");
   ramp.style.background = `linear-gradient(to right, ${stops})`;
-  const range = most > least ? [show(least), ramp, show(most)] : [known.length ? `${show(most)} at every node` : "none"];
+  const range = most > least ? [show(least), ramp, show(most)] : [known.length ? `${show(most)} at every node` : "unknown"];
   return {
     look: (node) => ["dot", values[node] === null ? grey : shades[Math.round(share(node) * (RAMP_SHADES - 1))], 1],
     order: isLessWorse ? rising(values).reverse() : rising(values),
     legend: [element("span", "", element("b", "", title), ...range)],
-    faults: film.faults,
+    faults: film.faultsAt(),
   };
 }
 
-function activityLayer(film, frame) {
+function activityLayer(film, frame, event) {
   const states = film.states(frame);
   const looks = [
     ["dot", colour("asleep"), 0.65],
@@ -59,16 +63,35 @@ function activityLayer(film, frame) {
     ["diamond", colour("sends"), 1.7],
     ["dot", colour("asleep"), 0.65],
   ];
-  const counted = (state) => element("b", "", whole(states.filter((it) => it === state).length));
+  const tally = (state) => element("b", "", whole(states.filter((it) => it === state).length));
   const legend = [
-    key("sends", counted(SENDS), "sending"),
-    key("listens", counted(LISTENS), "listening"),
-    key("asleep", counted(ASLEEP), "asleep"),
+    key("sends", tally(SENDS), "sending"),
+    key("listens", tally(LISTENS), "listening"),
+    key("asleep", tally(ASLEEP), "asleep"),
   ];
-  const overhead = overheadOf(film.run, film.schedule);
-  if (overhead) legend.push(key("notify", counted(OVERHEAD), `up for ${overhead} only`));
-  if (film.schedule.gaps.length) legend.push(key("unknown", counted(UNKNOWN), "with no record"));
-  return { look: (node) => looks[states[node]], order: rising(states), legend, faults: film.faultsAt(frame) };
+  const isLeftOut = film.frames[frame].to > (film.schedule.spells.until.scheduler ?? Infinity);
+  if (isLeftOut) legend.push(element("span", "", "overhead is left out here"));
+  else if (overheadOf(film.run, film.schedule)) legend.push(key("notify", tally(OVERHEAD), "up for overhead"));
+  if (film.schedule.gaps.length) legend.push(key("unknown", tally(UNKNOWN), "with no record"));
+  const isUnderWay = event && film.frames[frame].step <= event.lastStep;
+  const more = { faults: film.faultsAt(frame), event: isUnderWay ? event : null };
+  return { look: (node) => looks[states[node]], order: rising(states), legend, ...more };
+}
+
+/** The keys to what the map draws over a layer. */
+function markKeys(run, { faults = [], event }, mains) {
+  const ink = colour("ink");
+  const lasting = faults.filter((it) => it.lasts && it.node !== undefined);
+  const repairs = [faults.some((it) => it.isMended) && "new plan", faults.some((it) => it.isBack) && (faults.some((it) => it.kind === "join") ? "joined or back" : "back")].filter(Boolean);
+  return [
+    run.sink !== null && markKey(["triangle", ink, 1], "sink"),
+    mains.some(Boolean) && markKey(["plug", ink, 1], "on mains"),
+    run.boards.length && key("board", "board"),
+    lasting.length && markKey(LOOKS.fault(), [...new Set(lasting.map(outageWord))].join(", or ")),
+    lasting.some((it) => it.cutOff.length) && markKey(LOOKS.cutOff(), "cut off"),
+    repairs.length && markKey(LOOKS.repair(), repairs.join(", or ")),
+    event?.missed && markKey(LOOKS.missed(), "missed by the event"),
+  ].filter(Boolean);
 }
 
 function clusterLayer(run, level) {
@@ -77,7 +100,7 @@ function clusterLayer(run, level) {
   const hues = colourClusters(centres, run.links, palette.length);
   const isCentre = centres.map((centre, node) => centre === run.ids[node]);
   const style = (node) => palette[hues.get(centres[node])];
-  const caveat = run.faults.length ? " This is the plan before any fault." : "";
+  const caveat = run.schedules[0].faults.length ? " This is the plan before any fault." : "";
   return {
     look: (node) => (isCentre[node] ? ["ring", style(node), 1.35, 3.5] : ["dot", style(node), 0.85]),
     order: rising(isCentre),

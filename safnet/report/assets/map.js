@@ -2,6 +2,13 @@
 
 const MAP_MARGIN_PX = 24;
 const SHORTEST_LINK_PX = 7;
+/** Marks that look the same on the map, the slider and the timelines. */
+const LOOKS = {
+  fault: () => ["cross", colour("bad"), 1, 2],
+  cutOff: () => ["dot", colour("cut-off"), 1.5],
+  repair: () => ["tick", colour("good"), 1, 2],
+  missed: () => ["square", colour("bad"), 1.1],
+};
 
 class FieldMap {
   constructor(run, onChoose) {
@@ -103,6 +110,9 @@ class FieldMap {
     // Nodes along a road overlap at any size, and should then make a line that is easy to see.
     const least = clamp(Math.sqrt((width * height) / this.run.ids.length) / 5, 1.5, 3);
     const radius = clamp(0.36 * spacingPx, least, 8);
+    const cutOff = new Set((this.layer.faults ?? []).flatMap((it) => (it.lasts ? it.cutOff : [])));
+    const halo = LOOKS.cutOff();
+    for (const node of cutOff) drawShape(pen, halo, pixel(node), radius + 1.5);
     if (spacingPx >= SHORTEST_LINK_PX) this.drawLinks(pen, pixel);
     for (const node of this.layer.order) drawShape(pen, this.layer.look(node), pixel(node), radius);
     this.drawMarks(pen, pixel, radius);
@@ -120,19 +130,30 @@ class FieldMap {
 
   drawMarks(pen, pixel, radius) {
     const at = (id) => pixel(this.run.placeOf.get(id));
-    const [ink, bad, card] = ["ink", "bad", "card"].map(colour);
+    const ink = colour("ink");
     for (const id of this.run.boards) drawShape(pen, ["square", ink, 1], at(id), radius + 3);
     this.mains.forEach((isOnMains, node) => isOnMains && drawShape(pen, ["plug", ink, 1], pixel(node), radius + 1));
     if (this.run.sink !== null) drawShape(pen, ["triangle", ink, 1, 2], at(this.run.sink), radius + 3);
-    for (const { node, peer } of this.layer.faults ?? []) {
-      const ends = [at(node), at(peer ?? node)];
-      const middle = [0, 1].map((axis) => (ends[0][axis] + ends[1][axis]) / 2);
-      line(pen, bad, 2, ends, [3, 3]);
-      const reach = clamp(radius * (peer === null ? 1 : 0.6), 3, 6);
-      drawShape(pen, ["cross", card, 1, reach * 0.8], middle, reach);
-      drawShape(pen, ["cross", bad, 1, reach * 0.4], middle, reach);
-    }
+    this.drawFaults(pen, pixel, radius);
+    const missed = LOOKS.missed();
+    for (const node of nodesIn(this.run, this.layer.event?.missed ?? "")) drawShape(pen, missed, pixel(node), radius + 1);
     drawShape(pen, ["ring", ink, 1, 2], pixel(this.chosen), radius + 6);
+  }
+
+  drawFaults(pen, pixel, radius) {
+    const [bad, card, repair] = [colour("bad"), colour("card"), LOOKS.repair()];
+    for (const { node, peer, lasts, isBack, isMended } of this.layer.faults ?? []) {
+      if (node === undefined) continue;
+      const ends = [pixel(node), pixel(peer ?? node)];
+      const [x, y] = [0, 1].map((axis) => (ends[0][axis] + ends[1][axis]) / 2);
+      const reach = clamp(radius * (peer === undefined ? 1 : 0.6), 4, 7);
+      if (lasts) {
+        line(pen, bad, 2, ends, [3, 3]);
+        drawShape(pen, ["cross", card, 1, reach * 0.8], [x, y], reach);
+        drawShape(pen, ["cross", bad, 1, reach * 0.4], [x, y], reach);
+      }
+      if (isBack || isMended) drawShape(pen, repair, [x + reach + 6, y - reach - 8], 5);
+    }
   }
 
   drawScale(pen, y) {
@@ -155,7 +176,8 @@ function drawShape(pen, [shape, style, size, width = 1.5], [x, y], radius) {
   } else if (shape === "plug") {
     pen.arc(x, y, r, 0, 2 * Math.PI);
     [-0.45 * r, 0.45 * r].forEach((u) => (pen.moveTo(x + u, y - 0.9 * r), pen.lineTo(x + u, y - 1.2 * r - 4)));
-  } else if (shape === "cross") [r, -r].forEach((v) => (pen.moveTo(x - r, y - v), pen.lineTo(x + r, y + v)));
+  } else if (shape === "tick") [[-1, 0], [-0.3, 0.8], [1.1, -1]].forEach(([u, v]) => pen.lineTo(x + u * r, y + v * r));
+  else if (shape === "cross") [r, -r].forEach((v) => (pen.moveTo(x - r, y - v), pen.lineTo(x + r, y + v)));
   else pen.arc(x, y, r, 0, 2 * Math.PI);
   if (shape === "dot" || shape === "diamond") {
     pen.fillStyle = style;

@@ -56,9 +56,8 @@ function showMessage({ run, schedule }, spot, onChoose) {
   const { node, row, slot, step, hex, isLeftOut } = spot;
   const [isSending, purpose] = [schedule.spells.isSending(row), schedule.spells.purpose(row)];
   const deed = isSending ? "sends" : hex ? "receives" : "listens";
-  const cause = purpose === PROTOCOL ? "" : ` for ${purposeTitle(run.purposes[purpose])}`;
-  const seconds = (slot * schedule.slotSeconds).toLocaleString("en-US", { maximumFractionDigits: 4 });
-  const when = [run.isFinished && `${seconds} s`, step !== undefined && `step ${whole(step)}`, `slot ${whole(slot)}`];
+  const cause = purpose === PROTOCOL ? "" : ` for ${purposeTitle(run, schedule, purpose)}`;
+  const when = [run.isFinished && clock(slot * schedule.slotSeconds, 3), step !== undefined && `step ${whole(step)}`, `slot ${whole(slot)}`];
   const title = element("b", "", `${nodeTitle(run, node)} ${deed}${cause}`);
   const absence = isLeftOut ? "The messages of this step are left out of this page; transcript.csv has them."
     : isSending || cause || !schedule.transcript ? "The page has no record of this frame’s bytes." : "It hears no message in this step.";
@@ -73,13 +72,13 @@ function messageFacts(run, { hex, isSent, sure, perhaps }, onChoose) {
   const text = String.fromCharCode(...bytes.map((byte) => parseInt(byte, 16)));
   const buttons = (nodes) => [
     ...nodes.slice(0, MOST_LISTED).map((node) =>
-      Object.assign(element("button", "", run.ids[node]), { title: nodeTitle(run, node), onclick: () => onChoose(node) })),
+      Object.assign(button(() => onChoose(node), run.ids[node]), { title: nodeTitle(run, node) })),
     nodes.length > MOST_LISTED ? `and ${whole(nodes.length - MOST_LISTED)} more` : "",
   ];
   const doubt = element("span", "muted", isSent ? " They got these bytes, which other nodes sent too." : " One of these, or another that sent the same bytes.");
   const nobody = run.hasEveryNode ? "no node" : "no node on this page";
   const facts = [
-    [bytes.length === 1 ? "1 byte" : `${bytes.length} bytes`, element("code", "", bytes.join(" "))],
+    [counted(bytes.length, "byte"), element("code", "", bytes.join(" "))],
     /^[ -~]+$/.test(text) && ["as text", element("code", "", text)],
     (sure.length || !perhaps.length) && [isSent ? "heard by" : "from", ...(sure.length ? buttons(sure) : [nobody])],
     perhaps.length && [isSent ? "perhaps heard by" : "from", ...buttons(perhaps), doubt],

@@ -1,27 +1,27 @@
-// Play and the time slider. Behind the slider is how many nodes are awake, and send, in each frame.
-
-const FILM_SECONDS = 40;
-const FRAMES_PER_SECOND = [8, 120];
+// Play, the buttons that step, and the time slider. Behind the slider is how many nodes are awake,
+// and send, in each frame.
 
 class Player {
   constructor(onSeek) {
     this.onSeek = onSeek;
     this.request = null;
-    $("time").oninput = () => {
+    const seek = (frame) => {
       this.pause();
-      onSeek($("time").valueAsNumber);
+      onSeek(clamp(frame, 0, this.film.frames.length - 1));
     };
+    $("time").oninput = () => seek($("time").valueAsNumber);
+    $("step-back").onclick = () => seek(this.frame - 1);
+    $("step-on").onclick = () => seek(this.frame + 1);
     $("play").onclick = () => (this.request === null ? this.play() : this.pause());
   }
 
   play() {
     const last = this.film.frames.length - 1;
-    const rate = clamp(last / FILM_SECONDS, ...FRAMES_PER_SECOND);
     let place = this.frame < last ? this.frame : 0;
     let before = null;
     const advance = (now) => {
       // A slow machine plays slowly rather than in leaps.
-      place = Math.min(place + (Math.min(now - (before ?? now), 100) / 1000) * rate, last);
+      place = Math.min(place + (Math.min(now - (before ?? now), 100) / 1000) * $("speed").value, last);
       if (before === null || Math.floor(place) !== this.frame) this.onSeek(Math.floor(place));
       before = now;
       if (place < last) this.request = requestAnimationFrame(advance);
@@ -37,10 +37,11 @@ class Player {
     $("play").textContent = "Play";
   }
 
-  show(film, frame) {
+  show(film, frame, event) {
     Object.assign(this, { film, frame });
     Object.assign($("time"), { max: film.frames.length - 1, value: frame });
     $("moment").textContent = this.moment();
+    $("since").textContent = event ? this.since(event) : "";
     $("time").setAttribute("aria-valuetext", this.moment());
     this.drawStrip();
   }
@@ -51,9 +52,16 @@ class Player {
     if (!run.isFinished) {
       return first === last ? `Slot ${whole(first)}` : `Slots ${whole(first)} to ${whole(last)}: no message`;
     }
-    if (first === last) return `Step ${whole(first)}, ${duration(own * schedule.slotSeconds)} into the run`;
+    if (first === last) return `Step ${whole(first)}, at ${clock(own * schedule.slotSeconds, 3)}`;
     const seconds = (end - start) * schedule.slotSeconds;
     return `Steps ${whole(first)} to ${whole(last)}: no message for ${duration(seconds)}`;
+  }
+
+  /** To the end of the step, so that at an event's last arrival it is the event's delay. */
+  since(event) {
+    const { first, last, to } = this.film.frames[this.frame];
+    if (first < last || first < event.step) return "";
+    return `${duration(Math.max(to * this.film.schedule.slotSeconds - event.seconds, 0))} since the event`;
   }
 
   drawStrip() {
@@ -74,7 +82,7 @@ class Player {
     drawArea(awake, colour("listens"), 0.3);
     drawArea(sending, colour("sends"), 1);
     for (const fault of faults) {
-      drawShape(pen, ["cross", colour("bad"), 1, 2], [xOf(this.film.frameAt(fault.step)), 6], 4);
+      for (const { step, look } of momentsOf(fault)) drawShape(pen, look, [xOf(this.film.frameAt(step)), 6], 4);
     }
     $("peak").textContent = `up to ${whole(peak)} awake · quiet time is skipped`;
   }

@@ -1,8 +1,11 @@
 // Spells as bands of pixels. A row costs one step for each pixel at most, whatever its slots.
 
 const PLANES = ["notify", "listens", "sends"]; // their colours, in the order of painting
-const PALEST = [0.2, 0.25, 0.8];
 const FINEST_STRIDE_PX = 4;
+const [LONE_REACH_PX, LONE_OPACITIES] = [16, [0.3, 0.4, 0.85]];
+
+/** For a radio that is on for a share of a pixel's time. The root keeps a thousandth visible, and pale. */
+const opacityOf = (share) => 0.04 + 0.96 * Math.sqrt(clamp(share, 0, 1));
 
 class Raster {
   constructor(window, bands) {
@@ -42,26 +45,36 @@ class Raster {
   /** `insets` are the pixels left free above and below, for each plane. */
   paint(pen, bandPx, insets) {
     pen.imageSmoothingEnabled = false;
-    insets.forEach((inset, plane) => {
+    insets.forEach(([above, below], plane) => {
       const image = this.image(plane);
-      const together = inset ? 1 : this.bands;
+      const together = above ? 1 : this.bands;
       for (let band = 0; band < this.bands; band += together) {
-        const target = [LABELS_PX, band * bandPx + inset, this.width, together * bandPx - 2 * inset];
+        const target = [LABELS_PX, band * bandPx + above, this.width, together * bandPx - above - below];
         pen.drawImage(image, 0, band, this.width, together, ...target);
       }
     });
   }
 
+  /** A mark with mostly free pixels around it cannot be taken for a radio that stays on. */
+  strengthenLoneCells(data, opacity) {
+    const isOn = (cell) => (data[4 * cell + 3] > 0 ? 1 : 0);
+    for (let cell = -LONE_REACH_PX, near = 0; cell < data.length / 4; cell++) {
+      near += isOn(cell + LONE_REACH_PX) - isOn(cell - LONE_REACH_PX);
+      if (isOn(cell) && near <= LONE_REACH_PX / 2) data[4 * cell + 3] = Math.max(data[4 * cell + 3], 255 * opacity);
+    }
+  }
+
   /** A pixel for each cell, paler where the radio is on for less of the time. */
   image(plane) {
     const { width, bands } = this;
-    const [touches, shares, palest] = [this.touches[plane], this.shares[plane], PALEST[plane]];
+    const [touches, shares] = [this.touches[plane], this.shares[plane]];
     const pixels = new ImageData(width, bands);
     for (let cell = 0, count = 0, share = 0; cell < touches.length; cell++) {
       count += touches[cell];
       share = count ? share + shares[cell] : 0;
-      if (count) pixels.data[4 * cell + 3] = 255 * (palest + (1 - palest) * Math.sqrt(clamp(share, 0, 1)));
+      if (count) pixels.data[4 * cell + 3] = 255 * opacityOf(share);
     }
+    this.strengthenLoneCells(pixels.data, LONE_OPACITIES[plane]);
     const pen = Object.assign(element("canvas"), { width, height: bands }).getContext("2d");
     pen.putImageData(pixels, 0, 0);
     Object.assign(pen, { globalCompositeOperation: "source-in", fillStyle: colour(PLANES[plane]) });

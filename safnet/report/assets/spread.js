@@ -1,45 +1,69 @@
-// Energy by rank of node, a curve for each schedule, named where it ends.
+// Battery life or energy by rank of node, from the worst to the best, with a curve for each schedule.
 
-const SPREAD_LABEL_PX = 32;
+const SPREAD_LABEL_PX = 18;
+const LIFE_TICKS_DAYS = [1 / 1440, 1 / 24, 1, 10, 100, 365.25, 3652.5, 36525];
 
-function spreadCurves(run) {
+function spreadCurves(run, column) {
   // Where they tie, a baseline is drawn first, and the first is broad enough to show from under the lead.
-  const curves = [...run.schedules].reverse().map(({ name, title, spread }) => ({ name, title, values: spread.energy }));
+  const schedules = [...run.schedules].reverse();
+  if (column === "battery_life_days") {
+    const lives = ({ nodes }) => nodes[column].filter((it) => it !== null).sort((a, b) => a - b);
+    return schedules.map((it) => ({ name: it.name, title: it.title, values: lives(it) })).filter((it) => it.values.length);
+  }
+  const curves = schedules.map(({ name, title, spread }) => ({ name, title, values: spread.energy.toReversed() }));
   const { psychic } = run.schedules[0].spread;
-  if (psychic) curves.push({ name: "psychic", title: "psychic", values: psychic, dashes: [2, 3] });
+  if (psychic) curves.push({ name: "psychic", title: "psychic", values: psychic.toReversed(), dashes: [2, 3] });
   // An older folder may have only a schedule's worst node.
-  for (const { name, title, most } of run.workedOut) curves.push({ name, title, values: [most, most], dashes: [7, 4] });
-  return curves.sort((a, b) => b.values.at(-1) - a.values.at(-1));
+  for (const { name, title, most } of run.workedOut) curves.push({ name, title, values: [most], dashes: [7, 4] });
+  return curves;
 }
 
-function drawSpread(run) {
+/** Round values that span the curves, as [value, words]. */
+function spreadTicks(curves, isLife) {
+  const ends = curves.flatMap(({ values }) => [values[0], values.at(-1)]);
+  const all = isLife ? LIFE_TICKS_DAYS : Array.from({ length: 17 }, (_, power) => 10 ** power);
+  const low = clamp(all.findLastIndex((it) => it <= smallest(ends)), 0, all.length - 2);
+  const high = Math.max(firstWhere(0, all.length - 1, (at) => all[at] >= largest(ends)), low + 1);
+  const words = isLife ? ["1 min", "1 hour", "1 day", "10 days", "100 days", "1 year", "10 years", "100 years"] : all.map(whole);
+  return all.map((value, at) => [value, words[at]]).slice(low, high + 1);
+}
+
+function showSpread(run) {
+  const column = $("spread-measure").value;
+  const [curves, { show, isLessWorse }] = [spreadCurves(run, column), MEASURES[column]];
+  const rows = curves.map(({ title, values }) => {
+    const ranks = [0, (values.length - 1) >> 1, values.length - 1];
+    return tableRow(title, ...ranks.map((at, nth) => cell(nth && values.length === 1 && !isLessWorse ? "unknown" : show(values[at]))));
+  });
+  $("spread-table").replaceChildren(...rows.reverse());
+  $("spread-worst").textContent = isLessWorse ? "first to die" : "worst node";
+  drawSpread(run, curves, spreadTicks(curves, isLessWorse));
+}
+
+function drawSpread(run, curves, ticks) {
   const { pen, width, height } = surface($("spread"));
-  const curves = spreadCurves(run);
-  const power = (value) => Math.log10(Math.max(value, 1));
-  const low = Math.floor(power(smallest(curves.map(({ values }) => values[0]))));
-  const high = Math.max(Math.ceil(power(curves[0].values.at(-1))), low + 1);
-  const left = pen.measureText(whole(10 ** high)).width + 10;
-  const right = width - pen.measureText(`worst ${whole(10 ** high)}`).width - 14;
-  const [top, bottom] = [14, height - 26];
-  const yOf = (value) => bottom - ((power(value) - low) / (high - low)) * (bottom - top);
+  const widest = (texts) => largest(texts.map((text) => pen.measureText(text).width));
+  const [left, right] = [widest(ticks.map(([, words]) => words)) + 10, width - widest(curves.map((it) => it.title)) - 14];
+  const [top, bottom, low, high] = [14, height - 26, ticks[0][0], ticks.at(-1)[0]];
+  const yOf = (value) => bottom - (Math.log(clamp(value, low, high) / low) / Math.log(high / low)) * (bottom - top);
 
-  for (let exponent = low; exponent <= high; exponent++) {
-    const y = yOf(10 ** exponent);
-    line(pen, colour("line"), 1, [[left, y], [right, y]]);
-    label(pen, whole(10 ** exponent), left - 8, y, "right");
+  for (const [value, words] of ticks) {
+    line(pen, colour("line"), 1, [[left, yOf(value)], [right, yOf(value)]]);
+    label(pen, words, left - 8, yOf(value), "right");
   }
-  label(pen, "least", left, height - 8);
-  if (right - left > 160) label(pen, "median node", (left + right) / 2, height - 8, "center");
-  label(pen, "most", right, height - 8, "right");
+  label(pen, $("spread-worst").textContent, left, height - 8);
+  if (right - left > 240) label(pen, "median node", (left + right) / 2, height - 8, "center");
+  label(pen, "best node", right, height - 8, "right");
 
+  for (const { name, values, dashes } of curves) {
+    const points = values.length > 1 ? values : [values[0], values[0]];
+    const xOf = (at) => left + (at / (points.length - 1)) * (right - left);
+    line(pen, colour(name), name === run.schedules[1]?.name ? 4 : 2.2, points.map((value, at) => [xOf(at), yOf(value)]), dashes);
+  }
   let labelY = top - SPREAD_LABEL_PX;
-  curves.forEach(({ name, title, values, dashes }, rank) => {
-    const xOf = (at) => left + (at / (values.length - 1)) * (right - left);
-    line(pen, colour(name), name === run.schedules[1]?.name ? 4 : 2.2, values.map((value, at) => [xOf(at), yOf(value)]), dashes);
-    const lowest = bottom - (curves.length - 1 - rank) * SPREAD_LABEL_PX;
-    labelY = clamp(yOf(values.at(-1)), labelY + SPREAD_LABEL_PX, lowest);
-    line(pen, colour(name), 1, [[right, yOf(values.at(-1))], [right + 9, labelY - 6]]);
-    label(pen, title, right + 12, labelY - 6, "left", colour("ink"));
-    label(pen, `worst ${whole(values.at(-1))}`, right + 12, labelY + 8);
+  curves.toSorted((a, b) => b.values.at(-1) - a.values.at(-1)).forEach(({ name, title, values }, rank) => {
+    labelY = clamp(yOf(values.at(-1)), labelY + SPREAD_LABEL_PX, bottom - (curves.length - 1 - rank) * SPREAD_LABEL_PX);
+    line(pen, colour(name), 1, [[right, yOf(values.at(-1))], [right + 9, labelY]]);
+    label(pen, title, right + 12, labelY, "left", colour("ink"));
   });
 }

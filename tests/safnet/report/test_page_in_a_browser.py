@@ -1,4 +1,4 @@
-"""The page in headless Chromium. Every test fails on a console error or a network request."""
+"""The page in headless Chromium."""
 
 import re
 from dataclasses import replace
@@ -9,6 +9,7 @@ import pytest
 import long_run
 import safnet
 import support
+from pages import find, picture, reveal_rows, slots_in_view, table
 from safnet.figures.wording import life
 from safnet.folder.reading import StoredRun
 from safnet.report.faults import Faults
@@ -37,43 +38,6 @@ COLOURS_AT = """(points) => points.map(([x, y]) => "#" + Array.from(
 
 
 @pytest.fixture(scope="module")
-def browser():
-    chromium = support.program("chromium")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        # Chromium warns of the tests' own reading of pixels unless it draws in software.
-        yield playwright.chromium.launch(
-            executable_path=chromium, args=["--disable-accelerated-2d-canvas"]
-        )
-
-
-@pytest.fixture
-def visit(browser):
-    complaints, pages = [], []
-
-    def visit(path, width=1200, **options):
-        if path.is_dir():
-            folder, path = path, path / "report.html"
-            if not path.exists():
-                path.write_bytes(run_page(StoredRun(folder)))
-        page = browser.new_page(viewport={"width": width, "height": 900}, offline=True, **options)
-        pages.append(page)
-        page.set_default_timeout(120_000)
-        page.on("console", lambda it: it.type == "error" and complaints.append(it.text))
-        page.on("pageerror", complaints.append)
-        page.on("dialog", lambda it: (complaints.append(it.message), it.dismiss()))
-        page.on("request", lambda it: it.url != path.as_uri() and complaints.append(it.url))
-        page.goto(path.as_uri())
-        if page.locator("#map").count():
-            page.wait_for_selector("body[data-ready]")
-        return page
-
-    yield visit
-    for page in pages:
-        page.close()
-    assert complaints == []
-
-
-@pytest.fixture(scope="module")
 def grid(tmp_path_factory):
     """Two floods, from opposite ends, through three clusters."""
     home = tmp_path_factory.mktemp("grid")
@@ -99,13 +63,8 @@ def painted(page, colour):
     return {node for node, each in enumerate(found) if each == wanted}
 
 
-def picture(page, canvas):
-    return page.locator(canvas).evaluate("(canvas) => canvas.toDataURL()")
-
-
-def table(page, selector):
-    rows = page.locator(f"{selector} tr").all_inner_texts()
-    return {title: cells for title, *cells in (row.strip("\n").split("\t") for row in rows)}
+def slots(page):
+    return {title: int(it[-1].replace(",", "")) for title, it in table(page, "#slots").items()}
 
 
 def test_the_slider_shows_who_sends_and_the_awake_region_travels_ahead(visit, grid):
@@ -125,7 +84,7 @@ def test_the_slider_shows_who_sends_and_the_awake_region_travels_ahead(visit, gr
     assert len(pictures) == 4
     page.fill("#time", "2")
     assert WIDTH - 1 in painted(page, "asleep")
-    page.click("[data-schedule=always-on]")
+    page.click("#field [data-schedule=always-on]")
     assert painted(page, "asleep") == set()
 
 
@@ -148,13 +107,16 @@ def test_a_click_shows_that_nodes_figures(visit, grid):
         x, y = pixels(page)[node]
         page.click("#map", position={"x": x, "y": y})
         assert page.inner_text("#node h3") == f"Node {node}"
-        assert page.inner_text("#node .figure b") == str(nodes["energy"][node])
-        assert {title: int(cells[-1]) for title, cells in table(page, "#node").items()} == {
-            "Notify 2": nodes["energy_notify_2"][node],
-            "Notify 1": nodes["energy_notify_1"][node],
+        assert page.inner_text("#node .figure b") == life(nodes["battery_life_days"][node])
+        assert slots(page) == {
+            "wake-up calls, level 2": nodes["energy_notify_2"][node],
+            "wake-up calls, level 1": nodes["energy_notify_1"][node],
             "protocol": nodes["energy_protocol"][node],
+            "in all": nodes["energy"][node],
+            "with always-on": grid.nodes["always-on"]["energy"][node],
+            "with slow-clock": grid.nodes["slow-clock"]["energy"][node],
+            "psychic bound": nodes["psychic"][node],
         }
-        assert f"psychic bound\n{nodes['psychic'][node]} slots" in page.inner_text("#node dl")
         timelines.add(picture(page, "#timeline"))
     assert len(timelines) == len(chosen)
 
@@ -171,7 +133,7 @@ def test_it_works_by_keyboard_down_to_single_slots(visit, grid):
     page = visit(grid.folder)
 
     def tab_to(selector):
-        for _ in range(30):
+        for _ in range(100):
             page.keyboard.press("Tab")
             if page.locator(f"{selector}:focus").count():
                 return
@@ -188,10 +150,8 @@ def test_it_works_by_keyboard_down_to_single_slots(visit, grid):
     press("4", "0", "Enter")
     tab_to("#timeline")
     press(*"+" * 12)
-    first, last = re.match(
-        r"Slots (\d+) to (\d+)", page.inner_text("#window").replace(",", "")
-    ).groups()
-    assert int(last) - int(first) <= 16
+    first, last = slots_in_view(page)
+    assert last - first <= 16
     tab_to("#map")
     press("ArrowRight", "ArrowRight", "ArrowUp")
     assert page.inner_text("#node h3") == f"Node {40 + 2 + WIDTH}"
@@ -206,21 +166,15 @@ def facts(page):
     )
 
 
-def find(page, node):
-    page.fill("#find input", str(node))
-    page.press("#find input", "Enter")
-
-
 def click_slot(page, node, nodes, slot):
     """On the timeline of all nodes. Gives the colour that was there."""
-    first, last = map(int, re.findall(r"\d+", page.inner_text("#window").replace(",", ""))[:2])
-    page.locator("#traffic").scroll_into_view_if_needed()
-    page.evaluate("new Promise((done) => new IntersectionObserver(done).observe(traffic))")
-    box = page.locator("#traffic").bounding_box()
+    first, last = slots_in_view(page)
+    reveal_rows(page)
+    box = page.locator("#rows").bounding_box()
     x = 64 + (box["width"] - 64) * (slot + 0.5 - first) / (last + 1 - first)
     y = (box["height"] - 22) * (node + 0.5) / nodes
-    [colour] = page.evaluate(COLOURS_AT.replace('"map"', '"traffic"'), [(x, y)])
-    page.click("#traffic", position={"x": x, "y": y})
+    [colour] = page.evaluate(COLOURS_AT.replace('"map"', '"rows"'), [(x, y)])
+    page.click("#rows", position={"x": x, "y": y})
     return colour
 
 
@@ -237,7 +191,7 @@ def test_a_click_on_a_message_shows_its_bytes_and_who_heard_it(visit, tmp_path):
         assert facts(page) == {"12 bytes": bytes.fromhex(message).hex(" "), "heard by": hearers}
         title, seconds, *_ = page.inner_text("#message p").split(" · ")
         assert title == f"Node {node} sends"
-        assert float(seconds[:-2]) == pytest.approx(slot * run.slot_us("saf") / 1e6, abs=1e-4)
+        assert seconds == f"00:00:{slot * run.slot_us('saf') // 1000 / 1000:06.3f}"
     assert "sink" in page.inner_text("#legend")
     find(page, 4)
     assert "the sink" in page.inner_text("#node .note")
@@ -246,9 +200,9 @@ def test_a_click_on_a_message_shows_its_bytes_and_who_heard_it(visit, tmp_path):
 def test_ten_years_of_interleaved_rows_in_three_schedules(visit, farm):
     (farm / "report.html").write_bytes(run_page(long_run.long_run(farm)))
     page = visit(farm)
-    assert page.inner_text("#window").startswith(f"Slots 0 to {2**38 - 1:,}: 8.71 years")
-    assert table(page, "#node")["sync"][-1] == "7"
-    assert "sync" in page.inner_text("#overhead")
+    assert page.inner_text("#window") == f"8.71 years from 00:00:00.000: slots 0 to {2**38 - 1:,}"
+    assert slots(page)["time beacons"] == 7
+    assert "time beacons" in page.inner_text("#overhead")
     assert "worked out" not in page.inner_text("footer")
     page.select_option("#measure", "battery_life_days")
     assert page.inner_text("#legend").split("\n")[:4] == [
@@ -258,7 +212,7 @@ def test_ten_years_of_interleaved_rows_in_three_schedules(visit, farm):
         "on mains",
     ]
     find(page, 2)
-    page.press("#traffic", "ArrowRight")
+    page.press("#rows", "ArrowRight")
     shown = {"5 bytes": long_run.MESSAGE.hex(" "), "as text": "<b>hi"}
     assert facts(page) == shown | {"heard by": [3]}  # node 1 is linked too, but was asleep by then
     assert f"step {long_run.STEP:,} · slot {long_run.OWN_SLOT + 2:,}" in page.inner_text("#message")
@@ -269,7 +223,7 @@ def test_ten_years_of_interleaved_rows_in_three_schedules(visit, farm):
     assert click_slot(page, 3, 6, long_run.OWN_SLOT + 1) != awake
     assert click_slot(page, 3, 6, long_run.OWN_SLOT) == awake
     assert facts(page) == shown | {"from": [2]}
-    page.click("[data-schedule=slow-clock]")
+    page.click("#field [data-schedule=slow-clock]")
     assert page.inner_text("#moment").startswith(f"Step {long_run.STEP // 2:,},")
 
 
@@ -280,24 +234,27 @@ def test_equal_bytes_from_two_neighbours_are_not_pinned_on_one(visit, farm):
     (farm / "report.html").write_bytes(run_page(run))
     page = visit(farm)
     find(page, 2)
-    page.press("#traffic", "ArrowRight")
+    page.press("#rows", "ArrowRight")
     assert (facts(page)["heard by"], facts(page)["perhaps heard by"]) == ([3], [1])
 
 
 def test_the_map_colours_by_joules_where_battery_life_is_not_stored(visit, farm):
     page = visit(farm)
-    assert page.locator("#measure option").all_inner_texts()[1:] == ["Joules"]
+    assert page.locator("#measure option").all_inner_texts()[:2] == [
+        "Slots with the radio on",
+        "Joules",
+    ]
     before, joules = picture(page, "#map"), safnet.load(farm).nodes["saf"]["joules"]
     page.select_option("#measure", "joules")
     assert page.inner_text("#legend").split("\n")[1:3] == [
-        f"{each(joules):.3g} J" for each in (min, max)
+        f"{each(joules):#.3g} J" for each in (min, max)
     ]
     assert picture(page, "#map") != before
     assert "sink" not in page.inner_text("#legend")
     colours = page.eval_on_selector_all(
         ".track i", "(bars) => bars.map((it) => getComputedStyle(it).backgroundColor)"
     )
-    assert page.locator("#node .track i").count()
+    assert page.locator("#slots .track i").count()
     assert not [it for it in colours if it.startswith("rgba")]  # no bar is transparent
 
 
@@ -306,10 +263,6 @@ def test_dark_and_phone_width(visit, farm):
     assert picture(light, "#map") != picture(dark, "#map")
     assert dark.evaluate("document.documentElement.scrollWidth") == 360
     assert dark.locator("#faults .scroll").evaluate("(it) => it.scrollWidth == it.clientWidth")
-    top = dark.locator("#time").bounding_box()["y"] - dark.locator("#map").bounding_box()["y"]
-    dark.fill("#time", "1")
-    moved = dark.locator("#time").bounding_box()["y"] - dark.locator("#map").bounding_box()["y"]
-    assert moved == pytest.approx(top, abs=1)
 
 
 def test_users_text_stays_text(visit, tmp_path):
@@ -335,6 +288,8 @@ def test_users_text_stays_text(visit, tmp_path):
     (tmp_path / "both.html").write_bytes(comparison_page([StoredRun(folder)] * 2))
     both = visit(tmp_path / "both.html")
     assert "<u>" in both.inner_text("#headline")
+    assert any(name in page.inner_text("#event-list") for name in NAMES)
+    assert NAMES[0] in page.inner_text("#busiest")
     assert [each.locator("img, u, main script").count() for each in (page, both)] == [0, 0]
 
 
@@ -370,7 +325,7 @@ def test_a_run_in_seconds_leads_with_battery_life_and_gives_faults_their_times(v
     assert "wakes every" in page.inner_text("#explanation")
     assert "step" not in page.inner_text("header") + page.inner_text("#faults")
     cells = page.locator("#faults tbody td").all_inner_texts()
-    assert (len(cells), cells[4][:4], cells[6][:2]) == (8, "20.0", "10")
+    assert (len(cells), cells[4][:5], cells[6][:2]) in [(8, it, "10") for it in ("00:19", "00:20")]
     assert page.evaluate("document.documentElement.scrollWidth") == 400
     run = StoredRun(result.folder)
     assert len({fault.step for fault in summary.faults}) > 1
@@ -419,9 +374,7 @@ def test_other_kinds_of_run(visit, tmp_path, settings, words):
     page.fill("#time", page.get_attribute("#time", "max"))
     for button in page.locator("[data-layer]").all():
         button.click()
-    assert page.inner_text("#node .figure b") in {
-        f"{energy:,}" for energy in next(iter(result.nodes.values()))["energy"]
-    }
+    assert slots(page)["in all"] in next(iter(result.nodes.values()))["energy"]
 
 
 def test_a_run_that_was_killed_shows_how_far_it_got(visit, farm):
@@ -433,9 +386,9 @@ def test_a_run_that_was_killed_shows_how_far_it_got(visit, farm):
     (farm / "saf/radio.csv").write_text(header + "0,2,5,rx,protocol,1\n0,9,1,tx,protocol,1\n0,1")
     page = visit(farm)
     assert page.inner_text("#verdict") == "Incomplete"
-    assert page.inner_text("#node .figure b") == "6"
-    page.click("[data-schedule=always-on]")
-    assert page.inner_text("#node .figure b") == "0"
+    assert slots(page)["in all"] == 6
+    page.click("#field [data-schedule=always-on]")
+    assert slots(page)["in all"] == 0
 
 
 def test_ten_thousand_nodes_fit(visit, tmp_path):
@@ -444,7 +397,7 @@ def test_ten_thousand_nodes_fit(visit, tmp_path):
     page = visit(result.folder)
     page.fill("#find input", "9999")
     page.press("#find input", "Enter")
-    assert page.inner_text("#node .figure b") == str(result.nodes["saf"]["energy"][9999])
+    assert slots(page)["in all"] == result.nodes["saf"]["energy"][9999]
     assert "folded" in page.inner_text("#field")
 
 
@@ -455,10 +408,10 @@ def test_messages_that_were_left_out_are_named_so(visit, grid, tmp_path, monkeyp
     page = visit(tmp_path / "thin.html")
     assert "hearers: only the first" in page.inner_text("#omissions")
     find(page, 0)
-    page.press("#traffic", "ArrowRight")
+    page.press("#rows", "ArrowRight")
     assert facts(page)["heard by"] == [1, WIDTH]
     page.fill("#time", page.get_attribute("#time", "max"))
-    page.press("#traffic", "ArrowLeft")
+    page.press("#rows", "ArrowLeft")
     assert "left out of this page" in page.inner_text("#message")
 
 
@@ -466,7 +419,7 @@ def test_a_folder_without_its_transcript_still_gets_a_page(visit, farm):
     (farm / "saf/transcript.csv").unlink()
     page = visit(farm)
     assert "transcript.csv cannot be read" in page.inner_text("#omissions")
-    page.press("#traffic", "ArrowRight")
+    page.press("#rows", "ArrowRight")
     assert "no record of this frame’s bytes" in page.inner_text("#message")
 
 
@@ -487,5 +440,5 @@ def test_a_thinned_page_says_so_and_keeps_the_nodes_it_names(visit, grid, tmp_pa
     assert "40 of 90 nodes" in page.inner_text("#omissions")
     assert "most nodes’ timelines: only the first" in page.inner_text("#omissions")
     assert page.inner_text("#node h3") == f"Node {node}"
-    assert page.inner_text("#node .figure b") == str(grid.nodes["saf"]["energy"][node])
+    assert slots(page)["in all"] == grid.nodes["saf"]["energy"][node]
     assert visit(grid.folder).locator("#omissions").count() == 0

@@ -98,6 +98,28 @@ def test_of_a_thousand_faults_a_hundred_are_listed(farm):
     assert "77 deliveries" in page
 
 
+def test_links_are_counted_alike_however_the_transcript_is_read(farm, monkeypatch):
+    page = run_page(StoredRun(farm))
+    monkeypatch.setattr("safnet.folder.tables._BATCH_CHARS", 50)
+    assert run_page(StoredRun(farm)) == page
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("9,1,1,6,6,2,3,1.0,0.5,reading,", "not in field.json"),
+        ("0,1,1,six,6,2,3,1.0,0.5,reading,", "audience out of range"),
+        ("0,1,1,6,6,2,3,nan,0.5,reading,", "time_s out of range"),
+        ("0,1,1,6,5,2,3,1.0,0.5,reading,<b>", "missed is not a list of ids"),
+    ],
+)
+def test_a_damaged_event_is_refused_with_its_line(farm, row, cause):
+    path = farm / "saf/deliveries.csv"
+    path.write_text(f"{path.read_text().split()[0]},time_s,delay_s,kind,missed\n{row}\n")
+    with pytest.raises(safnet.InputError, match=f"deliveries.csv, line 2: .*{cause}"):
+        run_page(StoredRun(farm))
+
+
 def test_memory_does_not_grow_with_the_length_of_the_run(farm, tmp_path, monkeypatch):
     monkeypatch.setattr("safnet.report.explorer.LEAD", spells.Allowance(5000, 5000, 5000, 10**6))
     monkeypatch.setattr("safnet.folder.tables._BATCH_CHARS", 1 << 16)
