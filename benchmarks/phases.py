@@ -3,6 +3,7 @@
     python benchmarks/phases.py [--until-planned] run ...
 
 The last line on standard error has the CPU seconds of each, and the field's links, as JSON.
+Its `actions` are all the times that a node's firmware was resumed, in dry runs too.
 Planning is the choice of SAF's levels and the colouring for TDMA; its dry runs are timed apart.
 """
 
@@ -14,6 +15,7 @@ from collections.abc import Callable
 from typing import Any
 
 from safgate.planning import levels
+from safgate.slots.loop import SlotLoop
 from safnet import cli
 from safnet.running import backend, dry_runs, preparation
 
@@ -31,6 +33,14 @@ def timed(function: Callable[..., Any], name: str | None = None) -> Callable[...
     return call
 
 
+def counted(answers: Callable[..., Any]) -> Callable[..., Any]:
+    def call(loop: SlotLoop, due: Any, *more: Any) -> Any:
+        figures["actions"] += len(due)
+        return answers(loop, due, *more)
+
+    return call
+
+
 def main() -> None:
     stops = sys.argv[1] == "--until-planned"
     del sys.argv[1 : 1 + stops]
@@ -44,6 +54,7 @@ def main() -> None:
     for method in ("run", "pilot"):
         setattr(dry_runs.Emulated, method, timed(getattr(dry_runs.Emulated, method), "dry runs"))
     preparation.access_for = timed(preparation.access_for, "planning")
+    SlotLoop._answers = counted(SlotLoop._answers)
     try:
         cli.main()
     finally:

@@ -38,10 +38,16 @@ class Cost:
         return json.loads(self.stderr.splitlines()[-1])
 
 
-def measure(*arguments: str) -> Cost:
-    with subprocess.Popen(
-        [sys.executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as process:
+def judge(what: str, value: float, least: float = 0, most: float = 0) -> bool:
+    is_met = value >= least if least else value <= most
+    target = f"at least {least:g}" if least else f"at most {most:.4g}"
+    print(f"  {value:.3g} {what} ({target}){'' if is_met else ': MISSED'}", flush=True)
+    return is_met
+
+
+def measure(*arguments: str, environment: dict[str, str] | None = None) -> Cost:
+    command, pipe = [sys.executable, *arguments], subprocess.PIPE
+    with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, env=environment) as process:
         stdout, stderr = process.stdout.read(), process.stderr.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -163,10 +169,7 @@ class Bench:
         return [min(times) for times in zip(*rounds, strict=True)]
 
     def _judge(self, what: str, value: float, least: float = 0, most: float = 0) -> None:
-        is_met = value >= least if least else value <= most
-        self.missed += not is_met
-        target = f"at least {least:g}" if least else f"at most {most:.4g}"
-        print(f"  {value:.3g} {what} ({target}){'' if is_met else ': MISSED'}", flush=True)
+        self.missed += not judge(what, value, least, most)
 
 
 def main() -> None:
