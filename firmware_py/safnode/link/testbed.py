@@ -78,6 +78,7 @@ def handle(server: "Server", kind: int, payload: bytes) -> bytes:
 def _task(server: "Server", station: Station) -> "Callable[[], None]":
     def run() -> None:  # not wrapped in another call, which would cost a protocol some stack
         collected_at = served_at = ticks_us()
+        port = getattr(station.radio, "port", None)
         try:
             for wait_us in station.waits:
                 spare_us = wait_us - station.timing.chore_us
@@ -90,7 +91,9 @@ def _task(server: "Server", station: Station) -> "Callable[[], None]":
                     gc.collect()  # or a full heap would choose the moment
                     collected_at = ticks_us()
                 else:
-                    poll_within(server, spare_us)
+                    if port:  # with no tick, until the gateway asks
+                        port.doze(max(spare_us - _POLL_OVERRUN_US, 0))
+                    poll_within(server, 0 if port else spare_us)
                     served_at = ticks_us()
                 if server.task is not run:
                     return
