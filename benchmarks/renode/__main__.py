@@ -26,24 +26,30 @@ FIELD = {
     "protocol": str(Path(__file__).with_name("heap.py")) + ":Heap",
     "schedule": "saf",
     "testbed": {"driver": "nrf52840", "detached": True},
-    "duration": "16s",
     "period": "1s",
-    "events": [("2s", 2, 999), ("9s", 0, 999)],
+}
+RUNS = {
+    "alarms": {"duration": "16s", "events": [("2s", 2, 999), ("9s", 0, 999)]},
+    "idle": {"duration": "1min", "event_rate": "1/day"},
 }
 
 
-def measure(ports: list[str], out: Path) -> bool:
+def flash_all(ports: list[str]) -> None:
     began_s = time.monotonic()
     with ThreadPoolExecutor(len(ports)) as pool:
         flashed, *_ = pool.map(lambda port: flash(port, LinkSettings()), ports)
     print(f"{flashed}; {time.monotonic() - began_s:.0f} s", flush=True)
-    run = safnet.run(FIELD, boards=dict(enumerate(ports)), out=out)
+
+
+def is_sound(name: str, ports: list[str], out: Path) -> bool:
+    """Run it, and print its figures."""
+    run = safnet.run(FIELD | RUNS[name], boards=dict(enumerate(ports)), out=out / name)
     saf, nodes = run.summary.saf, run.nodes["saf"]
     figures, periods = saf.testbed, saf.duration_s / saf.period_s
     lapses = {key: figures[f"{key}_slots"] for key in ("late", "adrift", "gap")}
-    is_same = figures["transcript_as_predicted"] and saf.receptions > 0
+    is_same = figures["transcript_as_predicted"] and (saf.receptions > 0) == (name == "alarms")
     print(
-        f"slots of {figures['slot_us']} µs on {len(run.summary.world.channels)} channels; "
+        f"{name}: slots of {figures['slot_us']} µs on {len(run.summary.world.channels)} channels; "
         f"{lapses}; {saf.receptions} receptions, {'as' if is_same else 'NOT as'} the emulator's\n"
         f"longest thought {figures['longest_thought_us']} µs; largest correction of a clock "
         f"{figures['largest_correction_us']} µs; free heap {min(nodes['result']) // 1000} kB\n"
@@ -56,7 +62,7 @@ def measure(ports: list[str], out: Path) -> bool:
             f"{nodes['joules'][node] / nodes['predicted_joules'][node]:.2f}"
         )
     if any(lapses.values()):
-        print((out / "saf/lapses.csv").read_text())
+        print((out / name / "saf/lapses.csv").read_text())
     return is_same and not any(lapses.values())
 
 
@@ -71,7 +77,9 @@ def main() -> None:
         parser.error(f"{given.renode} is not installed")
     try:
         with chips(3, given.renode, given.image) as ports, TemporaryDirectory() as out:
-            sys.exit(not measure(ports, Path(out)))
+            flash_all(ports)
+            verdicts = [is_sound(name, ports, Path(out)) for name in RUNS]
+        sys.exit(not all(verdicts))
     except (safnet.InputError, safnet.RunError) as error:
         sys.exit(str(error))
 
