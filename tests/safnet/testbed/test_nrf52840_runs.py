@@ -100,6 +100,17 @@ def test_simulated_xiaos_cost_what_the_emulator_says_and_survive_a_reset(monkeyp
     assert (result.nodes["saf"]["resets"][4], result.summary.saf.delivery_ratio) == (1, 1)
 
 
+@pytest.mark.slow
+def test_the_orchard_lasts_years_and_its_simulated_xiaos_agree(monkeypatch):
+    monkeypatch.setattr("safnode.detached.flash_log.DETAIL_BYTES", 0)
+    keys = {"duration": "10min", "event_rate": "4/h", "schedule": "saf"}
+    result = safnet.run("orchard", testbed=SIMULATED, **keys)
+    saf, nodes = result.summary.saf, result.nodes["saf"]
+    assert (saf.delivery_ratio, saf.late_events, saf.testbed["late_slots"]) == (1, 0, 0)
+    assert saf.battery_life_days > 3 * 365
+    assert nodes["joules"][1:] == pytest.approx(nodes["predicted_joules"][1:], rel=0.1)
+
+
 @pytest.mark.parametrize(("delivery", "between", "before"), [(1, 2, 5), (0.8, 1, 2)])
 def test_a_plan_leaves_idle_slots_wherever_a_node_may_have_heard_or_is_to_send(
     delivery, between, before
