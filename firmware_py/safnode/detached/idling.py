@@ -36,6 +36,7 @@ AWAKE_US = 10_000_000
 _PATIENCE_US = 3_000_000  # with a gateway that has fallen silent
 _SAVING_US = 500_000  # a few erasures, of which each may take a tenth of a second
 LEAST_SAVING_US = 150_000  # which any plan leaves it
+_LEAST_ON_AN_NRF_US = 250_000  # it takes 85 ms to erase a block
 _NO_PAUSE_US = 5_000_000
 _GARBAGE_BYTES = 2048  # that may come of the work between two waits
 _MOST_UNCHECKED = 16  # short waits in a row, as even to look for a chore costs a tenth of an action
@@ -47,6 +48,7 @@ class Idler:
         self._node = node
         self._port = port
         self._chore_us = node.sync_config.timing.chore_us
+        self._least_saving_us = _LEAST_ON_AN_NRF_US if node.is_timed else LEAST_SAVING_US
         self._sleep = None if node.sync_config.is_gateway else port.sleep
         self._waits_left, self._most_waits = 0, _MOST_UNCHECKED  # until garbage is collected
         self._checks_at = 0  # so many left, when a short wait is next looked at for chores
@@ -87,7 +89,7 @@ class Idler:
         if wait_us > _SAVING_US:
             self._paused_at_us = now_us
         has_no_pause = now_us - self._paused_at_us > _NO_PAUSE_US
-        is_long = wait_us > (LEAST_SAVING_US if has_no_pause else _SAVING_US)
+        is_long = wait_us > (self._least_saving_us if has_no_pause else _SAVING_US)
         is_due = flash_log.is_due() if is_long else flash_log.is_overdue()
         if is_due and not flash_log.meter["is_done"]:
             flash_log.save()

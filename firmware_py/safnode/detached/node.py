@@ -50,6 +50,7 @@ class DetachedNode:
         self.millivolts: "Callable[[], int]" = int  # of its battery; 0 if it cannot tell
         self.outputs: "Outputs | None" = None
         self._radio = metered(radio, ticks_us)
+        self.is_timed: bool = self._radio.is_timed
         self._firmware: "Firmware | None" = None
         self._has_failed = False
         self.flash_log = FlashLog(store, self.clock, self._radio, config.settings.slots)
@@ -68,7 +69,7 @@ class DetachedNode:
 
     @property
     def can_sleep(self) -> bool:
-        return bool(self._radio.is_timed or self._radio.state == ASLEEP)
+        return self.is_timed or self._radio.state == ASLEEP
 
     def offer_time(self, time_us: int, is_first: bool) -> None:
         """The gateway's. After the start the field's is better, so its node listens for that."""
