@@ -89,15 +89,16 @@ def events(path: Path, ids: Ints) -> Iterator[Event]:
         cells = {key: table[key].tolist() for key in kinds}
         for key in [key for key in kinds if key not in ("kind", "missed")]:
             values = cells[key] = [_number(it) if isinstance(it, str) else it for it in cells[key]]
-            check(np.array([_is_amount_or_empty(it) for it in values]), f"{key} out of range")
+            least = -_MAX_SLOT if key.startswith("delay") else 0  # boards' clocks may disagree
+            check(np.array([_is_empty_or_from(least, it) for it in values]), f"{key} out of range")
         if "missed" in cells:
             check(np.array(list(map(is_ranges, cells["missed"]))), "missed is not a list of ids")
         cells["origin"] = _indices(table["origin"], ids, check).tolist()
         yield from map(Event, *(cells.get(key, [None] * len(table)) for key in Event._fields))
 
 
-def _is_amount_or_empty(value: object) -> bool:
-    return value is None or (isinstance(value, int | float) and 0 <= value < _MAX_SLOT)
+def _is_empty_or_from(least: int, value: object) -> bool:
+    return value is None or (isinstance(value, int | float) and least <= value < _MAX_SLOT)
 
 
 def node_columns(

@@ -30,7 +30,7 @@ def work(runs: Sequence[StoredRun]) -> list[list[str]]:
 
 def settings(runs: Sequence[StoredRun]) -> list[list[str]]:
     every = [panels.settings(run.scenario) for run in runs]
-    keys = dict.fromkeys(key for each in every for key in each if key != "faults")
+    keys = dict.fromkeys(key for each in every for key in each if key not in ("events", "faults"))
     rows = [[key, *(each.get(key, "-") for each in every)] for key in keys]
     copies = {title: partial(_copy, name) for title, name in _COPIES.items()}
     if not all(str(run.scenario.radio).endswith("radio.toml") for run in runs):

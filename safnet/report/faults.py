@@ -62,7 +62,7 @@ class Faults:
                 "kind": it.kind,
                 "node": it.node,
                 "peer": it.peer,
-                "what": self._what(it, name),
+                "deed": self._deed(it),
                 "cutOff": it.cut_off_ids or "",
                 # A node that joins is out of the field until then.
                 "from": moment(0 if it.kind == "join" else it.step),
@@ -101,7 +101,7 @@ class Faults:
             planned = "the run ended first"
         recovered = {None: "unknown", False: "no", True: ""}[fault.delivers_again]
         recovered = recovered or recovery(summary, fault)
-        what = self._what(fault, self._run.schedules[0])
+        what = self._what(fault)
         return Row(fault, what, at, planned, recovered, "never" if until is None else back)
 
     def _twins(self) -> set[FaultFigures]:
@@ -115,14 +115,16 @@ class Faults:
         tables = list(by_schedule.values())
         return {it for each in tables[1:] for key, it in each.items() if key in tables[0]}
 
-    def _what(self, fault: FaultFigures, shown_schedule: str) -> str:
+    def _what(self, fault: FaultFigures) -> str:
         run = self._run
         node = "Every node" if fault.node is None else f"Node {run.label(run.index(fault.node))}"
-        what = _WORDS.get(fault.kind, fault.kind)
-        if fault.peer is not None:
-            what = f"lost its link to node {run.label(run.index(fault.peer))}"
-        is_shown = fault.schedule == shown_schedule
-        return f"{node} {what}" + ("" if is_shown else f", in the {title_of(fault.schedule)} run")
+        where = f", in the {title_of(fault.schedule)} run" * (fault.schedule != run.schedules[0])
+        return f"{node} {self._deed(fault)}{where}"
+
+    def _deed(self, fault: FaultFigures) -> str:
+        if fault.peer is None:
+            return _WORDS.get(fault.kind, fault.kind)
+        return f"lost its link to node {self._run.label(self._run.index(fault.peer))}"
 
 
 def nodes_of(fault: FaultFigures) -> list[int]:

@@ -79,9 +79,10 @@ function activityLayer(film, frame, event) {
 }
 
 /** The keys to what the map draws over a layer. */
-function markKeys(run, { faults = [], event }, mains) {
+function markKeys(run, { faults: struck = [], event }, mains) {
   const ink = colour("ink");
-  const lasting = faults.filter((it) => it.lasts && it.node !== undefined);
+  const faults = struck.filter((it) => it.node !== undefined);
+  const lasting = faults.filter((it) => it.lasts);
   const repairs = [faults.some((it) => it.isMended) && "new plan", faults.some((it) => it.isBack) && (faults.some((it) => it.kind === "join") ? "joined or back" : "back")].filter(Boolean);
   return [
     run.sink !== null && markKey(["triangle", ink, 1], "sink"),

@@ -6,7 +6,7 @@ const outageWord = ({ kind }) => ({ join: "not joined", "link-down": "link down"
 
 /** When a fault struck, was planned for, and ended. */
 function momentsOf({ kind, from, until, mended }) {
-  const repairs = [mended && { ...mended, word: "new plan" }, until && { ...until, word: kind === "join" ? "joined" : "back" }];
+  const repairs = [mended && { ...mended, word: "new plan" }, until && { ...until, word: { join: "joined", interference: "over" }[kind] ?? "back" }];
   const struck = kind === "join" ? [] : [{ ...from, look: LOOKS.fault() }];
   return [...struck, ...repairs.filter(Boolean).map((it) => ({ ...it, look: LOOKS.repair() }))];
 }
@@ -90,7 +90,7 @@ class MarkLanes {
   /** A word stands after a mark if there is room before the next. */
   drawFaults(pen, y) {
     const { window } = this;
-    const moments = window.film.faults.flatMap((fault) => momentsOf(fault).map((it) => ({ word: fault.what, ...it })));
+    const moments = window.film.faults.flatMap((fault) => momentsOf(fault).map((it) => ({ word: `${fault.node === undefined ? "Every node" : `Node ${window.run.ids[fault.node]}`} ${fault.deed}`, ...it })));
     let [free, end] = [LABELS_PX, window.xOf(Infinity)];
     const shown = moments.filter((it) => window.shows(it.slot)).sort((a, b) => a.slot - b.slot);
     // A repair often follows within a pixel, and then steps aside.

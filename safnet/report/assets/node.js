@@ -24,7 +24,7 @@ function nodeRoles(run, schedule, node) {
     id === run.sink && "the sink",
     id === schedule.firstToDie && "first to die",
     id === schedule.worstNode && "most slots on",
-    fault && `${fault.kind} at ${clock((fault.kind === "join" ? fault.until : fault.from).slot * schedule.slotSeconds)}`,
+    fault && `${fault.deed} at ${clock((fault.kind === "join" ? fault.until : fault.from).slot * schedule.slotSeconds)}`,
     schedule.faults.some((it) => nodesIn(run, it.cutOff).includes(node)) && "was cut off",
   ].filter(Boolean);
 }

@@ -239,6 +239,7 @@ def test_deaths_cut_off_nodes_and_repairs_are_marked(visit, cut):
             starts |= {node: row.index(True) / len(row)} if any(row) else {}
         assert starts == pytest.approx(dict.fromkeys(nodes, fault.time_s / 86400), abs=0.01)
     page.click("[data-fault]")
+    assert page.inner_text("#node .note") == f"SAF · died at {clock(fault.time_s)}"
     assert [marked_on_map(page, it) for it in ("cut-off", "good")] == [parted, []]
     page.evaluate("for (let n = 0; n < 8; n++) document.querySelector('#timeline-zoom *').click()")
     (first, last), width = slots_in_view(page), page.locator("#marks").bounding_box()["width"]
