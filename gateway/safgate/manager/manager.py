@@ -72,6 +72,7 @@ class Manager:
         self._reports: dict[int, Report] = {}
         self.command: Command | None = None  # until its outcome is told
         self._receipts: dict[int, bool] = {}  # for it: whether the node refused
+        self._tries = 0
         self._wants_roll_call = False
         self._period = 0
         self._work: _Periods | None = None
@@ -88,7 +89,7 @@ class Manager:
     def pass_on(self, command: Command) -> None:
         """One at a time. A repair goes first."""
         assert self.command is None
-        self.command, self._receipts = command, {}
+        self.command, self._receipts, self._tries = command, {}, 0
         self._inbox += messages.CALL_AT_ONCE * (not (self._work or self._wants_roll_call))
 
     def swap(self, mail: bytes) -> bytes:
@@ -116,7 +117,8 @@ class Manager:
         if self._work is None or next(self._work, True):
             if self._work and (self._wants_roll_call or self.command):
                 self._work = None
-                return messages.CALL if self._wants_roll_call else messages.CALL_AT_ONCE
+                needs_spares = self._wants_roll_call or self._tries
+                return messages.CALL if needs_spares else messages.CALL_AT_ONCE
             self._work = None
             return messages.CALL * any(map(self._shows_a_lag, reports))
         count = min(len(self._orders), self._steps)
@@ -149,22 +151,21 @@ class Manager:
                 yield from self._call_again()  # nobody else will call for it
 
     def _pass_on(self, command: Command) -> _Periods:
-        """Nodes that are known to be missing get the first try only."""
+        """One try. A silent node may have died, so a roll call follows the first that fails.
+        No later one is made for nodes that are missing."""
         meant = self._everyone() if command.node is None else {command.node}
-        awaited = meant - self.missing or meant
-        addressees = [command.node]
-        for tries in range(_COMMAND_TRIES):
-            if tries:
-                yield from self._call_again()
-            for node in addressees * 2:
-                self._orders += messages.command_pieces(command.number, node, command.text)
-            turns = len(self.version.upkeep.colour) if addressees == [None] else len(addressees)
-            steps = 2 * self._hops() + _OBEYING * self._steps << tries
-            steps += FIRST_TURN + ceil(_QUEUEING * turns)
-            yield from self._wait(steps, until=lambda: awaited <= self._receipts.keys())
-            if not (silent := awaited - self._receipts.keys()):
-                break
-            addressees = [*sorted(silent)] if 2 * len(silent) <= len(meant) else [command.node]
+        silent, awaited = meant - self._receipts.keys(), meant - self.missing or meant
+        addressees = [*sorted(silent)] if 2 * len(silent) <= len(meant) else [command.node]
+        for node in addressees * 2:
+            self._orders += messages.command_pieces(command.number, node, command.text)
+        turns = len(self.version.upkeep.colour) if addressees == [None] else len(addressees)
+        steps = 2 * self._hops() + _OBEYING * self._steps << self._tries
+        steps += FIRST_TURN + ceil(_QUEUEING * turns)
+        yield from self._wait(steps, until=lambda: awaited <= self._receipts.keys())
+        self._tries += 1
+        if meant - self.missing - self._receipts.keys() and self._tries < _COMMAND_TRIES:
+            self._wants_roll_call |= self._tries == 1
+            return
         self.command, receipts = None, sorted(self._receipts.items())
         obeyed, refused = ([it for it, says in receipts if says == no] for no in (False, True))
         command.tell(obeyed, refused, sorted(meant - self._receipts.keys()))

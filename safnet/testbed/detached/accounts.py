@@ -12,7 +12,6 @@ from safgate.errors import InputError
 from safgate.graph import Ints
 from safgate.slots.timeline import Timeline
 from safgate.testbed.reports import Gap, Lost, Summed, Upto, parse
-from safnet.figures.wording import count
 from safnet.running.outcome import Outcome
 from safnet.running.recorder import Recording
 from safnet.testbed.comparison import notes_on_air
@@ -24,18 +23,16 @@ from safnode.realtime.runner import THINKING_US
 
 _MOST_DRIFT = 0.01  # of the clock by which a board meters
 _EDGE_SLOTS = 4  # and time to think: by that much it starts its meter before slot 0
-_COUNTED = {"adrift_slots": "slot", "stale_sends": "frame", "resets": "reset"}
-_COUNTED |= {"estimated_boards": "board", "summed_boards": "board"}
-_NOTES = {
-    "adrift_slots": "SAF: boards were unsure of the time in {}, and did nothing in them "
+_NOTES = {  # by figure, which comes with the ending of its plural
+    "adrift_slots": "SAF: boards were unsure of the time in {:,} slot{}, and did nothing in them "
     "(see lapses.csv).",
-    "stale_sends": "SAF: boards sent {} by a time that was old or may have slipped, or "
+    "stale_sends": "SAF: boards sent {:,} frame{} by a time that was old or may have slipped, or "
     "before they knew their drift. A neighbour may have been listening too briefly for those.",
-    "resets": "SAF: {} made a board's protocol start afresh.",
-    "estimated_boards": "SAF: {} did not meter the whole run. Joules and battery life are then at "
-    "the mean current that a board did meter, or with none, the emulator's.",
-    "summed_boards": "SAF: {} filled the room for single slots, so radio.csv ends early. The "
-    "energy is complete.",
+    "resets": "SAF: {:,} reset{} made a board's protocol start afresh.",
+    "estimated_boards": "SAF: {:,} board{} did not meter the whole run. Joules and battery life "
+    "are then at the mean current that a board did meter, or with none, the emulator's.",
+    "summed_boards": "SAF: {:,} board{} filled the room for single slots, so radio.csv ends early. "
+    "The energy is complete.",
 }
 
 
@@ -171,8 +168,8 @@ class Accounts:
         }
 
     def _notes(self, figures: dict[str, Any]) -> list[str]:
-        found = (key for key in _NOTES if figures[key])
-        return [_NOTES[key].format(count(figures[key], _COUNTED[key])) for key in found] + [
+        found = [(text, figures[key]) for key, text in _NOTES.items() if figures[key]]
+        return [text.format(count, "s" * (count > 1)) for text, count in found] + [
             f"Node {node} stopped its protocol: {meter.failure}"
             for node, meter in zip(self._ids, self._meters, strict=True)
             if meter and meter.failure

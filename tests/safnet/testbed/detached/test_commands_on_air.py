@@ -91,7 +91,9 @@ def test_a_refusal_changes_nothing_and_a_dead_node_is_reported():
     field = Deployed(GRID | {"protocol": Pump, "duration": "10min"}, happenings)
     assert send.outcomes == [([], ALL, []), ([], [4], []), ([], ALL, []), (ALL[:5], [], [5])]
     assert field.table["result"][:5] == [{"least": 2}] * 5
-    assert [it.lost for it in field.result.summary.roll_calls][:1] == [[5]]
+    roll_call = field.result.summary.roll_calls[0]  # the command does not hold the repair up
+    assert roll_call.lost == [5]
+    assert roll_call.called_s < 130 + 20 * field.result.summary.saf.period_s
 
 
 def test_they_get_through_links_that_lose_a_fifth():
