@@ -58,9 +58,9 @@ class Periods:
     @property
     def _tail_slots(self) -> int:
         """For beacons. Detached boards save in it too, in periods in which they have none."""
-        profile, sync = self.brief.hardware.profile, self.brief.hardware.sync
-        if self.tree and sync and sync.saves:
-            return ceil(LEAST_SAVING_US / profile.slot_us)
+        hardware = self.brief.hardware
+        if self.tree and hardware.time_tree:
+            return ceil(LEAST_SAVING_US / hardware.profile.slot_us)
         return bool(self.tree and self.tree.own_slots)
 
     @property

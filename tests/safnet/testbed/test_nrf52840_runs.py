@@ -72,6 +72,12 @@ def test_a_bundled_scenario_has_the_slots_and_the_cost_of_detached_xiaos():
     assert plain.radio.slot_us == pytest.approx(away.radio.slot_us, rel=0.02)
 
 
+@pytest.mark.slow
+def test_slow_clock_sleeps_on_the_bench_in_periods_too_short_for_a_save():
+    summary = safnet.run("bench", against="none").summary
+    assert summary.slow_clock.current_ua_max < summary.always_on.current_ua_max / 5
+
+
 @pytest.mark.parametrize(
     ("keys", "name", "slot_us"),
     [
