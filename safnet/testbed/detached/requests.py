@@ -30,7 +30,7 @@ def parsed(request: bytes) -> dict[str, Any]:
     if len(request) > MOST_REQUEST_BYTES:
         raise InputError(f"a command has at most {MOST_REQUEST_BYTES:,} bytes")
     try:
-        keys = json.loads(request.decode(), object_pairs_hook=_each_once)
+        keys = json.loads(request.decode("utf-8-sig"), object_pairs_hook=_each_once)
         json.dumps(keys, ensure_ascii=False, allow_nan=False).encode()
     except (ValueError, RecursionError) as error:
         raise InputError(f"a command is JSON, as {_FORMS} ({error})") from None

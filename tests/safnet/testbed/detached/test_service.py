@@ -20,6 +20,7 @@ from safgate.boards.address import Address
 from safgate.boards.link import BoardResetError
 from safgate.boards.mqtt import Connection
 from safgate.boards.settings import LinkSettings
+from safgate.manager.manager import RollCall
 from safnet.running.planning import Planning
 from safnet.running.preparation import prepare
 from safnet.running.run import Run
@@ -301,7 +302,7 @@ def test_a_malformed_command_is_refused_and_changes_nothing(desk):
 
 def test_they_go_one_at_a_time_and_keep_their_number_over_a_restart(desk, tmp_path):
     desk.ask({"id": "a", "node": ODD, "send": {"led": 1}})
-    desk.ask({"set": {"interval_s": 900}})
+    desk.ask('{"set": {"interval_s": 900}}\r\n'.encode("utf-8-sig"))
     first = desk.gateway.manager.command
     with closing(Desk(tmp_path)) as later:
         later.attend()
@@ -347,6 +348,17 @@ def test_a_nodes_state_and_its_life_follow_its_words_and_its_parameters(desk):
     health.forecast(params | {"interval_s": 60}, 1 + slow_s / 2)
     assert it.life_s < slow_s
     assert it.left_by(1 + slow_s / 2) == pytest.approx(0.5)
+
+
+def test_roll_calls_that_brought_no_plan_are_forgotten_but_for_the_last():
+    gateway, far = planned().anew().gateway, planned().run.world.field.names.index("far")
+    with_plan = RollCall(5, 7, [far], [], [far], [], 1, 12)
+    idle = [RollCall(20 + at, 22 + at, [], [], [far], []) for at in range(9)]
+    gateway.restart([with_plan, *idle])
+    gateway.forget(2)
+    assert gateway.history == [with_plan, *idle[-2:]]
+    (later := planned().anew().gateway).restart(gateway.history)
+    assert (later.latest.number, later.manager.missing) == (1, {far})
 
 
 def test_with_no_gateway_nothing_is_queued_and_a_later_store_is_refused(board):

@@ -23,6 +23,7 @@ from safgate.boards.settings import LinkSettings
 from safnode.actions import DELIVERED
 
 pytestmark = pytest.mark.slow
+BOARD = "micropython:176k,xiao"  # less heap in all than an nRF52840 has free
 PUMP = "pump/2+#=x"
 COMMANDS = "safnet/field/commands"
 TOPICS = ("live", "results", "status", "nodes/+")
@@ -85,7 +86,7 @@ def test_commands_and_each_reading_once_through_restarts_of_gateway_and_broker(t
 
     with ExitStack() as stack:
         field = load_field(str(topology))
-        air = stack.enter_context(VirtualAir(Air(field), drift_ppm=30))
+        air = stack.enter_context(VirtualAir(Air(field), 0, [BOARD] * 3, 30))
         broker = stack.enter_context(Mosquitto(tmp_path))
         ports = {name: board.port for name, board in zip(field.names, air.boards, strict=True)}
         for port in ports.values():
