@@ -111,7 +111,7 @@ def made_for(planning: Planning) -> dict[str, Any]:
         ),
         "survey": _digest(survey.disturbs and survey.disturbs.edges, survey.outage, demand.at_once),
         "channels": survey.channels,
-        "protocol": _digest(source.name, source.text, dict(source.modules)),
+        "protocol": _digest(source.successor or source.name, source.text, dict(source.modules)),
         "radio": _digest([getattr(hardware.profile, key) for key in _OF_THE_BOARD]),
         "testbed": [
             it.scenario.is_on_air and not it.scenario.is_detached,

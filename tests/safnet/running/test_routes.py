@@ -136,6 +136,15 @@ def test_in_seconds_collect_builds_no_tree(keys, is_routed, tmp_path):
     assert (len(sends) == 4) == is_routed  # one for each hop, and the sink's receipt
 
 
+def test_a_plan_for_another_class_of_the_name_is_made_anew(tmp_path, monkeypatch, caplog):
+    keys = {"topology": "line:4", "protocol": "collect", "events": [("1s", 3, 7)]}
+    with monkeypatch.context() as patch:
+        patch.setattr("safnet.running.preparation.successor_of", lambda *_: None)
+        safnet.run(keys, duration="10s", deadline="2s", schedule="saf", out=tmp_path)
+    assert safnet.run(tmp_path).summary.saf.delivery_ratio == 1
+    assert "for another protocol" in caplog.text
+
+
 @pytest.mark.slow
 def test_two_hundred_nodes_report_for_at_most_70_ua():
     keys = {"topology": "grid:20x10", "params": {"sink": 110}, "mains": [110]}
