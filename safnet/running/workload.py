@@ -65,7 +65,9 @@ def demand_in_seconds(
         last_us = events[-1][0] + tail_us if events else 0
         length_us = max(usual_us, min(reports_us, UNIT_US["d"]), last_us)
         if not scenario.is_on_real_air:
-            log(f"of a deployment with no end, the first {duration_text(length_us)} are run")
+            log(
+                f"the deployment has no end, so this runs only its first {duration_text(length_us)}"
+            )
     elif scenario.duration:
         length_us = duration_us(scenario.duration)
     elif events:

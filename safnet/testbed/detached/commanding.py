@@ -19,7 +19,7 @@ from safnet.testbed.detached.requests import Checked, checked, parsed
 ACCEPTED, ACKNOWLEDGED, REFUSED, LOST = "accepted", "acknowledged", "refused", "lost"
 _MOST_WAITING = 32
 _SHELF_LIFE_S, _SHELF_LIFE_PERIODS = 600, 100  # or a valve might open long after it was meant to
-_NO_UPKEEP = (
+NO_UPKEEP = (
     "this field has no windows for upkeep, by which commands travel. It needs a deadline that "
     'leaves time for calls, and repair = "air"'
 )
@@ -84,7 +84,7 @@ class Commanding:
 
     def _checked(self, it: StoredCommand) -> Checked:
         if self._gateway is None:
-            raise InputError(_NO_UPKEEP)
+            raise InputError(NO_UPKEEP)
         return checked(parsed(it.request), self._run, self.params, self._outputs)
 
     def _send(self, it: StoredCommand) -> None:

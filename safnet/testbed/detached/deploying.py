@@ -21,6 +21,7 @@ from safnet.scenario.on_field import gateway_of
 from safnet.scenario.settings import Scenario
 from safnet.testbed.detached.backend import Detached, check_schedule
 from safnet.testbed.detached.collecting import awaited, collect, identify
+from safnet.testbed.detached.commanding import NO_UPKEEP
 from safnet.testbed.detached.configuration import Boards, Configuration
 from safnet.testbed.detached.deployment import Collected, Deployment
 from safnet.testbed.detached.field_time import run_time_us
@@ -71,6 +72,8 @@ def _send_out(
             strict=True,
         )
     )
+    if gateway is None and (scenario.is_endless or configuration.boards.settings.commands):
+        log(NO_UPKEEP)
     progress("loading the boards", 0)
 
     def store(index: int) -> None:
