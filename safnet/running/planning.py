@@ -197,8 +197,8 @@ class Planning:
         expected = demand.rate * max(demand.until, 1)
         stretch = min(events / expected, _LONGEST_SAMPLE_US / demand.length)
         is_sure = it.job.suits_rivals  # a user's protocol may leave an event's way to chance
-        if is_sure and sample.are_alike(it.survey, demand, deadline_us):
-            return stretched(min(sample.FEW_EVENTS / expected, max(stretch, 1)))
+        if stretch <= 2 and is_sure and sample.are_alike(it.survey, demand, deadline_us):
+            return stretched(min(sample.FEW_EVENTS / expected, 1))
         if stretch > 2:  # a protocol that is never silent costs by the second, not by the event
             slots = demand.length // self.hardware.profile.slot_us
             pace = Pace(96, max(min(slots, 4096 * access.mac.step_slots), 1))
