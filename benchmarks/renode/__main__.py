@@ -25,7 +25,9 @@ FIELD = {
     "topology": "line:3",
     "protocol": str(Path(__file__).with_name("heap.py")) + ":Heap",
     "schedule": "saf",
-    "testbed": {"driver": "nrf52840", "detached": True},
+    # Renode's ports stall for seconds on a busy host, while its chips run on.
+    "testbed": {"driver": "nrf52840", "detached": True, "start_after": "25s"},
+    "levels": 1,  # or the idle field would do without calls
     "period": "1s",
 }
 RUNS = {
