@@ -47,7 +47,8 @@ class Idler:
     def __init__(self, node: "DetachedNode", port: "Port") -> None:
         self._node = node
         self._port = port
-        self._chore_us = node.sync_config.timing.chore_us
+        # A timed radio's wait ends where the next thought must begin, and forgives no overrun.
+        self._chore_us = node.sync_config.timing.chore_us * (2 if node.is_timed else 1)
         self._least_saving_us = _LEAST_ON_AN_NRF_US if node.is_timed else LEAST_SAVING_US
         self._sleep = None if node.sync_config.is_gateway else port.sleep
         self._waits_left, self._most_waits = 0, _MOST_UNCHECKED  # until garbage is collected
