@@ -8,6 +8,7 @@ using Antmicro.Renode.Peripherals.CPU;
 using Antmicro.Renode.Peripherals.UART;
 using Antmicro.Renode.Peripherals.Wireless;
 using Antmicro.Renode.Time;
+using Antmicro.Renode.Utilities;
 
 namespace Antmicro.Renode.Peripherals.Safnet
 {
@@ -50,7 +51,7 @@ namespace Antmicro.Renode.Peripherals.Safnet
 
     // Renode's UART takes bytes at any rate, and so overruns MicroPython's buffer. It enables an
     // interrupt only when the chips next meet.
-    public class Uart : NRF52840_UART, IUART, IDoubleWordPeripheral
+    public class Uart : NRF52840_UART, IDoubleWordPeripheral
     {
         public Uart(IMachine machine, CortexM cpu) : base(machine, easyDMA: true)
         {
@@ -60,10 +61,27 @@ namespace Antmicro.Renode.Peripherals.Safnet
             cpu.AddHookAtInterruptEnd(_ => { handlers--; Pass(); });
         }
 
-        public new void WriteChar(byte value)
+        // Renode's own terminal waits for the emulation at each byte, for seconds on a busy host.
+        public void OpenPort(string path)
         {
-            waiting.Enqueue(value);
-            line.Start();
+            var pty = new PtyUnixStream();
+            System.IO.File.CreateSymbolicLink(path, pty.SlaveName);
+            CharReceived += pty.WriteByte;
+            new System.Threading.Thread(() =>
+            {
+                for(int value; (value = pty.ReadByte()) >= 0;)
+                {
+                    waiting.Enqueue((byte)value);
+                }
+            }) { IsBackground = true }.Start();
+        }
+
+        public void Look()
+        {
+            if(!waiting.IsEmpty)
+            {
+                line.Start();
+            }
         }
 
         public new void WriteDoubleWord(long offset, uint value)
@@ -106,6 +124,7 @@ namespace Antmicro.Renode.Peripherals.Safnet
                 path, System.IO.FileMode.Open, System.IO.FileAccess.ReadWrite, System.IO.FileShare.ReadWrite);
             var told = 0.0;
             var chips = emulation.Machines.Select(it => it.SystemBus).ToArray();
+            var uarts = emulation.Machines.SelectMany(it => it.GetPeripheralsOfType<Uart>()).ToList();
             emulation.MasterTimeSource.TimePassed += _ =>
             {
                 var now = emulation.MasterTimeSource.ElapsedVirtualTime.TotalMicroseconds;
@@ -115,6 +134,7 @@ namespace Antmicro.Renode.Peripherals.Safnet
                     file.Position = 0;
                     file.Write(BitConverter.GetBytes(now), 0, 8);
                     file.Flush();
+                    uarts.ForEach(it => it.Look());
                     var isExact = chips.Any(it => IsAboutToAct(it));
                     emulation.MasterTimeSource.Quantum = TimeInterval.FromMicroseconds(isExact ? Exact : Rough);
                 }

@@ -25,8 +25,7 @@ FIELD = {
     "topology": "line:3",
     "protocol": str(Path(__file__).with_name("heap.py")) + ":Heap",
     "schedule": "saf",
-    # Renode's ports stall for seconds on a busy host, while its chips run on.
-    "testbed": {"driver": "nrf52840", "detached": True, "start_after": "25s"},
+    "testbed": {"driver": "nrf52840", "detached": True, "start_after": "12s"},
     "levels": 1,  # or the idle field would do without calls
     "period": "1s",
 }

@@ -44,8 +44,7 @@ def _script(count: int, image: Path, folder: Path) -> str:
             "cpu VectorTableOffset 0",
             "connector Connect sysbus.radio air",
             f"air SetPosition sysbus.radio {2 * at} 0 0",
-            f'emulation CreateUartPtyTerminal "port{at}" "{folder}/port{at}" true',
-            f"connector Connect sysbus.uart0 port{at}",
+            f'uart0 OpenPort "{folder}/port{at}"',
             "mach clear",
         ]
     return "\n".join([*lines, f'emulation ShareTime "{folder}/clock"', "start", ""])
