@@ -33,6 +33,7 @@ def with_beacons(
     coming = _beacon_slots(start, every_slots, end, cells + [(offset, SEND) for offset in sends])
     beacon_slot, beacon_op = next(coming)
     heard: "Heard" = None
+    is_whole = False
     while True:
         try:
             action = actions.send(heard)
@@ -40,17 +41,26 @@ def with_beacons(
             if beacon_slot >= end:
                 return
             action = REST, end, end, SYNC, None, 0
-        if action is not KEEP_LISTENING:
+        heard = None
+        if action is KEEP_LISTENING:
+            if is_whole and (heard := (yield action)):
+                continue
+        else:
             if beacon_slot >= end:
                 break
             op, first, last, purpose, data, channel = action
             is_over = op == REST and purpose == SYNC
+            pattern, whole_until = None, first
             if op == LISTEN:
+                if not isinstance(data, int) and len(data[1]) > 1:
+                    opens = data[1][0]
+                    pattern = (data[0], [it - opens for it in data[1]]) + tuple(data[2:])
                 slots, data = listening_slots(action), 1
             else:
                 slots = iter(((first if op == SEND else last, purpose),))
-        heard = None
         for slot, purpose in slots:
+            if pattern and slot < whole_until:
+                continue
             while beacon_slot <= slot and beacon_slot < end:
                 if beacon_slot == slot:
                     if op == REST:
@@ -64,7 +74,15 @@ def with_beacons(
                 beacon_slot, beacon_op = next(coming)
             if is_over:
                 return
-            heard = yield op, slot, slot + (op <= LISTEN), purpose, data, channel
+            # A lap of a pattern that meets no beacon stays whole, to be worked out ahead.
+            is_whole = False
+            if pattern and purpose != SYNC and (slot - first - opens) % pattern[0] == 0:
+                is_whole = slot + pattern[1][-1] < beacon_slot
+            if pattern and is_whole:
+                whole_until = min(slot + pattern[1][-1] + 1, last)
+                heard = yield op, slot, whole_until, purpose, pattern, channel
+            else:
+                heard = yield op, slot, slot + (op <= LISTEN), purpose, data, channel
             if heard is not None:
                 break
     while True:  # no beacon is left, so a pattern can stay whole
