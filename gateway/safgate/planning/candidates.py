@@ -14,6 +14,7 @@ from safgate.energy.times import Usage
 from safgate.graph import Floats, Ints
 from safgate.planning.beacons import Beacons, BeaconTree
 from safgate.planning.brief import Brief
+from safgate.planning.goals import THINKING_SLOTS
 from safgate.planning.schedule import Pace, Schedule
 from safgate.planning.upkeep import Upkeep
 from safnode.actions import MAX_MESSAGE_BYTES, SLOT_BYTES
@@ -95,6 +96,7 @@ class Periods:
         has_deadline = self.allowed_us or self.brief.goals.deadline
         # A gap to sleep in after a beacon makes its cost the same whatever the next period does.
         wanted_room = own_slots and own_slots + hardware.profile.layout.wake_slots
+        thinking_slots = THINKING_SLOTS[self.brief.access.idle_between]
         for _ in range(_MOST_GUARDS):
             slot_us = hardware.profile.frame_us + guard_us
             if (longest := self.longest_slots(latency_steps, slot_us)) is None:
@@ -104,7 +106,7 @@ class Periods:
             # A somewhat shorter period may fit once more between two beacons.
             shorter = in_step_slots // (in_step_slots // longest + 1) if has_deadline else 0
             for period in (it for it in (longest, shorter) if it >= self.shortest_slots):
-                room = min(wanted_room, period - busy)
+                room = min(wanted_room, max(period - busy - thinking_slots, 1))
                 spread = ceil(own_slots / room) if room else 1
                 if (every := in_step_slots // period - (spread - 1)) >= spread:
                     pace = Pace(self.steps, period, busy, guard_us)

@@ -142,6 +142,14 @@ def test_a_patterns_listens_follow_each_other_sooner_than_python_can_choose_one(
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("topology", "deadline"), [("grid:5x5", "3s"), ("random:25", "2s")])
+def test_simulated_xiaos_with_no_levels_are_in_time_between_their_beacons(topology, deadline):
+    keys = {"topology": topology, "deadline": deadline, "duration": "40s", "levels": 0}
+    saf = safnet.run(GRID | keys, events=[("10s", 5, 999)], testbed=SIMULATED).summary.saf
+    assert (saf.testbed["late_slots"], saf.testbed["transcript_as_predicted"]) == (0, True)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
