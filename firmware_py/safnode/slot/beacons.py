@@ -54,7 +54,7 @@ def with_beacons(
             if op == LISTEN:
                 if not isinstance(data, int) and len(data[1]) > 1:
                     opens = data[1][0]
-                    pattern = (data[0], [it - opens for it in data[1]]) + tuple(data[2:])
+                    pattern = (data[0], tuple(it - opens for it in data[1])) + data[2:]
                 slots, data = listening_slots(action), 1
             else:
                 slots = iter(((first if op == SEND else last, purpose),))
