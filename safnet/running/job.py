@@ -93,18 +93,6 @@ class Job:
         )
         return found if self.senses else []
 
-    def share_read(self, settings: Settings, at: int) -> float:
-        """Of its periods, those in which it does. Reasons that meet in one share a reading."""
-        period_us, share = settings.period_steps * settings.step_us, 0.0
-        rhythms = sorted(self.rhythms(settings, at), key=lambda it: it[1])
-        for place, (first_us, every_us) in enumerate(rhythms):
-            read_us = -(-(first_us + every_us * np.arange(_SAMPLE)) // period_us) * period_us
-            is_own = np.full(_SAMPLE, True)
-            for others_first_us, others_every_us in rhythms[:place]:
-                is_own &= (read_us - others_first_us) % others_every_us >= period_us
-            share += min(period_us / every_us, 1) * float(is_own.mean())
-        return share
-
     def reports(self, settings: Settings, ids: list[int]) -> dict[int, tuple[int, int]]:
         """By node id: when its first report is due, and how often, in microseconds."""
         asked = ids if self.has("on_due") else []
@@ -117,3 +105,15 @@ class Job:
                     continue
             raise RunError(f"on_due gave {shown(answer)}, not None or (first_us, every_us)")
         return {node: answer for node, answer in answers.items() if answer}
+
+
+def share_read(rhythms: list[tuple[int, int]], period_us: int) -> float:
+    """Of a node's periods, those in which it reads. Reasons that meet in one share a reading."""
+    share, rhythms = 0.0, sorted(rhythms, key=lambda it: it[1])
+    for place, (first_us, every_us) in enumerate(rhythms):
+        read_us = -(-(first_us + every_us * np.arange(_SAMPLE)) // period_us) * period_us
+        is_own = np.full(_SAMPLE, True)
+        for others_first_us, others_every_us in rhythms[:place]:
+            is_own &= (read_us - others_first_us) % others_every_us >= period_us
+        share += min(period_us / every_us, 1) * float(is_own.mean())
+    return share

@@ -17,7 +17,7 @@ from safgate.planning.hardware import Hardware
 from safgate.planning.schedule import ALWAYS_ON, Schedule
 from safgate.slots.timeline import Timeline
 from safgate.survey import SensorEvent
-from safnet.running.job import Job
+from safnet.running.job import Job, share_read
 from safnet.scenario.quantities import MAX_STEPS
 from safnet.scenario.units import duration_text
 from safnode.slot.config import Config, Settings
@@ -78,16 +78,16 @@ class Run:
             sampled = sampling_step(step, self.settings.period_steps)
             readings.setdefault(node, []).append((sampled, value))
         if reported := self.world.workload.reported:
-            settings, due = self.settings, self.job.reports(self.settings, self.world.field.ids)
-            for node, (first_us, every_us) in due.items():
-                times_us = range(first_us, settings.steps * settings.step_us, every_us)
-                steps = {
-                    sampling_step(-(-it // settings.step_us), settings.period_steps)
-                    for it in times_us
-                }
-                made_up = [(step, value) for step in steps for value in reported]
+            for node, due in self.job.reports(self.settings, self.world.field.ids).items():
+                made_up = [(step, value) for step in self.steps_due(*due) for value in reported]
                 readings[node] = sorted(made_up + readings.get(node, []), key=itemgetter(0))
         return readings
+
+    def steps_due(self, first_us: int, every_us: int) -> set[int]:
+        """The sampling steps that follow those moments, for a node that tells time by its steps."""
+        step_us, period_steps = self.settings.step_us, self.settings.period_steps
+        times_us = range(first_us, self.settings.steps * step_us, every_us)
+        return {sampling_step(-(-it // step_us), period_steps) for it in times_us}
 
     @cached_property
     def rhythms(self) -> dict[int, list[tuple[int, int]]]:
@@ -98,7 +98,8 @@ class Run:
     def sensor_reads(self) -> Floats:
         """By node: how often its sensor is read in a run of this length, on average."""
         settings = self.settings
-        shares = [self.job.share_read(settings, node) for node in self.world.field.ids]
+        period_us = settings.period_steps * settings.step_us
+        shares = [share_read(rhythms, period_us) for rhythms in self.rhythms.values()]
         return np.asarray(np.array(shares) * settings.steps / settings.period_steps)
 
     @cached_property

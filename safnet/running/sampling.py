@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from safemu.world.events import MAX_EVENTS, MAX_REPORTS, sampling_step
+from safemu.world.events import MAX_EVENTS, MAX_REPORTS
 from safgate.errors import InputError, RunError
 from safgate.protocol_source import describe, users_lines
 from safgate.protocol_source.sensor import SensorSource
@@ -46,14 +46,14 @@ def _of_node(
 
 
 def _steps(run: Run, node: int) -> list[int]:
-    """Those at which the node reads. It tells time by its steps."""
-    settings, length = run.settings, run.settings.period_steps
+    """Those at which the node reads."""
+    settings = run.settings
     if EACH_PERIOD in (rhythms := run.rhythms[node]):
-        return [*range(0, settings.steps, length)]
+        return [*range(0, settings.steps, settings.period_steps)]
     found = {
-        sampling_step(-(-due_us // settings.step_us), length)
+        step
         for first_us, every_us in rhythms
-        for due_us in range(first_us % every_us, settings.steps * settings.step_us, every_us)
+        for step in run.steps_due(first_us % every_us, every_us)
     }
     return sorted(step for step in found if step < settings.steps)
 
