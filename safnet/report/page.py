@@ -22,21 +22,10 @@ from safnet.report.verdict import longest_lived, node_name, verdict
 PAGE = "report.html"
 _ASSETS = Path(__file__).parent / "assets"
 _SCRIPTS = (
-    *("data", "words", "draw", "film", "map", "layers", "player", "node", "window", "axis"),
-    *(
-        "marks",
-        "lanes",
-        "raster",
-        "rows",
-        "message",
-        "pager",
-        "events",
-        "links",
-        "traffic",
-        "spread",
-    ),
-    *("place", "main"),
-)
+    "data", "words", "draw", "film", "map", "layers", "player", "node", "window", "axis", "marks",
+    "lanes", "raster", "rows", "message", "pager", "events", "links", "traffic", "spread", "place",
+    "main",
+)  # fmt: skip
 
 
 def write_page(folder: Path, summary: Summary, log: Callable[[str], None]) -> None:
