@@ -45,7 +45,7 @@ def goals_of(scenario: Scenario, field: Field, in_seconds: bool) -> Goals:
         by_hand=[_wish(level, field) for level in plan.levels] if plan else None,
         colours=_colours(plan.colours, field) if plan and plan.colours is not None else None,
         answers=in_seconds and is_one_of_news,
-        takes_joins=any(it.kind == "join" for it in scenario.faults) or _takes_commands(scenario),
+        needs_calls=any(it.kind == "join" for it in scenario.faults) or _takes_commands(scenario),
         thinks=in_seconds and is_one_of_news and has_timed_slots(scenario, in_seconds),
         has_peers=not is_ideal_by_default(scenario.format, in_seconds),
     )

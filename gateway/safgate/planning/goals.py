@@ -54,7 +54,7 @@ class Goals:
     colours: Ints | None  # by node, if given by hand
     answers: bool = False  # whether a lone level of news has calls that are always answered
     mends: bool = False  # whether those are to be planned anew over the air
-    takes_joins: bool = False  # if so, a schedule with no calls will not do
+    needs_calls: bool = False  # for nodes that join, or for commands
     has_peers: bool = False  # whether protocols are told of theirs
     thinks: bool = False  # whether slots are so short that a node needs idle ones to think in
 

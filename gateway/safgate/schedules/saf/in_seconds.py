@@ -98,7 +98,7 @@ def designs(brief: Brief, frame_cost: float) -> Iterator[tuple[Candidates, Trial
         yield from (it[1:] for it in sorted(found, key=lambda it: it.watts))
         if pilot.latency_steps <= _CONGESTED * (pilot.settings.diameter + 1):
             break
-    if brief.hardware.time_tree and not (goals.by_hand or goals.levels or goals.takes_joins):
+    if brief.hardware.time_tree and not (goals.by_hand or goals.levels or goals.needs_calls):
         # They cannot stay on, as they need beacons.
         periods, pilot = quickest(brief)
         plan = Plan(notes=("SAF uses no levels: its nodes listen in every step.",))
