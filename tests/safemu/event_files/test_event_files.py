@@ -188,7 +188,10 @@ def test_a_zone_allows_for_its_clock_changes(times, notices):
         ("date", ["2024-03-31 02:30"], {"zone": "Europe/Berlin"}, "line 2.*clocks went forward"),
         ("date", ["01/02/2024 08:00:00"], {}, "line 2.*day or the month first"),
         ("date", ["2024-05-01", "2024-02-30"], {}, "line 3.*is no date"),
-        ("date", ["45413.33"], {}, "is no date"),
+        ("date", ["413.33"], {}, "is no date"),
+        ("date", ["45413.75"], {}, "line 2.*spreadsheet writes 2024-05-01 18:00:00.*unit=d"),
+        ("time", ["45413.75"], {"start": "2024-05-01"}, "spreadsheet writes.*unit=d"),
+        ("time", ["45413.75", "0"], {"unit": "d"}, "line 3.*is no date"),
         ("time", ["1714550400", "1714550460", "0"], {}, "line 4.*no Unix time"),
         ("time", ["5", ""], {}, "line 3.*is not a time"),
         ("time", ["1e300"], {}, "over 136 years"),
@@ -207,8 +210,20 @@ def test_an_unclear_time_is_refused(times, header, cells, chosen, message):
 
 
 def test_seconds_that_may_be_a_spreadsheets_dates_get_a_notice(times, notices):
-    assert times("time", "45413.5") == [45_413_500_000]
-    assert "spreadsheet's dates" in notices[-1]
+    assert times("time", "0", "45413.5") == [0, 45_413_500_000]
+    assert "line 3's 45413.5 is how a spreadsheet writes 2024-05-01 12:00:00" in notices[-1]
+    assert "event_log.unit=d" in notices.pop()
+    assert times("time", "45413.5", unit="s") == times("elapsed", "45413.5") == [45_413_500_000]
+    assert times("time", "60", "45413.5") == [60 * S, 45_413_500_000]
+    assert not any("spreadsheet" in it for it in notices)
+
+
+def test_days_of_a_spreadsheet_are_dates(times):
+    cells = "45381,3333333333", "45382,3333333333"  # 8:00 on 30 and 31 March 2024
+    assert times("date", *cells, unit="d") == times("days", *cells) == [0, 24 * HOUR]
+    chosen = {"unit": "d", "start": "2024-03-30", "zone": "Europe/Berlin"}
+    assert times("time", *cells, **chosen) == [8 * HOUR, 31 * HOUR]  # the clocks went forward
+    assert times("days", "1.5") == [36 * HOUR]
 
 
 def test_a_format_or_a_unit_settles_it(times):
