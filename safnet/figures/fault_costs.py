@@ -1,7 +1,8 @@
 """What each fault cost a schedule: lost deliveries and cut-off nodes, and whether it got over it.
 
 A lost delivery goes to the fault that cut its way, of those that lasted while its event was under
-way. What none of them cut goes to the latest.
+way. What none of them cut goes to the latest. If none lasted, it goes to the latest that the field
+had yet to get over: a node that is up again may still lack the time, or a place in the plan.
 """
 
 from bisect import bisect_left
@@ -19,7 +20,7 @@ from safgate.planning.trial import Passage
 from safgate.schedules import lead
 from safnet.figures.id_ranges import as_ranges
 from safnet.figures.schema import FaultFigures
-from safnet.running.outcome import Outcome
+from safnet.running.outcome import Lapse, Outcome
 
 _AS_BEFORE = 0.01  # of the deliveries, that may be lost beyond the share before any fault
 _Faults = tuple[int, ...]  # places in `Outcome.struck`, rising
@@ -50,12 +51,22 @@ class _Costs:
         self._arcs = lru_cache(256)(self._arcs_under)
         self._reach = lru_cache(4096)(self._reach_under)  # an origin loses many events alike
         self._lost = np.zeros(len(self._struck), dtype=np.int64)
+        self._unknown: set[int] = set()
+        lapses = sorted([*outcome.lapses, *_left_out_of_plans(outcome)])
+        self._aftermaths = [
+            (back, self._settled_step(at, back, lapses), at)
+            for at, back in enumerate(self._backs)
+            if back is not None
+        ]
         self._way_steps = way_steps = outcome.trial().latency_steps
         self._tests: list[_Test] = []
         for event in events:
             if event.audience and (origin := self._index_of.get(event.origin)) is not None:
                 step = event.step
                 faults = self._lasting(step - way_steps, step + way_steps) if event.lost else ()
+                if event.lost and not faults and (erasing := self._erasing(event)):
+                    self._unknown |= erasing
+                    continue
                 lost = self._blame(origin, event, faults) if event.lost else 0
                 dead = self._dead(faults)
                 if origin not in dead and origin != self._sink:
@@ -64,7 +75,7 @@ class _Costs:
 
     def figures(self, name: str) -> Iterator[FaultFigures]:
         outcome, timeline = self._outcome, self._outcome.timeline
-        ids, is_known = outcome.run.world.field.ids, all(it.audience for it in self._events)
+        ids, are_known = outcome.run.world.field.ids, all(it.audience for it in self._events)
         for at, (fault, back) in enumerate(zip(self._struck, self._backs, strict=True)):
             step, cut_off = fault.at or 0, self._cut_off(at)
             if fault.kind == "join":
@@ -80,6 +91,7 @@ class _Costs:
                 planned = end = self._mended_step(fault, step)
             again, again_step = self._recovery(back if cut_off or is_jam else planned)
             end = (timeline.steps if back is None else back) if planned == step else end
+            is_known = are_known and at not in self._unknown
             yield FaultFigures(
                 schedule=name,
                 kind=fault.kind,
@@ -112,6 +124,26 @@ class _Costs:
             if is_seen and it.begins_period and it.ended_period * timeline.period_steps >= step:
                 return min(it.begins_period * timeline.period_steps, timeline.steps)
         return step
+
+    def _settled_step(self, at: int, step: int, lapses: Sequence[Lapse]) -> int:
+        """Once its own node takes part again, and any that dropped out meanwhile."""
+        for it in lapses:
+            is_its_own = it.first_step >= self._starts[at] or it.node == self._struck[at].victim
+            if is_its_own and it.first_step <= step:
+                step = max(step, it.end_step)
+        return step
+
+    def _erasing(self, event: Passage) -> set[int]:
+        """Later faults that took with them a board's unsaved record of whether the event came."""
+        ids = self._outcome.run.world.field.ids
+        return {
+            at
+            for first_step, end_step, node in self._outcome.lapses
+            if first_step <= event.step + self._way_steps
+            and (not event.missed or ids[node] in event.missed)
+            for at, fault in enumerate(self._struck)
+            if fault.victim == node and event.step < self._starts[at] <= end_step
+        }
 
     def _lasting(self, first_step: int, last_step: int) -> _Faults:
         lasts = (self._starts <= last_step) & (self._ends >= first_step)
@@ -149,6 +181,11 @@ class _Costs:
                 before, reach = reach, self._reach(origin, faults[:count])
                 own = left if count == len(faults) else min(before - reach, left)
                 self._lost[at], left = self._lost[at] + own, left - own
+        if left > 0:
+            step, way = event.step, self._way_steps
+            felt = [it for it in self._aftermaths if it[0] - way <= step <= it[1] + way]
+            if felt:
+                self._lost[max(felt)[2]] += left
         return lost
 
     def _cut_off(self, at: int) -> list[int]:
@@ -192,6 +229,16 @@ class _Costs:
     def _between(self, first_step: int, end_step: int) -> list[_Test]:
         first, end = (bisect_left(self._tests, (step,)) for step in (first_step, end_step))
         return self._tests[first:end]
+
+
+def _left_out_of_plans(outcome: Outcome) -> Iterator[Lapse]:
+    """From the roll call that missed a node, until the plan that has it again."""
+    period_steps, since = outcome.timeline.period_steps, dict[int, int]()
+    for it in outcome.roll_calls:
+        since |= dict.fromkeys(it.lost, it.called_period * period_steps)
+        end_step = (it.begins_period or it.ended_period) * period_steps
+        yield from (Lapse(since.pop(node, 0), end_step, node) for node in it.back)
+    yield from (Lapse(step, outcome.timeline.steps, node) for node, step in since.items())
 
 
 def _lost_share(tests: Sequence[_Test]) -> float:

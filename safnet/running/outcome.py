@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,14 @@ from safgate.slots.journal import Tally
 from safgate.slots.timeline import Timeline
 from safnet.running.passages import Passages
 from safnet.running.run import EventKey, Run
+
+
+class Lapse(NamedTuple):
+    """A spell in which a node took no part, or of which it has no record."""
+
+    first_step: int
+    end_step: int
+    node: int
 
 
 @dataclass(eq=False)
@@ -42,6 +50,7 @@ class Outcome:
     roll_calls: list[RollCall] = field(default_factory=list)
     health: dict[int, Report] = field(default_factory=dict)  # each node's latest
     # Of a testbed:
+    lapses: list[Lapse] = field(default_factory=list)
     columns: dict[str, Sequence[Any]] = field(default_factory=dict)  # more for nodes.csv
     figures: dict[str, Any] = field(default_factory=dict)  # summary.json's `testbed`
     notes: list[str] = field(default_factory=list)

@@ -124,8 +124,10 @@ class Passages:
         again = [it for it in sensed if it.value not in raised and it.value in tally.arrivals]
         sensed = [it for it in sensed if not it.is_repeat] + again[:1]
         events = [it for it in own + sensed if self._audience(key[1], it.value) != 0]
-        # Those that were due and never made have no message to arrive in.
-        messages = self._messages(events, never_made=range(tally.announced, len(own)))
+        # Those that were due and never made have no message to arrive in. One that arrived was
+        # made, even if its board lost power before it had saved the announcement.
+        made = tally.announced or len(tally.arrivals) > sum(it.value is not None for it in events)
+        messages = self._messages(events, never_made=range(made, len(own)))
         arrived, is_sure = self._matched(key, tally, messages)
         for at, event in enumerate(events):
             audience, arrivals = self._audience(key[1], event.value), arrived.get(at, _NOWHERE)

@@ -124,7 +124,7 @@ def notes_on_air(
         "late_slots": f"{name}: boards were late in {{:,}} slots (see lapses.csv). "
         "A longer testbed.slot_us gives them more time.",
         "gap_slots": f"{name}: the records of {{:,}} slots are missing (see lapses.csv), "
-        "so energy and transcript are incomplete.",
+        "so energy and transcript are incomplete, and what arrived in them counts as lost.",
         "lost_boards": f"{name}: the boards of nodes {{}} were lost on the way.",
         "sync_breaks": f"{name}: a clock jumped or drifted too fast {{:,}} times, "
         "so slots may have been out of line.",

@@ -12,6 +12,7 @@ from safgate.slots.meter import SENDING
 from safgate.slots.timeline import Timeline
 from safgate.survey import SensorEvent
 from safgate.testbed.reports import Adrift, Done, Gap, Late, Lost, Note, Record, Summed, Upto, Used
+from safnet.running.outcome import Lapse
 from safnet.running.recorder import Recording
 from safnet.running.sampling import moment_of
 from safnode.actions import SEND, SENSED, purpose_name
@@ -29,6 +30,7 @@ class RecordLog:
         self.late_slots, self.gap_slots, self.stray = np.zeros((3, len(ids)), dtype=np.int64)
         self.longest_thought_us = 0
         self.lost: dict[int, str] = {}  # why
+        self.lapses: list[Lapse] = []
         self.readings: list[SensorEvent] = []
         self._ids = ids
         self._timeline = timeline
@@ -62,7 +64,7 @@ class RecordLog:
             case Summed(start, end):
                 self._write_missed((node_id, start, end - start, "gap", "", "summed"))
             case Adrift(start, end):
-                self._write_missed((node_id, start, end - start, "adrift", "", ""))
+                self._lapse(index, start, end, "adrift")
             case Note(step, kind, data):
                 self._recording.journal.note((step, node_id, kind, data))
                 if kind == SENSED:
@@ -105,7 +107,12 @@ class RecordLog:
         if start < end:
             self._gap_ends[index] = end
             self.gap_slots[index] += end - start
-            self._write_missed((self._ids[index], start, end - start, "gap", "", ""))
+            self._lapse(index, start, end, "gap")
+
+    def _lapse(self, index: int, start: int, end: int, kind: str) -> None:
+        self._write_missed((self._ids[index], start, end - start, kind, "", ""))
+        first_step, end_step = (self._timeline.locate(slot)[0] for slot in (start, end))
+        self.lapses.append(Lapse(first_step, end_step, index))
 
     def _open(
         self, folder: Path | None, name: str, *header: str

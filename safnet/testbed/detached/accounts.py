@@ -74,6 +74,7 @@ class Accounts:
             times=self._times(predicted),
             columns=self._columns(predicted),
             struck=predicted.struck,
+            lapses=self.record_log.lapses,
             roll_calls=gateway.roll_calls if gateway else [],
             health=gateway.manager.health if gateway else {},
             figures=figures,

@@ -8,6 +8,7 @@ import pytest
 import safnet
 from safnode.protocols import built_in
 from support import rows
+from watched_deployment import SIMULATED
 
 CASES = Path(__file__).parent / "cases"
 MONITOR = {"protocol": "monitor", "duration": "30min", "deadline": "10s", "event_rate": "0/day"}
@@ -104,3 +105,52 @@ def test_a_one_way_link_is_no_way_back():
     faults = [{"kind": "link-down", "node": 2, "peer": 3, "at": "5min"}]
     (fault,) = of_saf(safnet.run(MONITOR, topology=field, faults=faults).summary)
     assert (fault.cut_off_nodes, fault.delivers_again) == (1, False)
+
+
+BOARDS = {"topology": "line:4", "testbed": SIMULATED, "deadline": "20s", "schedule": "saf"}
+
+
+@pytest.mark.parametrize(
+    ("fault", "missed"),
+    [
+        ({"kind": "reboot", "node": 2, "at": "100s"}, [("2", 150)]),
+        ({"kind": "join", "node": 3, "at": "100s"}, [("3", 150)]),
+        ({"kind": "die", "node": 3, "at": "360s"}, [("3", 390), ("3", 450)]),
+    ],
+)
+def test_a_board_that_is_up_but_has_no_time_yet_and_reports_that_only_the_sink_saved(
+    fault, missed, tmp_path
+):
+    keys = MONITOR | BOARDS | {"duration": "8min", "out": tmp_path}
+    summary = safnet.run(keys, faults=[fault]).summary
+    lost = [it for it in rows(tmp_path / "saf/deliveries.csv") if it[10]]
+    assert [(it[0], round(float(it[7]))) for it in lost] == missed
+    assert of_saf(summary)[0].lost_deliveries == summary.saf.lost_deliveries == len(missed)
+
+
+def test_a_node_that_is_up_but_left_out_of_the_plan_is_still_the_faults_cost():
+    faults = [{"kind": "reboot", "node": 2, "at": "100s", "until": "10min"}]
+    summary = safnet.run(MONITOR | BOARDS | {"duration": "15min"}, faults=faults).summary
+    assert [(it.lost, it.back) for it in summary.roll_calls] == [([2, 3], [])]
+    assert of_saf(summary)[0].lost_deliveries == summary.saf.lost_deliveries > 2 * 9
+
+
+def test_the_cost_is_unknown_if_the_fault_took_the_record_of_an_arrival_with_it():
+    keys = BOARDS | {"duration": "5min", "events": [("30s", 0, 999)]}
+    result = safnet.run(keys, faults=[{"kind": "reboot", "node": 2, "at": "2min"}])
+    assert (result.summary.saf.lost_deliveries, of_saf(result.summary)[0].lost_deliveries) == (
+        1,
+        None,
+    )
+    assert "what arrived in them counts as lost" in " ".join(result.summary.notes)
+
+
+def test_what_is_lost_long_after_a_fault_is_not_its_cost():
+    class Forgetful(built_in("collect")):
+        def sense(self, step, value):
+            pass
+
+    keys = {"topology": "line:4", "protocol": Forgetful, "duration": "1h", "deadline": "10s"}
+    keys |= {"events": [("20min", 3, 1)], "faults": [{"kind": "reboot", "node": 2, "at": "1min"}]}
+    summary = safnet.run(keys).summary
+    assert (of_saf(summary)[0].lost_deliveries, summary.saf.lost_deliveries) == (0, 1)
