@@ -38,10 +38,11 @@ class Napper(Protocol):
 
 
 def test_the_manuals_test_of_its_example_passes():
-    blocks = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/protocols.md").read_text("utf-8"))
+    pages = [(ROOT / "docs" / it).read_text("utf-8") for it in ("tutorial.md", "protocols.md")]
+    blocks = re.findall(r"(?s)```python\n(.*?)```", "".join(pages))
     test, names = next(it for it in blocks if "LoneNode" in it), {}
-    exec(blocks[0] + test.replace("from flood import Flood", ""), names)
-    names["test_a_flood_is_passed_on_once"]()
+    exec(blocks[0] + test.replace("from heat import Heat", ""), names)
+    names["test_an_alarm_is_passed_on_once"]()
 
 
 def test_it_sends_what_it_would_in_a_field(tmp_path):

@@ -122,8 +122,8 @@ def test_a_timer_that_sends_at_once_is_told_both_ways_out(boards):
 
 
 def test_the_manual_s_example_reaches_the_field(tmp_path):
-    manual = (ROOT / "docs/protocols.md").read_text(encoding="utf-8")
-    protocol = write(tmp_path / "flood.py", re.findall(r"(?s)```python\n(.*?)```", manual)[0])
+    manual = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    protocol = write(tmp_path / "heat.py", re.findall(r"(?s)```python\n(.*?)```", manual)[0])
     events = write(tmp_path / "e.csv", "step,node,value\n1,8,500\n600,2,7\n")
     summary = safnet.run(topology="grid:4x4", protocol=protocol, events=events, steps=1024).summary
     assert (summary.events, summary.saf.delivery_ratio) == (1, 1)
