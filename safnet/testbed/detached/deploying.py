@@ -25,7 +25,7 @@ from safnet.testbed.detached.commanding import NO_UPKEEP
 from safnet.testbed.detached.configuration import Boards, Configuration
 from safnet.testbed.detached.deployment import Collected, Deployment
 from safnet.testbed.detached.field_time import run_time_us
-from safnet.testbed.detached.joining import admit, load_board
+from safnet.testbed.detached.joining import admit, load_board, tell_gateway
 from safnet.testbed.detached.serving import Service
 from safnet.testbed.detached.virtual_faults import striking
 from safnet.testbed.session import boards_on_air, names_on_boards
@@ -85,10 +85,10 @@ def _send_out(
             detached.detach(links[index], configuration.sync_config(index, deployment.run, key))
 
     def let_join(index: int) -> None:
-        admit(own := configuration.anew(), deployment, folder, Join(index))
+        is_new = admit(own := configuration.anew(), deployment, folder, Join(index))
         load_board(links[index], own, index, fleet.wiring, sensor)
         detached.detach(links[index], own.sync_config(index, deployment.run, key))
-        deployment.add_join(folder, Join(index))
+        tell_gateway(deployment, folder, Join(index), is_new)
 
     def on_each(job: Callable[[int], None]) -> None:
         fleet.on_each(lambda at: job([*links][at]))

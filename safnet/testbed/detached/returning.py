@@ -2,9 +2,8 @@
 once all have."""
 
 import shutil
-import time
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
@@ -36,9 +35,9 @@ from safnet.testbed.detached.backend import Detached
 from safnet.testbed.detached.collecting import collect, connect, identify
 from safnet.testbed.detached.configuration import Boards, Configuration
 from safnet.testbed.detached.deployment import Collected, Deployment
-from safnet.testbed.detached.field_time import overtime_s, run_time_us
-from safnet.testbed.detached.gateway_store import GatewayStore, is_served
-from safnet.testbed.detached.joining import admit, load_board
+from safnet.testbed.detached.field_time import overtime_s
+from safnet.testbed.detached.gateway_store import is_served
+from safnet.testbed.detached.joining import admit, load_board, tell_gateway
 from safnet.testbed.detached.serving import Service
 from safnet.testbed.session import sensor_of
 from safnet.testbed.time_sync import rest_per_search
@@ -128,9 +127,6 @@ class Returns:
             raise InputError("the gateway's own node cannot be moved")
         survey = topology and stored_text(load_field(topology, range_m=range_m))
         asked, key = Join(node, survey), deployment.key(self.folder)
-        with closing(GatewayStore(self.folder)) as store:
-            configuration.params_set = store.get("params", {})
-        configuration.elapsed_us = max(run_time_us(deployment), 0)
         is_new = admit(configuration, deployment, self.folder, asked)
         check_urls([url])
         with ExitStack() as stack:
@@ -150,13 +146,7 @@ class Returns:
             link = fleet.remotes[0].link
             load_board(link, configuration, node, fleet.wiring, sensor)
             detached.detach(link, configuration.sync_config(node, deployment.run, key))
-        if is_new:
-            deployment.add_join(self.folder, asked)
-        with closing(GatewayStore(self.folder)) as store:  # its battery is taken for a new one
-            store.put(
-                "loaded_at", store.get("loaded_at", {}) | {run.world.field.ids[node]: time.time()}
-            )
-            store.commit()
+        tell_gateway(deployment, self.folder, asked, is_new)
 
     def close_endless(self, log: Log) -> dict[str, float]:
         """Such a run has no figures, but for the mean microamperes that each board metered."""

@@ -23,6 +23,7 @@ from safgate.boards.link import Link
 from safgate.boards.mqtt import Connection
 from safgate.boards.serial_wire import SerialWire
 from safgate.boards.settings import LinkSettings
+from safnet.testbed.detached.gateway_store import is_served
 
 NRF24 = {"driver": "nrf24l01", "pins": {"spi": 1, "cs": 2, "ce": 3}}
 
@@ -205,6 +206,42 @@ def test_one_board_is_replaced_and_another_is_moved_while_the_field_runs(tmp_pat
     assert done.returncode == 0, done.stderr
     assert "node 0 got node 3's event" in done.stderr
     assert "node 0 got node 2's event" in done.stderr
+
+
+SETTABLE = {"protocol": str(Path(__file__).parents[3] / "users_protocols/settable.py")}
+SETTABLE |= {"params": {"most": 1}, "duration": "100s", "deadline": "4s", "schedule": "saf"}
+SETTABLE |= {"event_rate": 0, "testbed": NRF24 | {"detached": True, "search_share": 0.5}}
+
+
+def set_most(out):
+    """To 7, once a gateway is up."""
+    wait_until(lambda: (out / "deployment/key").exists() and is_served(out), 120)
+    assert safnet.DeployedField(out).set({"most": 7})["state"] == "acknowledged"
+
+
+@pytest.mark.slow
+def test_a_new_node_and_a_board_in_anothers_place_get_the_parameters_in_force(tmp_path):
+    support.program("micropython")
+    out, new = tmp_path / "replaced", tmp_path / "new"
+    keys = {"topology": "ring:4", "boards": dict.fromkeys(range(4), "micropython:"), "out": new}
+    keys |= {"faults": [{"kind": "join", "node": 2, "at": "40s"}]}
+    with ThreadPoolExecutor(2) as pool, VirtualAir(Air(load_field("line:3"))) as air:
+        with_new_node = pool.submit(safnet.run, SETTABLE | keys)  # both runs mostly wait
+        set_there, ports = pool.submit(set_most, new), [board.port for board in air.boards]
+        for port in ports:
+            flash(port, LinkSettings())
+        deploy(SETTABLE | {"topology": "line:3", "boards": dict(enumerate(ports))}, out)
+        with subprocess.Popen([sys.executable, "-m", "safnet", "serve", out]) as gateway:
+            try:
+                set_most(out)
+                joined = support.safnet("join", out, 2, ports[2])
+            finally:
+                gateway.terminate()
+        done = support.safnet("collect", out, *ports, "--follow", timeout=300)
+    assert (joined.returncode, done.returncode) == (0, 0), joined.stderr + done.stderr
+    assert safnet.load(out).nodes["saf"]["result"] == [7] * 3
+    set_there.result()
+    assert with_new_node.result().nodes["saf"]["result"] == [7] * 4
 
 
 @pytest.mark.slow
