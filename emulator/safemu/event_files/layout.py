@@ -73,7 +73,7 @@ def find_layout(
     if table.dialect.header is None and not when and len(table.columns) == 3:
         when = [0]
         is_timed = in_seconds or chosen.unit is not None
-        if is_timed and chosen.unit is None:
+        if is_timed and chosen.unit is None and row:
             log("has no header, and the run is in seconds, so column 1 is taken as a time")
     left = [at for at in range(len(table.columns)) if at not in (*when, node, value)]
     if when and table.dialect.header is None and (node, value) == (None, None) and len(left) == 2:
