@@ -3,13 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from safgate.graph import Floats
 from safgate.schedules import has_own_steps
 from safnet.figures.findings import Findings
-from safnet.figures.totals import battery_life_s, in_days, rounded
-from safnet.running.outcome import Outcome
+from safnet.figures.spending import battery_shares
+from safnet.figures.totals import batteries_j, battery_life_s, in_days, rounded
 from safnode.actions import purpose_name
 
 Table = dict[str, Sequence[Any]]
@@ -37,14 +34,7 @@ def node_table(findings: Findings, schedule: str) -> Table:
     table |= outcome.columns
     for key in ("tx_share", "tx_share_max"):
         table[key] = [rounded(it, digits=4) for it in getattr(outcome, key).tolist()]
-    return table if outcome.figures else table | _battery_shares(outcome, np.array(lives_s))
-
-
-def _battery_shares(outcome: Outcome, lives_s: Floats) -> Table:
-    """They add up to 1. Self-discharge takes as much of a battery as its life is of a shelf's."""
-    shelf_s, states = outcome.run.hardware.profile.battery_life_s(0.0, 1), outcome.states
-    lost = np.where(np.isfinite(lives_s), lives_s, 0) / shelf_s
-    a_joule = (1 - lost) / np.where(states.total > 0, states.total, np.inf)
-    shares = {part: a_joule * joules for part, joules in states._asdict().items()}
-    shares["self_discharge"] = lost
-    return {f"share_{part}": it.round(4).tolist() for part, it in shares.items() if it.any()}
+    shares = battery_shares(outcome, batteries_j(outcome))
+    return table | {
+        f"share_{part}": it.round(4).tolist() for part, it in shares.items() if it.any()
+    }

@@ -8,11 +8,12 @@ from safnet.figures.schema import FaultFigures, PlanFigures, ScheduleFigures, Su
 from safnet.figures.wording import count, duration, later, number, percent
 
 _FAULTS_LISTED = 5
-_FAULT_WORDS = {
+FAULT_WORDS = {
     "die": "died",
     "reboot": "rebooted",
-    "battery": "ran out of battery",
+    "battery": "ran flat",
     "join": "joined",
+    "interference": "met interference",
 }
 RADIO_WORDS = {
     "protocol": "protocol",
@@ -134,7 +135,7 @@ def _faults(summary: Summary) -> list[str]:
 
 
 def _fault(summary: Summary, fault: FaultFigures) -> str:
-    what = _FAULT_WORDS.get(fault.kind, f"lost its link to node {fault.peer}")
+    what = FAULT_WORDS.get(fault.kind, f"lost its link to node {fault.peer}")
     when = f"at step {fault.step:,}"
     if summary.in_seconds and fault.time_s is not None:
         when = f"after {duration(fault.time_s)}"

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from safgate.graph import Floats
 from safgate.planning.answered_call import Cell
 from safnet.running.outcome import Outcome
 from safnode.actions import BUILD, HEALTH, NOTIFY, REPLAN, SYNC, purpose_name
@@ -11,20 +14,30 @@ _IDLE_CAST_SLOTS = 3  # a relay listens to two children and to its parent
 _IDLE_BEEPS = 2  # one up, one down
 
 
-def battery_shares(
-    outcome: Outcome, node: int, battery_j: float, duration_s: float
-) -> dict[str, float] | None:
-    """They add up to 1. The radio's joules go to each purpose by its slots."""
-    profile = outcome.run.hardware.profile
-    sleep, processor, radio, sensor = (float(each[node]) for each in outcome.states)
-    lost = battery_j * (duration_s / float(profile.battery_life_s(0.0, 1, battery_j)))
-    parts = {"sleep": sleep, "processor": processor, "self-discharge": lost}
-    parts |= {"sensor": sensor} if sensor else {}
-    for purpose, slots in sorted(outcome.by_purpose.items()):
-        parts[purpose_name(purpose)] = radio * int(slots[node]) / max(int(outcome.energy[node]), 1)
-    if outcome.figures or not (total := sum(parts.values())):
+def battery_shares(outcome: Outcome, batteries_j: Floats) -> dict[str, Floats]:
+    """By node. They add up to 1, unless it spent nothing. Measured joules cannot be split."""
+    if outcome.figures:
+        return {}
+    shelf_s = outcome.run.hardware.profile.battery_life_s(0.0, 1)
+    shelves = outcome.duration_s * outcome.alive_share / shelf_s
+    parts = outcome.states._asdict()
+    parts["self_discharge"] = np.nan_to_num(batteries_j, posinf=0) * shelves
+    total = sum(parts.values())
+    return {part: joules / np.where(total > 0, total, np.inf) for part, joules in parts.items()}
+
+
+def shares_by_purpose(outcome: Outcome, batteries_j: Floats, node: int) -> dict[str, float] | None:
+    """Of one node's battery. The radio's share goes to each purpose by its slots."""
+    shares = {part: float(it[node]) for part, it in battery_shares(outcome, batteries_j).items()}
+    if not any(shares.values()):
         return None
-    return {key: joules / total for key, joules in parts.items()}
+    parts = {
+        part: shares[part.replace("-", "_")] for part in ("sleep", "processor", "self-discharge")
+    }
+    parts |= {"sensor": shares["sensor"]} if shares["sensor"] else {}
+    a_slot = shares["radio"] / max(int(outcome.energy[node]), 1)
+    by_purpose = sorted(outcome.by_purpose.items())
+    return parts | {purpose_name(purpose): a_slot * int(it[node]) for purpose, it in by_purpose}
 
 
 def event_share(outcome: Outcome, node: int) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from safgate.graph import Floats
 from safnet.figures.deliveries import delay_figures, event_figures
 from safnet.figures.findings import Findings
-from safnet.figures.spending import battery_shares, event_share
+from safnet.figures.spending import event_share, shares_by_purpose
 from safnet.figures.wording import DAY_S
 from safnet.running.outcome import Outcome
 from safnode.actions import purpose_name
@@ -39,7 +39,7 @@ def battery_life_s(outcome: Outcome) -> Floats:
     """By node, at what it drew while alive. Infinite on mains, and if only others ever lived.
     For a node that ran flat, the moment when it did."""
     profile, joules = outcome.run.hardware.profile, outcome.per_whole_run(outcome.joules)
-    life_s = profile.battery_life_s(joules, outcome.duration_s, _batteries_j(outcome))
+    life_s = profile.battery_life_s(joules, outcome.duration_s, batteries_j(outcome))
     life_s[outcome.alive_share <= 0] = np.inf if outcome.alive_share.any() else 0
     for fault in outcome.struck:
         if fault.kind == "battery":
@@ -56,7 +56,7 @@ def rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _batteries_j(outcome: Outcome) -> Floats:
+def batteries_j(outcome: Outcome) -> Floats:
     hardware = outcome.run.hardware
     battery_j = np.full(len(outcome.results), float(hardware.profile.battery_j))
     for fault in outcome.run.workload.faults:
@@ -96,12 +96,7 @@ def _energy_figures(outcome: Outcome) -> dict[str, Any]:
         "tx_share_max": rounded(outcome.tx_share_max.max(), digits=4),
         "first_to_die": ids[first],
         "battery_life_days": in_days(life_s[first], digits=7),
-        "battery_shares": battery_shares(
-            outcome,
-            first,
-            _batteries_j(outcome)[first],
-            outcome.duration_s * outcome.alive_share[first],
-        ),
+        "battery_shares": shares_by_purpose(outcome, batteries_j(outcome), first),
         "event_share": event_share(outcome, on_battery[joules[on_battery].argmax()]),
     }
 

@@ -16,10 +16,10 @@ from pathlib import Path
 
 from safgate.energy.profiles import RadioProfile
 from safgate.errors import InputError, RunError
+from safgate.files.lock import LOCK, is_empty, locked
 from safgate.files.text import read_text
 from safgate.schedules import kinds
 from safnet.folder.inputs import SURVEYED, TRACE, protocol_files, write_inputs
-from safnet.folder.lock import LOCK, is_empty, locked
 from safnet.folder.results import SUMMARY, write_text
 from safnet.running.preparation import Prepared
 from safnet.scenario.quantities import FOREVER

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from safgate.errors import InputError
 from safgate.graph import Ints
 from safgate.schedules import lead, title_of
+from safgate.slots.journal import TranscriptRows
 from safgate.slots.timeline import Timeline
 from safnet.figures.remarks import RADIO_WORDS
 from safnet.figures.wording import percent
@@ -19,7 +20,7 @@ from safnet.report.atlas import Atlas
 from safnet.report.events import Events
 from safnet.report.faults import Faults, nodes_of
 from safnet.report.frames import BareSlots, Frames, Times, steps_in
-from safnet.report.messages import packed_messages
+from safnet.report.messages import first_batches, packed_messages
 from safnet.report.packing import pack_numbers, pack_text
 from safnet.report.spells import BASELINE, LEAD, Spells
 from safnet.report.traffic import LinkTally, count_messages
@@ -155,12 +156,16 @@ class Explorer:
         a rival's nodes do not listen to all their neighbours."""
         run, has_links = self._run, self.atlas.has_links and name == self._run.schedules[0]
         links = LinkTally(run.field.graph, times) if has_links else None
-        counts = count_messages(run.transcript(name), run.ids, links)
+        first = first_batches(rest := run.transcript(name))
+        counts = count_messages(chain(first, rest), run.ids, links)
         columns |= {key: it[self.atlas.chosen].tolist() for key, it in counts.items()}
-        return {"transcript": self._transcript(name, times), "links": links and links.packed()}
+        return {
+            "transcript": self._transcript(name, times, first),
+            "links": links and links.packed(),
+        }
 
-    def _transcript(self, name: str, times: Times) -> int:
-        packed = packed_messages(self._run.transcript(name), self._run.ids, self.atlas.places)
+    def _transcript(self, name: str, times: Times, first: list[TranscriptRows]) -> int:
+        packed = packed_messages(first, self._run.ids, self.atlas.places)
         if packed["until"] is not None:
             self._note_cut(
                 name, "messages’ bytes and hearers", times.start_of(packed["until"]), times

@@ -6,20 +6,13 @@ from typing import Any
 
 from safgate.schedules import lead, title_of
 from safnet.compat.summaries import back_step
-from safnet.figures.remarks import recovery
+from safnet.figures.remarks import FAULT_WORDS, recovery
 from safnet.figures.schema import FaultFigures
 from safnet.figures.wording import clock, later, number
 from safnet.folder.reading import StoredRun
 from safnet.report.frames import Times
 
 MAX_LISTED = 100
-_WORDS = {
-    "die": "died",
-    "reboot": "rebooted",
-    "battery": "ran flat",
-    "join": "joined",
-    "interference": "met interference",
-}
 
 
 @dataclass(frozen=True)
@@ -123,7 +116,7 @@ class Faults:
 
     def _deed(self, fault: FaultFigures) -> str:
         if fault.peer is None:
-            return _WORDS.get(fault.kind, fault.kind)
+            return FAULT_WORDS.get(fault.kind, fault.kind)
         return f"lost its link to node {self._run.label(self._run.index(fault.peer))}"
 
 

@@ -1,6 +1,6 @@
 """The start of a transcript, for the page to show what a message held and who heard it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,15 @@ from safnode.actions import SENT
 
 MAX_ROWS = 100_000
 MAX_BYTES = 250_000
+
+
+def first_batches(transcript: Iterator[TranscriptRows]) -> list[TranscriptRows]:
+    """All that `packed_messages` needs. The others stay in `transcript`."""
+    batches, count = [], 0
+    while count <= MAX_ROWS and (rows := next(transcript, None)):
+        batches.append(rows)
+        count += len(rows.step)
+    return batches
 
 
 def packed_messages(
@@ -41,8 +50,7 @@ def _first_rows(
         place = places[np.searchsorted(ids, rows.node_id)]
         part = np.stack([rows.step, place, rows.kind == SENT, code])[:, : MAX_ROWS + 1 - count]
         table[:, count : count + part.shape[1]] = part
-        if (count := count + part.shape[1]) > MAX_ROWS:
-            break
+        count += part.shape[1]
     return table[:, np.lexsort(table[1::-1, :count])], list(codes)
 
 

@@ -17,7 +17,7 @@ from itertools import count
 from pathlib import Path
 
 from safgate.errors import InputError, Log, RunError
-from safnet.folder.lock import is_empty, locked
+from safgate.files.lock import is_empty, locked
 from safnet.sweeps.axes import as_written
 from safnet.sweeps.earlier import RECORD, VERSION_KEY
 from safnet.sweeps.grid import Labels

@@ -7,13 +7,12 @@ import json
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import locket
-
 from safgate.errors import InputError, RunError
+from safgate.files.lock import LockedError, locked
 
 MOST_MESSAGES = 100_000
 _MOST_LINES = 20_000  # more than a board's spool holds
@@ -125,25 +124,14 @@ class GatewayStore:
             raise RunError(f"{self._path}: {error}") from None
 
 
-@contextmanager
-def serving_alone(folder: Path, patience_s: float = 2) -> Iterator[None]:
-    """The lock ends with its process. Others take it for a moment, to see whether it is held."""
-    lock = locket.lock_file(str(folder / "deployment" / ".lock"), timeout=patience_s)
-    try:
-        lock.acquire()
-    except locket.LockError:
-        raise InputError(f"another gateway serves {folder}") from None
-    except OSError as error:
-        raise RunError(f"{folder}: cannot be written: {error.strerror}") from None
-    try:
-        yield
-    finally:
-        lock.release()
+def serving_alone(folder: Path, patience_s: float = 2) -> AbstractContextManager[None]:
+    """Others take the lock for a moment, to see whether it is held."""
+    return locked(folder / "deployment", "gateway", patience_s)
 
 
 def is_served(folder: Path) -> bool:
     try:
         with serving_alone(folder, 0.2):
             return False
-    except InputError:
+    except LockedError:
         return True

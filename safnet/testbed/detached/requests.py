@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from math import isfinite
 from typing import Any, NamedTuple
 
+from safemu.event_files.reading import MAX_VALUE
 from safgate.errors import InputError, RunError
 from safgate.files.text import shown
 from safgate.manager.messages import MOST_COMMAND_BYTES
@@ -15,7 +16,6 @@ from safnet.testbed.detached.publishing import MOST_REQUEST_BYTES
 from safnode.runtime.commands import DRIVE, HAND, SET
 
 _FORMS = '{"set": {NAME: VALUE, ...}} or {"node": NODE, "send": {NAME: VALUE}}'
-_LARGEST = 2**30 - 1
 _MOST_ID_LETTERS = 64
 
 
@@ -83,7 +83,7 @@ def _values(values: Any, where: str) -> dict[str, Any]:
     for name, value in values.items():
         if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
             raise InputError(f"{where}: {shown(name)} is no name of letters, digits and '_'")
-        is_number = isinstance(value, int | float) and abs(value) <= _LARGEST and isfinite(value)
+        is_number = isinstance(value, int | float) and abs(value) <= MAX_VALUE and isfinite(value)
         if not (is_number or isinstance(value, str)):
             raise InputError(f"{name}: it must be text, true, false or a number within 2^30")
     return values
