@@ -17,7 +17,7 @@ from safgate.planning.trial import Trial
 from safgate.slots.hours import HOUR_US, Hours
 from safgate.slots.journal import Tally
 from safgate.slots.timeline import Timeline
-from safnet.running.passages import Passages
+from safnet.running.passages import Passages, shared
 from safnet.running.run import EventKey, Run
 
 
@@ -132,7 +132,9 @@ class Outcome:
         energy[list(run.hardware.mains)] = 0
         workload, events = run.world.workload, self.passages.events
         if has_mean_wait:
-            events = [it._replace(delay_us=it.way_us + it.longest_wait_us // 2) for it in events]
+            events = [
+                it._replace(delay_us=shared(it.way_us + it.longest_wait_us // 2)) for it in events
+            ]
         return Trial(
             run.settings,
             slot_us,

@@ -6,8 +6,8 @@ it could mean, a node's first call is for the first, its second for the second, 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from functools import cache, partial
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 from safemu.world.events import sampling_step
@@ -18,6 +18,8 @@ from safnet.running.run import EventKey, Run
 from safnode.protocols.readings import AlarmRule
 
 _NOWHERE = Arrivals()
+# Many events have the same steps and times, and an int of their own for each would add up.
+shared: Callable[[int], int] = lru_cache(1024)(int)
 
 
 class _Event(NamedTuple):
@@ -41,6 +43,7 @@ class Passages:
             for it in run.workload.faults
             if it.kind == "join"
         }
+        self._wait_us = round(timeline.mean_period_slots * run.layout.slot_us)
         self._merged = cache(partial(job.ask, "on_merge", settings))
         readings, due = self._readings(), self._due()
         # A class may have inherited `on_due`, and report at other times.
@@ -51,22 +54,23 @@ class Passages:
         if job.counts_by_step:
             for key, tally in tallies.items():
                 first = readings.get(key, [_Event(None)])[0]
-                arrivals = tally.arrivals.get(None, [_NOWHERE])[0]
+                arrivals = tally.by_value().get(None, [_NOWHERE])[0]
                 self.events.append(self._passage(key, first, None, arrivals))
             return
         self._repeats = any(
-            len(it.arrivals.get(None, ())) > max(len(it.values) + it.announced, 1)
+            len(it.by_value().get(None, ())) > max(len(it.values) + it.announced, 1)
             for it in tallies.values()
+            if len(it.arrivals) > 1
         )
         for key in sorted({*readings, *due, *tallies}, key=lambda key: key[::-1]):
             if key[1] < self._joins.get(key[0], 0):  # the field does not have that node yet
                 continue
             tally = tallies.get(key) or Tally()
             sensed = readings.get(key) or [_Event(None, value) for value in tally.values]
-            self.events += self._of_step(key, tally, sensed, due.get(key, []))
+            self.events += self._of_step(key, tally, sensed, due.pop(key, []))
 
     def _audience(self, step: int, value: int | None) -> int | None:
-        absent = sum(step < it for it in self._joins.values())
+        absent = sum(step < it for it in self._joins.values()) if self._joins else 0
         return self._audience_among(value, len(self._run.world.field.ids) - absent)
 
     def _readings(self) -> dict[EventKey, list[_Event]]:
@@ -102,7 +106,7 @@ class Passages:
     def _of_step(
         self, key: EventKey, tally: Tally, sensed: list[_Event], due: list[_Event]
     ) -> Iterator[Passage]:
-        own = due + [_Event(None)] * (tally.announced - len(due))
+        own, by_value = due + [_Event(None)] * (tally.announced - len(due)), tally.by_value()
         if not (own or sensed):
             self.doubts.setdefault(
                 "announce",
@@ -116,19 +120,19 @@ class Passages:
                 "give it the class method on_audience."
             )
         if not (own or sensed):
-            for times in tally.arrivals.values():
+            for times in by_value.values():
                 yield self._passage(key, _Event(None), None, times[0])
             return
         # A node that was reset has forgotten its alarm, and raises it again.
         raised = {it.value for it in sensed if not it.is_repeat}
-        again = [it for it in sensed if it.value not in raised and it.value in tally.arrivals]
+        again = [it for it in sensed if it.value not in raised and it.value in by_value]
         sensed = [it for it in sensed if not it.is_repeat] + again[:1]
         events = [it for it in own + sensed if self._audience(key[1], it.value) != 0]
         # Those that were due and never made have no message to arrive in. One that arrived was
         # made, even if its board lost power before it had saved the announcement.
-        made = tally.announced or len(tally.arrivals) > sum(it.value is not None for it in events)
+        made = tally.announced or len(by_value) > sum(it.value is not None for it in events)
         messages = self._messages(events, never_made=range(made, len(own)))
-        arrived, is_sure = self._matched(key, tally, messages)
+        arrived, is_sure = self._matched(key, by_value, messages)
         for at, event in enumerate(events):
             audience, arrivals = self._audience(key[1], event.value), arrived.get(at, _NOWHERE)
             if audience is not None and audience < arrivals.count:
@@ -153,16 +157,17 @@ class Passages:
         return list(found.values())
 
     def _matched(
-        self, key: EventKey, tally: Tally, messages: list[tuple[object, list[int]]]
+        self,
+        key: EventKey,
+        by_value: dict[int | None, list[Arrivals]],
+        messages: list[tuple[object, list[int]]],
     ) -> tuple[dict[int, Arrivals], bool]:
         """The arrivals of each event, and whether they could be told apart."""
         values = {value for value, _ in messages} - {None}
         named: dict[object, Iterator[Arrivals]] = {
-            value: iter(times) for value, times in tally.arrivals.items() if value in values
+            value: iter(times) for value, times in by_value.items() if value in values
         }
-        others = (
-            it for value in tally.arrivals if value not in named for it in tally.arrivals[value]
-        )
+        others = (it for value in by_value if value not in named for it in by_value[value])
         arrived, guessed = dict[int, Arrivals](), 0
         for value, events in messages:
             is_named = value is not None and bool(named)
@@ -190,23 +195,23 @@ class Passages:
     def _passage(
         self, key: EventKey, event: _Event, audience: int | None, arrivals: Arrivals
     ) -> Passage:
-        timeline, slot_us, (origin, step) = self._timeline, self._run.layout.slot_us, key
+        timeline, slot_us, step = self._timeline, self._run.layout.slot_us, shared(key[1])
         moment, is_own = event.moment, event.value is None
         if self._run.world.workload.in_seconds and moment is not None:
             happened_step, happened_us = step, moment
         else:
             happened_step = step if moment is None else moment
             happened_us = timeline.start_of(happened_step) * slot_us
-        found = Passage(origin, step, happened_step, happened_us, is_own, audience, arrivals.count)
-        if found.lost:
-            found = found._replace(missed=self._missed(found, arrivals))
-        if not arrivals.count:
-            return found
-        end_us = timeline.end_of(arrivals.last_step) * slot_us
-        waits = moment is not None or not is_own
-        return found._replace(
-            latency_steps=arrivals.last_step + 1 - step,
-            delay_us=end_us - happened_us,
-            way_us=end_us - timeline.start_of(step) * slot_us,
-            longest_wait_us=round(timeline.mean_period_slots * slot_us) * waits,
-        )
+        counts = key[0], step, happened_step, shared(happened_us), is_own, audience, arrivals.count
+        if arrivals.count:
+            end_us = timeline.end_of(arrivals.last_step) * slot_us
+            found = Passage(
+                *counts,
+                latency_steps=arrivals.last_step + 1 - step,
+                delay_us=shared(end_us - happened_us),
+                way_us=shared(end_us - timeline.start_of(step) * slot_us),
+                longest_wait_us=0 if moment is None and is_own else self._wait_us,
+            )
+        else:
+            found = Passage(*counts)
+        return found._replace(missed=self._missed(found, arrivals)) if found.lost else found

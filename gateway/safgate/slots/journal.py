@@ -4,6 +4,7 @@ Nodes append to one flat list. Entries are settled in batches and in a fixed ord
 fingerprint of the transcript and a tally of deliveries are kept.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -34,36 +35,50 @@ def output_of(data: bytes) -> tuple[str, int]:
 
 
 class Arrivals:
-    """The nodes that one message has reached."""
+    """The nodes that one message has reached. `value` is the one that `deliver` was told."""
 
-    __slots__ = ("_nodes", "count", "last_step")
+    __slots__ = ("_first", "_others", "count", "last_step", "value")
 
-    def __init__(self) -> None:
-        self.count = self.last_step = 0
-        self._nodes: dict[int, int] = {}  # a bit for each node, 512 to an int
+    def __init__(self, value: int | None = None, node_id: int = -1, step: int = 0) -> None:
+        self.value, self._first, self.last_step, self.count = (
+            value,
+            node_id,
+            step,
+            int(node_id >= 0),
+        )
+        self._others: dict[int, int] | None = None  # a bit for each node, 512 to an int
 
     def __contains__(self, node_id: int) -> bool:
-        return bool(self._nodes.get(node_id >> 9, 0) >> (node_id & 511) & 1)
+        bits = self._others.get(node_id >> 9, 0) if self._others else 0
+        return node_id == self._first or bool(bits >> (node_id & 511) & 1)
 
     def add(self, node_id: int, step: int) -> bool:
         """Whether the node is new."""
-        word, bit = node_id >> 9, 1 << (node_id & 511)
-        if (bits := self._nodes.get(word, 0)) & bit:
+        others, word, bit = self._others or {}, node_id >> 9, 1 << (node_id & 511)
+        if node_id == self._first or (bits := others.get(word, 0)) & bit:
             return False
-        self._nodes[word], self.count, self.last_step = bits | bit, self.count + 1, step
+        others[word], self._others, self.last_step = bits | bit, others, step
+        self.count += 1
         return True
 
 
-@dataclass
+@dataclass(slots=True)
 class Tally:
-    """What one node sensed or announced at one step, and where that arrived."""
+    """What one node sensed or announced at one step, and where that arrived. A run keeps one
+    for each report, so it is kept small."""
 
     values: list[int] = field(default_factory=list)
     announced: int = 0
     parts: int = 1  # of a report, which has arrived once all have
     parts_at: dict[int, int] | None = None  # by the node that has delivered some
-    # By the value that `deliver` was told: the nodes that delivered it once, twice and so on.
-    arrivals: dict[int | None, list[Arrivals]] = field(default_factory=dict)
+    # Of those with one value, the first has the nodes that delivered it, the next who did twice.
+    arrivals: tuple[Arrivals, ...] = ()
+
+    def by_value(self) -> dict[int | None, list[Arrivals]]:
+        found: dict[int | None, list[Arrivals]] = {}
+        for each in self.arrivals:
+            found.setdefault(each.value, []).append(each)
+        return found
 
     def arrive_in_part(self, node_id: int, step: int) -> None:
         self.parts_at = self.parts_at or {}
@@ -74,13 +89,14 @@ class Tally:
             self.arrive(node_id, step, None)
 
     def arrive(self, node_id: int, step: int, value: int | None) -> None:
-        times = self.arrivals.setdefault(value, [])
-        for each in times:
-            if each.add(node_id, step):
-                return
-        if len(times) <= len(self.values) + self.announced:  # one too many shows a repeat
-            times.append(Arrivals())
-            times[-1].add(node_id, step)
+        times = 0
+        for each in self.arrivals:
+            if each.value == value:
+                if each.add(node_id, step):
+                    return
+                times += 1
+        if times <= len(self.values) + self.announced:  # one too many shows a repeat
+            self.arrivals += (Arrivals(value, node_id, step),)
 
 
 class Journal:
@@ -91,7 +107,9 @@ class Journal:
         self.on_delivery: Callable[[int, tuple[int, ...]], None] = lambda node, data: None
         self._entries: list[Any] = []  # step, node id, kind, data, ...
         self.note = self._entries.extend
-        self.tallies: dict[tuple[int, int], Tally] = {}  # by (origin, sampling step)
+        self.tallies: dict[tuple[int, int], Tally] = defaultdict(
+            Tally
+        )  # by (origin, sampling step)
         self.receptions = 0
         self.takes_fingerprint = True
         self.fingerprint = 0  # equal for equal transcripts, within one process
@@ -129,26 +147,21 @@ class Journal:
         self._unsettled = len(entries)
 
     def _tally(self, step: int, node_id: int, kind: int, value: Any) -> None:
-        if kind == DRIVEN:
-            self.on_output(step, node_id, *output_of(value))
-            return
         if kind == DELIVERED:
             self.on_delivery(node_id, value)
-            key = value[0], value[1]
+            tally, size = self.tallies[value[:2]], len(value)
+            if size > 3:
+                tally.arrive_in_part(node_id, step)
+            else:
+                tally.arrive(node_id, step, value[2] if size > 2 and self._keeps_values else None)
         elif kind == ANNOUNCED:
             made, parts = value if isinstance(value, tuple) else (value, 1)
-            key = node_id, made
-        else:
-            key = node_id, step
-        tally = self.tallies.get(key) or self.tallies.setdefault(key, Tally())
-        if kind == DELIVERED and value[3:]:
-            tally.arrive_in_part(node_id, step)
-        elif kind == DELIVERED:
-            tally.arrive(node_id, step, value[2] if self._keeps_values and value[2:] else None)
-        elif kind == ANNOUNCED:
+            tally = self.tallies[node_id, made]
             tally.announced, tally.parts = tally.announced + 1, parts
+        elif kind == DRIVEN:
+            self.on_output(step, node_id, *output_of(value))
         else:
-            tally.values.append(value)
+            self.tallies[node_id, step].values.append(value)
 
     def _pass_on(self, rows: TranscriptRows) -> None:
         if self.takes_fingerprint:

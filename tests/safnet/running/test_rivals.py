@@ -72,7 +72,7 @@ def test_a_reading_outlasts_the_reboot_of_its_relay(rival):
     faults = [{"kind": "reboot", "node": 1, "at": "1min", "until": "3min"}]
     outcome = alone(rival, LINE, events=[("2min", 2, 70_000)], faults=faults)
     assert 60 <= delays_s(outcome)[0] < 400
-    assert [list(it.arrivals) for it in outcome.tallies.values()] == [[70_000]]
+    assert [list(it.by_value()) for it in outcome.tallies.values()] == [[70_000]]
 
 
 def test_an_idle_tree_listens_once_for_each_child_and_packs_a_burst_into_frames():
