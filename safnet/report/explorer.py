@@ -106,7 +106,7 @@ class Explorer:
             "playback": frames.until,
             "playback and the protocol’s part of the timelines": spells.protocol.until,
             "wake-up calls and other overhead in most nodes’ timelines": spells.scheduler.until,
-            "that overhead for boards and the nodes named above": spells.key_nodes.until,
+            "that overhead for boards and the nodes named above": spells.key_until,
         }
         for what, until in cuts.items():
             self._note_cut(name, what, until, times)

@@ -41,7 +41,7 @@ class Bar:
     schedule: str
     label: str
     text: str
-    share: float  # of the longest bar of its chart
+    share: float  # of the longest bar of its chart, or of all deliveries
 
 
 @dataclass(frozen=True)
@@ -83,14 +83,16 @@ def answers(run: StoredRun) -> list[Answer]:
 def charts(summaries: Sequence[Summary]) -> list[Chart]:
     """With a bar for each schedule of each run. Losses and late events lead, if there are any."""
 
-    def chart(title: str, hint: str, key: str, show: Callable[[float], str]) -> Chart:
+    def chart(
+        title: str, hint: str, key: str, show: Callable[[float], str], full: int = 0
+    ) -> Chart:
         def bars(schedules: dict[str, ScheduleFigures]) -> Iterator[Bar]:
             for name, figures in schedules.items():
                 value = getattr(figures, key)
                 text = "none" if value is None else show(value)
                 yield Bar(name, title_of(name), text, value / longest if value else 0)
 
-        longest = max(getattr(figures, key) or 0 for figures in everything)
+        longest = full or max(getattr(figures, key) or 0 for figures in everything)
         return Chart(title, hint, [list(bars(summary.schedules())) for summary in summaries])
 
     everything = [figures for summary in summaries for figures in summary.schedules().values()]
@@ -98,7 +100,9 @@ def charts(summaries: Sequence[Summary]) -> list[Chart]:
     lives = chart("Battery life", "first to die", "battery_life_days", life)
     first = []
     if any(figures.has_lost for figures in everything):
-        first.append(chart("Delivered", "of what events were meant for", "delivery_ratio", percent))
+        first.append(
+            chart("Delivered", "of what events were meant for", "delivery_ratio", percent, 1)
+        )
     if any(figures.late_events for figures in everything):
         first.append(chart("Late events", "past the deadline", "late_events", number))
     if all(summary.in_seconds for summary in summaries):

@@ -2,8 +2,8 @@
 
 Rows come in any order, and are never merged, rounded or expanded. Where there are too many, the
 page gets all that start before some slot, and says which. Each kind of row has its own allowance,
-so that the scheduler's many rows do not crowd out the protocol's, nor the whole field's those of
-the few nodes that matter most.
+so that the scheduler's many rows do not crowd out the protocol's. The few nodes that matter most
+have a further one, so theirs may go on where the whole field's end.
 """
 
 from collections.abc import Iterable, Iterator
@@ -96,18 +96,28 @@ class Spells:
         rows = Rows(place, radio.slot, radio.slots, radio.stride, radio.purpose * 2 + radio.sending)
         is_protocol = radio.purpose == PROTOCOL
         self.protocol.add(rows, (place >= 0) & is_protocol)
-        self.scheduler.add(rows, (place >= 0) & ~is_protocol & ~is_key)
+        self.scheduler.add(rows, (place >= 0) & ~is_protocol)
         self.key_nodes.add(rows, ~is_protocol & is_key)
+
+    @property
+    def key_until(self) -> int | None:
+        if self.scheduler.until is None or self.key_nodes.until is None:
+            return None
+        return max(self.scheduler.until, self.key_nodes.until)
 
     def packed(self) -> dict[str, Any]:
         """By node, then by first slot. A node's first gap counts from slot 0."""
-        kinds = {"protocol": self.protocol, "scheduler": self.scheduler, "key": self.key_nodes}
+        kinds = self.protocol, self.scheduler, self.key_nodes
         while True:
-            rows = Rows.joined(kind.rows() for kind in kinds.values())
+            protocol, scheduler, of_keys = (kind.rows() for kind in kinds)
+            end = self.scheduler.until
+            further = of_keys.where(of_keys.slot >= (np.inf if end is None else end))
+            rows = Rows.joined([protocol, scheduler, further])
             columns = {key: pack_numbers(column) for key, column in self._columns(rows)}
             if sum(len(each["planes"]) for each in columns.values()) <= self._max_bytes:
-                return columns | {"until": {name: kind.until for name, kind in kinds.items()}}
-            max(kinds.values(), key=len).halve()
+                until = {"protocol": self.protocol.until, "scheduler": end, "key": self.key_until}
+                return columns | {"until": until}
+            max(kinds, key=len).halve()
 
     def _columns(self, rows: Rows) -> Iterator[tuple[str, np.ndarray]]:
         yield "counts", np.bincount(rows.place, minlength=self._places.max() + 1)

@@ -127,7 +127,7 @@ def _misses(summary: Summary, lead: ScheduleFigures) -> list[str]:
     elif summary.saf and summary.transcripts_equal is None:
         lines.append("On air, only a run of both schedules can tell whether anything was missed.")
     if summary.transcripts_equal is False:
-        lines.append("The protocol's traffic was not the same in the two schedules.")
+        lines.append("The protocol's traffic was not the same with SAF as with always-on.")
     if summary.plan and not summary.plan.certified:
         lines.append("The plan is not certified safe.")
     if has_gaps(summary):

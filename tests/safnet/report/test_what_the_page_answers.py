@@ -358,3 +358,24 @@ def test_an_old_folder_shows_what_it_holds_and_the_rest_as_unknown(visit, stored
     for each in page.locator("#field [data-schedule]").all():
         each.click()
     assert page.evaluate("document.documentElement.scrollWidth") == 400
+
+
+@pytest.mark.parametrize(("others", "named"), [(10**6, 50), (3000, 50), (3000, 10**6)])
+def test_the_nodes_that_the_page_names_are_never_left_out_before_the_others(
+    visit, cut, tmp_path, monkeypatch, others, named
+):
+    monkeypatch.setattr("safnet.report.explorer.LEAD", Allowance(10**6, others, named, 10**7))
+    (tmp_path / "thin.html").write_bytes(run_page(StoredRun(cut.folder)))
+    thin, whole = visit(tmp_path / "thin.html"), visit(cut.folder)
+    node = cut.summary.saf.first_to_die
+    assert row_of(thin, node)[:40] == row_of(whole, node)[:40]
+    is_whole = thin.text_content("#timeline") == whole.text_content("#timeline")
+    assert is_whole == (max(others, named) == 10**6)
+
+
+def test_a_bar_of_deliveries_is_full_only_for_all_and_tables_stay_in_their_cards(visit, cut):
+    page = visit(cut.folder)
+    track, bar = (page.locator(f".charts .track{it}").first.bounding_box() for it in ("", " i"))
+    assert bar["width"] / track["width"] == pytest.approx(cut.summary.saf.delivery_ratio, abs=0.01)
+    spread, card = (page.locator(it).bounding_box() for it in ("#spread + table", ".card.split"))
+    assert spread["x"] + spread["width"] < card["x"] + card["width"] - 15
