@@ -37,7 +37,7 @@ def run(
     else:
         _print(result)
     if result.summary.lossless and result.summary.missed_deliveries:
-        print("safnet: sleep missed deliveries in a lossless run", file=sys.stderr)
+        print("safnet: sleep missed messages in a lossless run", file=sys.stderr)
         raise typer.Exit(1)
 
 

@@ -111,4 +111,4 @@ def _conclude(result: "SweepResult") -> None:
     if result.failures:
         raise RunError(f"{count(len(result.failures), 'run')} failed")
     if any(row["lossless"] and row["missed_deliveries"] for row in result.rows):
-        raise RunError("sleep missed deliveries on links that lose none")
+        raise RunError("sleep missed messages on links that lose none")

@@ -103,7 +103,7 @@ def _uses(shares: dict[str, float]) -> str:
 
 
 def _sameness(summary: Summary) -> str:
-    missed = count(summary.missed_deliveries, "delivery", "deliveries")
+    missed = count(summary.missed_deliveries, "message")
     missed += f" ({percent(summary.missed_share)})" if summary.missed_deliveries else ""
     sleep = f"sleep missed {missed}"
     if summary.saf and summary.saf.testbed:
@@ -153,7 +153,7 @@ def _fault(summary: Summary, fault: FaultFigures) -> str:
     elif fault.delivers_again is not None:
         told.append("Deliveries did not resume in full.")
     if summary.saf and not summary.saf.testbed:
-        missed = count(fault.missed_deliveries, "delivery", "deliveries")
+        missed = count(fault.missed_deliveries, "message")
         until = "Until the new plan" if fault.recovered_step > fault.step else "Meanwhile"
         told.append(f"{until}, sleep missed {missed}.")
     return " ".join(told)

@@ -64,7 +64,7 @@ def has_gaps(summary: Summary) -> bool:
 
 def _judge(summary: Summary, against: dict[str, Standing]) -> tuple[str, str]:
     if summary.lossless and summary.missed_deliveries:
-        return "bad", "SAF missed deliveries"
+        return "bad", "SAF missed messages"
     if summary.lossless and summary.transcripts_equal is False:
         return "bad", "The transcripts differ"
     if has_gaps(summary):
@@ -92,7 +92,7 @@ def _judge(summary: Summary, against: dict[str, Standing]) -> tuple[str, str]:
         return "mixed", _TOO_SHORT
     saves = "SAF saves radio time" if summary.never_sleeps else "SAF saves energy"
     if summary.missed_deliveries:
-        return "mixed", f"{saves}, but missed deliveries"
+        return "mixed", f"{saves}, but missed messages"
     if summary.saf.testbed and summary.transcripts_equal is False:
         return "mixed", f"{saves}, but the traffic differed"
     if _mean_loss(summary):

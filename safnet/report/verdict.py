@@ -118,7 +118,7 @@ def _delay(summary: Summary, lead: ScheduleFigures) -> list[str]:
 def _misses(summary: Summary, lead: ScheduleFigures) -> list[str]:
     lines = []
     if summary.missed_deliveries:
-        missed = count(summary.missed_deliveries, "delivery", "deliveries")
+        missed = count(summary.missed_deliveries, "message")
         lines.append(f"Sleeping nodes missed {missed} ({percent(summary.missed_share)}).")
     elif summary.saf and not lead.testbed:  # on air, nobody sees what a sleeping node missed
         lines.append("No node slept through a message.")

@@ -35,8 +35,8 @@ _FIRST_FIGURES = {
     "edges": "links",
     "steps": "steps",
     "events": "events",
-    "missed_deliveries": "missed deliveries",
-    "missed_share": "share of deliveries missed",
+    "missed_deliveries": "missed messages",
+    "missed_share": "share of messages missed",
 }
 _LATER_FIGURES = {
     "current_ua_max": "mean current, worst node (µA)",

@@ -30,7 +30,7 @@ def test_with_no_arguments_it_compares_four_schedules_and_writes_nothing(tmp_pat
     done = safnet("run", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert done.stdout.splitlines()[2].split() == ["SAF", "always-on", "slow-clock", "tree"]
-    assert "The two transcripts are the same; sleep missed 0 deliveries." in done.stdout
+    assert "The two transcripts are the same; sleep missed 0 messages." in done.stdout
     assert not list(tmp_path.iterdir())
 
 

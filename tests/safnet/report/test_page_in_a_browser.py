@@ -302,9 +302,9 @@ def test_faults_show_what_was_missed_meanwhile(visit, tmp_path):
     result = safnet.run(topology="ring:40", out=tmp_path / "run", **settings)
     missed, page = result.summary.missed_deliveries, visit(result.folder)
     assert missed > 0
-    assert f"Sleeping nodes missed {missed} deliver" in page.inner_text("#details")
+    assert f"Sleeping nodes missed {missed} message" in page.inner_text("#details")
     _, death, cut = table(page, "#faults").items()
-    assert death[1][3].startswith(f"{missed} deliver")
+    assert death[1][3].startswith(f"{missed} message")
     assert death[1][:2] == [f"{result.summary.saf.lost_deliveries} deliveries", "0 nodes"]
     assert (death[0], death[1][4:7]) == ("Node 6 died", ["129", "256", "never"])
     assert cut[1][3:7] == ["nothing", "300", "384", "512"]

@@ -54,8 +54,8 @@ def test_the_answer_is_on_top(farm):
         ({}, {}, "SAF pays"),
         ({"joules_max": 0.069}, {"events": 900}, "SAF does not pay here: it ties with always-on"),
         ({"joules_mean": 0.08}, {}, "SAF pays for the worst node only"),
-        ({}, {"missed_deliveries": 1}, "SAF saves energy, but missed deliveries"),
-        ({}, {"missed_deliveries": 1, "lossless": True}, "SAF missed deliveries"),
+        ({}, {"missed_deliveries": 1}, "SAF saves energy, but missed messages"),
+        ({}, {"missed_deliveries": 1, "lossless": True}, "SAF missed messages"),
         ({}, {"transcripts_equal": False, "lossless": True}, "The transcripts differ"),
         (
             {"testbed": {"driver": "espnow"}},
@@ -95,7 +95,7 @@ def test_of_a_thousand_faults_a_hundred_are_listed(farm):
     page = run_page(StoredRun(farm, summary.model_copy(update={"faults": faults}))).decode()
     assert page.count("<button data-fault") == 100
     assert "900 more faults" in page
-    assert "77 deliveries" in page
+    assert "77 messages" in page
 
 
 def test_links_are_counted_alike_however_the_transcript_is_read(farm, monkeypatch):
