@@ -28,6 +28,25 @@ class _Event(NamedTuple):
     is_repeat: bool = False  # of an alarm that has not cleared
 
 
+def _joins(run: Run) -> dict[int, int]:
+    """The first step of each node that joins, by its id."""
+    return {
+        run.world.field.ids[it.node or 0]: it.back_step(run.settings.period_steps) or 0
+        for it in run.workload.faults
+        if it.kind == "join"
+    }
+
+
+def joins_of_audience(run: Run) -> dict[int, int]:
+    """Those that may catch up on events that were not meant for them. An audience that does not
+    grow with the field, such as a sink, is meant even before it is there."""
+    if not (joins := _joins(run)):
+        return {}
+    audience, size = partial(run.job.audience, run.settings), len(run.world.field.ids)
+    values = {None, *(value for _, _, value in run.workload.events)}
+    return joins if any(audience(it, size) != audience(it, size - 1) for it in values) else {}
+
+
 class Passages:
     """`events` are in order of step, without those meant for nobody. `doubts` has each cause for
     which their arrivals or audiences cannot be known, and these have no audience."""
@@ -38,11 +57,7 @@ class Passages:
         self._run, self._timeline = run, timeline
         job, settings = run.job, run.settings
         self._audience_among = cache(partial(job.audience, settings))
-        self._joins = {
-            run.world.field.ids[it.node or 0]: it.back_step(settings.period_steps) or 0
-            for it in run.workload.faults
-            if it.kind == "join"
-        }
+        self._joins = _joins(run)
         self._wait_us = round(timeline.mean_period_slots * run.layout.slot_us)
         self._merged = cache(partial(job.ask, "on_merge", settings))
         readings, due = self._readings(), self._due()

@@ -16,6 +16,7 @@ from safgate.slots.meter import Meter, RadioRows
 from safgate.slots.timeline import Timeline
 from safnet.running import csv_rows
 from safnet.running.outcome import Outcome
+from safnet.running.passages import joins_of_audience
 from safnet.running.readings import Decoder, Reading
 from safnet.running.readings_file import FILE as READINGS
 from safnet.running.readings_file import ReadingsFile
@@ -44,7 +45,7 @@ class Recording(ExitStack):
         self._timeline, slot_us = run.timeline(), run.layout.slot_us
         if self._timeline.slots * slot_us > HOUR_US:
             self.meter.hours = Hours(run.world.field.graph.size, slot_us)
-        self.journal = Journal(keeps_values=not run.job.counts_by_step)
+        self.journal = Journal(not run.job.counts_by_step, joins_of_audience(run))
         self.journal.takes_fingerprint = takes_fingerprint
         self._steps = run.settings.steps
         self._files: list[IO[Any] | ReadingsFile] = []

@@ -5,7 +5,7 @@ fingerprint of the transcript and a tally of deliveries are kept.
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -100,8 +100,9 @@ class Tally:
 
 
 class Journal:
-    def __init__(self, keeps_values: bool = True) -> None:
+    def __init__(self, keeps_values: bool = True, joins: Mapping[int, int] | None = None) -> None:
         self._keeps_values = keeps_values  # of deliveries
+        self._joins = joins  # by node id: the step before which no event is meant for it
         self.sinks: list[Callable[[TranscriptRows], None]] = []
         self.on_output: Callable[[int, int, str, int], None] = lambda step, node, name, value: None
         self.on_delivery: Callable[[int, tuple[int, ...]], None] = lambda node, data: None
@@ -149,6 +150,8 @@ class Journal:
     def _tally(self, step: int, node_id: int, kind: int, value: Any) -> None:
         if kind == DELIVERED:
             self.on_delivery(node_id, value)
+            if self._joins and value[1] < self._joins.get(node_id, 0):
+                return
             tally, size = self.tallies[value[:2]], len(value)
             if size > 3:
                 tally.arrive_in_part(node_id, step)
