@@ -17,7 +17,7 @@ from safnet.figures.schema import Summary
 from safnet.folder.reading import StoredRun
 from safnet.report import differences, panels
 from safnet.report.explorer import Explorer
-from safnet.report.verdict import longest_lived, node_name, verdict
+from safnet.report.verdict import node_name, thriftiest, verdict
 
 PAGE = "report.html"
 _ASSETS = Path(__file__).parent / "assets"
@@ -65,7 +65,7 @@ def comparison_page(runs: Sequence[StoredRun]) -> bytes:
     return _render(
         "comparison.html",
         labels=labels,
-        headline=longest_lived(summaries, labels),
+        headline=thriftiest(summaries, labels),
         summaries=summaries,
         verdicts=[verdict(run) for run in runs],
         charts=panels.charts(summaries),

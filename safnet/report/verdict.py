@@ -1,15 +1,16 @@
 """The top of a page: the verdict, and in sentences what the terminal leaves to its table."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from math import inf
 from typing import NamedTuple
 
 from safgate.schedules import title_of
 from safnet.figures import verdict as judging
 from safnet.figures.cautions import losses
 from safnet.figures.schema import ScheduleFigures, Summary
-from safnet.figures.standings import EVEN
+from safnet.figures.standings import EVEN, standings
 from safnet.figures.verdict import FEWER_ARRIVALS, Verdict, has_gaps
 from safnet.figures.wording import count, duration, life, listed, medium, percent
 from safnet.folder.reading import StoredRun
@@ -21,9 +22,13 @@ class _Entry(NamedTuple):
     """One schedule of one run."""
 
     label: str
-    title: str
+    schedule: str
     figures: ScheduleFigures
     summary: Summary
+
+    @property
+    def title(self) -> str:
+        return title_of(self.schedule)
 
     @property
     def name(self) -> str:
@@ -32,6 +37,15 @@ class _Entry(NamedTuple):
     @property
     def days(self) -> float:
         return self.figures.battery_life_days or 0
+
+    def standing(self, other: "_Entry") -> str | None:
+        """As their run's own verdict has it, if that compares the two."""
+        saf = self.summary.saf
+        if self.summary is not other.summary or self.summary.has_run_flat:
+            return None
+        rival = other if self.figures is saf else self if other.figures is saf else None
+        found = rival and standings(self.summary).get(rival.schedule)
+        return found.result if found else None
 
     @property
     def in_time(self) -> float:
@@ -57,10 +71,10 @@ def node_name(run: StoredRun, node_id: int) -> str:
     return run.label(run.index(node_id))
 
 
-def longest_lived(summaries: Sequence[Summary], labels: Sequence[str]) -> str:
-    """The headline of a comparison. A life counts only among those that deliver as well as any."""
+def thriftiest(summaries: Sequence[Summary], labels: Sequence[str]) -> str:
+    """The headline of a comparison. Only those count that deliver as well as any."""
     every = [
-        _Entry(label, title_of(name), figures, summary)
+        _Entry(label, name, figures, summary)
         for summary, label in zip(summaries, labels, strict=True)
         for name, figures in summary.schedules().items()
     ]
@@ -72,16 +86,35 @@ def longest_lived(summaries: Sequence[Summary], labels: Sequence[str]) -> str:
     known = [it for it in every if it not in unknown] or every
     most = max(it.in_time for it in known)
     rivals = [it for it in known if it.in_time >= most - FEWER_ARRIVALS]
-    best = max(rivals, key=lambda it: it.days)
-    among = "Of those that deliver the most in time, batteries" if rivals != every else "Batteries"
-    ties = [it for it in rivals if EVEN * it.days >= best.days]
-    if len(ties) > 1:
-        lives = _listed([f"{it.name} ({life(it.days)})" for it in ties])
-        return " ".join([*told, f"{among} last about as long in {lives}: it is a tie."])
+    does, cost = _measure(summaries)
+    best = min(rivals, key=cost)
+    among = "Of those that deliver the most in time, the" if rivals != every else "The"
+    results = [
+        (it, best.standing(it) or ("wins" if cost(it) > EVEN * cost(best) else "even"))
+        for it in rivals
+    ]
+    if len(ties := [it for it, result in results if result in ("even", "open")]) > 1:
+        lives = _listed([f"{it.name} (lasting {life(it.days)})" for it in ties])
+        call = "too short to call" if any(it == "open" for _, it in results) else "a tie"
+        return " ".join([*told, f"{among} {does} in {lives}: it is {call}."])
     delay_s, air = best.figures.delay_s, medium(best.summary.medium, best.summary.mac)
     delay = "" if delay_s is None else f", at a mean delay of {duration(delay_s)}"
-    longest = f"{among} last longest in {best.name}: {life(best.days)}{delay}, on the medium {air}."
-    return " ".join([*told, longest])
+    lasts = f"The first battery lasts {life(best.days)}{delay}, on the medium {air}."
+    return " ".join([*told, f"{among} {does} in {best.name}.", lasts])
+
+
+def _measure(summaries: Sequence[Summary]) -> tuple[str, Callable[[_Entry], float]]:
+    """That of a run's own verdict, over the run's length, and what the best by it does."""
+    if any(it.has_run_flat for it in summaries):
+        return "first battery lasts longest", lambda it: 1 / it.days if it.days else inf
+    by_time = any(it.in_seconds for it in summaries)
+    judge = max(summaries, key=lambda it: it.never_sleeps)
+
+    def cost(it: _Entry) -> float:
+        lead, *_ = it.summary.schedules().values()
+        return judge.cost(it.figures) / (lead.duration_s if by_time else it.summary.steps)
+
+    return f"worst node {'has its radio on' if judge.never_sleeps else 'spends'} least", cost
 
 
 def _grouped(amounts: Sequence[tuple[str, _Entry]]) -> list[str]:

@@ -6,7 +6,7 @@ import pytest
 
 import safnet
 from safnet.figures.verdict import verdict
-from safnet.report.verdict import longest_lived
+from safnet.report.verdict import thriftiest
 from safnode import Protocol
 from safnode.protocols import built_in
 from support import rows
@@ -146,17 +146,40 @@ def test_a_comparison_leads_with_losses_and_ranks_by_delivery_first():
     cut, end = (safnet.run(CASES / f"{name}.toml", against="none").summary for name in names)
     assert "SAF pays" not in verdict(cut).label + verdict(cut).headline
     assert verdict(cut).headline.startswith("Lost: 224 deliveries (47.9 %) with SAF")
-    longer = cut.model_copy(update={"saf": cut.saf.model_copy(update={"battery_life_days": 1e4})})
-    headline = longest_lived([longer, end], ["cut", "end"])
+    longer = cut.model_copy(update={"saf": cut.saf.model_copy(update={"joules_max": 1e-6})})
+    headline = thriftiest([longer, end], ["cut", "end"])
     assert headline.startswith("Lost: 224 deliveries (47.9 %) in “cut” with SAF")
-    assert "last longest in “end” with SAF" in headline
+    assert "spends least in “end” with SAF" in headline
     unknown = longer.model_copy(
         update={"saf": longer.saf.model_copy(update={"delivery_ratio": None})}
     )
-    headline = longest_lived([unknown, end], ["vague", "end"])
+    headline = thriftiest([unknown, end], ["vague", "end"])
     assert "unknown: in “vague” with SAF" in headline
-    assert "last longest in “end” with SAF" in headline
-    assert longest_lived([end, end], ["a", "b"]).endswith("it is a tie.")
+    assert "spends least in “end” with SAF" in headline
+    assert thriftiest([end, end], ["a", "b"]).endswith("it is a tie.")
+
+
+def test_a_comparison_judges_as_a_runs_own_verdict_does():
+    keys = {"topology": "line:3", "protocol": "monitor", "deadline": "30s", "duration": "6h"}
+    run = safnet.run(keys, event_rate="6/h").summary
+    saf, tree = run.saf, run.baselines["tree"]
+
+    def judged(ratio, **more):
+        changes = {"joules_max": saf.joules_max / ratio, "battery_life_days": saf.battery_life_days}
+        changes |= {"delivery_ratio": saf.delivery_ratio}
+        baselines = {"tree": tree.model_copy(update=changes)}
+        summary = run.model_copy(update={"baselines": baselines, "slow_clock": None} | more)
+        return verdict(summary).label, thriftiest([summary], ["a"])
+
+    label, headline = judged(1.5)
+    assert label.endswith("tree wins")
+    assert "spends least in “a” with tree. " in headline
+    label, headline = judged(1.02)
+    assert (label.endswith("ties with tree"), headline.endswith("a tie.")) == (True, True)
+    label, headline = judged(1.5, events=1, saf=saf.model_copy(update={"event_share": 0.9}))
+    assert (label, headline.endswith("too short to call.")) == ("Too short to call", True)
+    longer = safnet.run(keys, event_rate="6/h", duration="12h").summary
+    assert thriftiest([run, longer], ["a", "b"]).endswith("a tie.")
 
 
 @pytest.mark.parametrize(("values", "first"), [([1, 0.5], "delivery_ratio"), ([1], "energy_max")])
