@@ -22,7 +22,7 @@ class MendingAlarm(Alarm):
     on_params = Alarm.on_params
 
     def __new__(cls, node: "Node") -> "Any":
-        return object.__new__(cls) if node.peers else Alarm(node)
+        return Alarm(node) if node.peers == () else object.__new__(cls)
 
     def __init__(self, node: "Node") -> None:
         super().__init__(node)

@@ -40,8 +40,8 @@ class Firmware:
         if sensor is None and config.readings:
             sensor = Sensor(config.readings)
         node = Node(config.node_id, config.settings, note)
-        if config.peers:
-            node.peers = config.peers
+        if config.peers or config.upkeep:
+            node.peers = config.peers or []  # a list, which a new plan may fill
         kind = Execution
         if overrides(protocol_class, "on_next_timer"):
             from safnode.runtime.timers import TimedExecution
