@@ -6,11 +6,13 @@ Its history is all that it needs to start again, since the same findings give th
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from safgate.errors import RunError
+from safemu.world.world import World
+from safgate.errors import InputError, RunError
 from safgate.manager.manager import Manager, RollCall
 from safgate.manager.replanning import Replanner, Version
 from safgate.planning.answered_call import Risks
 from safgate.planning.network import Network
+from safgate.planning.schedule import Schedule
 from safgate.slots.timeline import Timeline
 from safnet.running.run import Run
 from safnode.macs.saf.news import NewsSchedule
@@ -30,6 +32,26 @@ class Join(NamedTuple):
 
     node: int
     survey: str | None = None  # the whole field anew, as a run folder stores one
+
+
+def takes_joins(schedule: Schedule, mending: Mending, world: World) -> bool:
+    """Whether each declared join would get its plans, in a field with no other fault."""
+    joins = sorted(
+        (it.until or 0, it.node or 0) for it in world.workload.faults if it.kind == "join"
+    )
+    absent, first = {node for _, node in joins}, Version(0, schedule)
+    replanner = Replanner(schedule, mending.network(absent, None), world.field.ids, mending.risks)
+    for _, node in joins:
+        absent.remove(node)
+        try:
+            replanner.add(node, mending.network(absent, None), world.field.names[node])
+        except RunError as error:
+            raise InputError(f"faults: {error}; let it be there from the start") from None
+        # The first plan only lets its neighbours hear it.
+        for gone in (absent | {node}, absent):
+            if not replanner.plan(first, 1, frozenset(gone), frozenset()):
+                return False
+    return True
 
 
 class Gateway:

@@ -29,7 +29,7 @@ from safnet.running.backend import Progress
 from safnet.running.dry_runs import Emulated
 from safnet.running.duty_cycle import within_limit
 from safnet.running.hardware import Measured, hardware_of
-from safnet.running.mending import Mending
+from safnet.running.mending import Mending, takes_joins
 from safnet.running.preparation import Prepared, prepare
 from safnet.scenario.bands import tx_share_limit
 from safnet.scenario.conditions import Bounds
@@ -38,6 +38,7 @@ from safnet.scenario.units import duration_us
 from safnode.protocols.stand_ins import JOBS
 
 _LONGEST_SAMPLE_US = 365 * 86_400 * 10**6
+_GROWTHS = (1, 1.25, 1.5, 2, 3, 5, 10)
 
 
 class Planning:
@@ -89,17 +90,11 @@ class Planning:
         if name not in self.schedules:
             self._progress("planning", 0)
             try:
-                leads = self._lead if lead() in self.names else None
-                told = self if name == lead() else self._with_joiners or self
-                self.schedules[name] = told._lawful(lambda it: kinds()[name].plan(it, leads))
+                leads, whole = self._lead if lead() in self.names else None, self._with_joiners
+                planner = self._for_joins if whole and name == lead() else (whole or self)._lawful
+                self.schedules[name] = planner(lambda it: kinds()[name].plan(it, leads))
             except UnsuitedError as error:
                 self.schedules[name] = str(error)
-            it = self.prepared
-            if name == lead() and it.survey is not it.whole_survey and not self._lead().upkeep:
-                raise InputError(
-                    "faults: a node can join only a field that has calls, and this deadline or "
-                    "period leaves no time for them; lengthen it"
-                )
         return self.schedules[name]
 
     def repair(self, schedule: Schedule) -> Repair | Mending | None:
@@ -132,6 +127,23 @@ class Planning:
         if (limit := tx_share_limit(self.prepared.scenario)) is None:
             return plan(self.brief)
         return within_limit(limit, self.brief, plan, self._dry_runs.tx_share)
+
+    def _for_joins(self, plan: Callable[[Brief], Schedule]) -> Schedule:
+        """The pace cannot change later, so it leaves as much room as the declared joins take."""
+
+        def with_room(growth: float, brief: Brief) -> Schedule:
+            return plan(replace(brief, goals=replace(brief.goals, growth=growth)))
+
+        for growth in _GROWTHS:
+            schedule = self._lawful(partial(with_room, growth))
+            if not isinstance(mending := self.repair(schedule), Mending):
+                break
+            if takes_joins(schedule, mending, self.prepared.world):
+                return schedule
+        raise InputError(
+            "faults: a node can join only a field that has calls, and this deadline or "
+            "period leaves no time for them once it has; lengthen it"
+        )
 
     def _network(self, absent: set[int], survey: str | None) -> Network:
         if survey is None:

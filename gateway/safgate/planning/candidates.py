@@ -49,7 +49,8 @@ class Periods:
     def busy_slots(self, steps: int | None = None) -> int:
         """From the start of a period to the end of that many steps, or of all."""
         opening = bool(self.levels) * self.brief.demand.has_faults
-        return opening + slots_for(steps or self.steps, self.levels, self.brief.access.mac)
+        slots = slots_for(steps or self.steps, self.levels, self.brief.access.mac)
+        return opening + ceil(self.brief.goals.growth * slots)
 
     @property
     def shortest_slots(self) -> int:

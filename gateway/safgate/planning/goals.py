@@ -55,6 +55,7 @@ class Goals:
     answers: bool = False  # whether a lone level of news has calls that are always answered
     mends: bool = False  # whether those are to be planned anew over the air
     needs_calls: bool = False  # for nodes that join, or for commands
+    growth: float = 1  # of a period's steps and calls, that nodes which join will bring
     has_peers: bool = False  # whether protocols are told of theirs
     thinks: bool = False  # whether slots are so short that a node needs idle ones to think in
 

@@ -14,6 +14,7 @@ from safgate.manager.findings import Findings
 from safnode.macs.saf.answered import ANSWER
 from safnode.macs.saf.upkeep import Upkeep
 from support import ROOT, rows
+from watched_deployment import SIMULATED
 
 pytestmark = pytest.mark.slow
 CASES = ROOT / "tests/safnet/running/cases"
@@ -197,6 +198,40 @@ def test_nodes_join_anywhere_and_then_get_every_alarm(seed):
         (10, 10)
     ] * 10
     assert not outcome.missed
+
+
+@pytest.mark.parametrize(("testbed", "deadline"), [(None, "10s"), (SIMULATED, "5s")])
+def test_what_a_new_node_catches_up_on_is_neither_a_delivery_nor_late(testbed, deadline):
+    keys = GRID | {"topology": "line:3", "duration": "5min", "event_rate": None}
+    keys |= {"events": [("10s", 0, 999), ("250s", 0, 999)], "faults": [fault("join", 2, "30s")]}
+    result = safnet.run(keys, testbed=testbed, deadline=deadline)
+    assert result.nodes["saf"]["result"] == [2] * 3
+    assert (result.summary.saf.delivery_ratio, result.summary.saf.late_events) == (1, 0)
+
+
+def test_a_sink_that_joins_is_credited_with_what_waited_for_it():
+    keys = GRID | {"topology": "line:3", "duration": "5min", "event_rate": None}
+    keys |= {"protocol": "collect", "params": {"sink": 2}, "schedule": "always-on"}
+    result = safnet.run(keys, events=[("29s", 1, 999)], faults=[fault("join", 2, "30s")])
+    assert result.summary.always_on.delivery_ratio == 1
+
+
+@pytest.mark.parametrize(
+    ("field", "node", "deadline", "testbed"),
+    [
+        ("line:3", 2, "300ms", None),
+        ("ring:3", 2, "1s", None),
+        ("ring:3", 2, "4s", SIMULATED),
+        ("grid:3x3", 4, "300ms", None),  # the plan before it is heard needs the most room
+        ("line:3", 1, "1s", None),  # the others begin with no peers
+    ],
+)
+def test_the_period_has_room_for_a_declared_join(field, node, deadline, testbed):
+    keys = GRID | {"topology": field, "duration": "5min", "deadline": deadline, "event_rate": None}
+    keys |= {"events": [("250s", node, 999), ("280s", 0, 999)], "testbed": testbed}
+    summary = safnet.run(keys, faults=[fault("join", node, "30s")]).summary
+    assert not any(it.is_stuck for it in summary.roll_calls)
+    assert (summary.saf.delivery_ratio, summary.saf.late_events) == (1, 0)
 
 
 KITE = nx.Graph([(0, 1), (1, 2), (2, 3), (0, 4), (4, 2)])
