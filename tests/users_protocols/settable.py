@@ -1,10 +1,10 @@
-from safnode import Protocol
+from safnode.protocols.collect import Collect
 
 
-class Settable(Protocol):
+class Settable(Collect):
     """Each node tells the limit that it ended with."""
 
-    on_params = ("most",)
+    on_params = ("sink", "most")
 
     def on_set(self, step, names):
         pass

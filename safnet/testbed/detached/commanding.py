@@ -97,16 +97,24 @@ class Commanding:
         if (number := it.number) is None:
             self._store.put("last_number", number := self._store.get("last_number", 0) + 1)
             self._store.update_command(it := it._replace(number=number), True)
-        finish = partial(self._finish, it, command.params)
+        finish = partial(self._finish, it, command.params, self._store.get("loaded_at", {}))
         self._gateway.manager.pass_on(Command(number, command.node, command.text, finish))
 
-    def _finish(self, it: StoredCommand, params: dict[str, Any], *outcome: list[int]) -> None:
+    def _finish(
+        self,
+        it: StoredCommand,
+        params: dict[str, Any],
+        loaded: dict[str, float],
+        *outcome: list[int],
+    ) -> None:
+        """`loaded` is as when it set out. A receipt may be of a board that was replaced since."""
         field = self._run.world.field
         obeyed, refused, lost = ([field.ids[node] for node in nodes] for nodes in outcome)
         if params and obeyed:
             self.params |= params
             self._store.put("params", self._store.get("params", {}) | params)
-            self._on_set(params, obeyed)
+            replaced = dict(self._store.get("loaded_at", {}).items() - loaded.items())
+            self._on_set(params, [node for node in obeyed if str(node) not in replaced])
         names, nodes = labels(field), {ACKNOWLEDGED: obeyed, REFUSED: refused, LOST: lost}
         state = LOST if lost else REFUSED if refused else ACKNOWLEDGED
         self._close(it, state, nodes={key: [names[at] for at in ids] for key, ids in nodes.items()})

@@ -88,7 +88,7 @@ def _send_out(
         is_new = admit(own := configuration.anew(), deployment, folder, Join(index))
         load_board(links[index], own, index, fleet.wiring, sensor)
         detached.detach(links[index], own.sync_config(index, deployment.run, key))
-        tell_gateway(deployment, folder, Join(index), is_new)
+        tell_gateway(own, deployment, folder, Join(index), is_new)
 
     def on_each(job: Callable[[int], None]) -> None:
         fleet.on_each(lambda at: job([*links][at]))

@@ -88,7 +88,10 @@ class Health:
         loaded = self._store.get("loaded_at", {})
         for node, it in self.nodes.items():
             if (loaded_at := loaded.get(str(node), 0)) > it.left_at:
-                it.left, it.left_at, it.lacks = 1, loaded_at, []
+                has = self._store.get(f"loaded_with/{node}", {})  # a set may have ended meanwhile
+                in_force = self._store.get("params", {}).items()
+                it.lacks = sorted(name for name, value in in_force if has.get(name) != value)
+                it.left, it.left_at = 1, loaded_at
             if it != self._saved.get(node):
                 self._saved[node] = replace(it)
                 self._store.put(f"node/{node}", asdict(it))

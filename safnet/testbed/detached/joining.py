@@ -46,11 +46,14 @@ def admit(configuration: Configuration, deployment: Deployment, folder: Path, as
     return is_new
 
 
-def tell_gateway(deployment: Deployment, folder: Path, asked: Join, is_new: bool) -> None:
+def tell_gateway(
+    configuration: Configuration, deployment: Deployment, folder: Path, asked: Join, is_new: bool
+) -> None:
     """Once the board is loaded. Its battery is taken for a new one."""
     if is_new:
         deployment.add_join(folder, asked)
     with closing(GatewayStore(folder)) as store:
-        loaded_at = store.get("loaded_at", {}) | {str(deployment.nodes[asked.node]): time.time()}
-        store.put("loaded_at", loaded_at)
+        node = str(deployment.nodes[asked.node])
+        store.put(f"loaded_with/{node}", configuration.params_set)
+        store.put("loaded_at", store.get("loaded_at", {}) | {node: time.time()})
         store.commit()

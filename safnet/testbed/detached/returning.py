@@ -146,7 +146,7 @@ class Returns:
             link = fleet.remotes[0].link
             load_board(link, configuration, node, fleet.wiring, sensor)
             detached.detach(link, configuration.sync_config(node, deployment.run, key))
-        tell_gateway(deployment, self.folder, asked, is_new)
+        tell_gateway(configuration, deployment, self.folder, asked, is_new)
 
     def close_endless(self, log: Log) -> dict[str, float]:
         """Such a run has no figures, but for the mean microamperes that each board metered."""

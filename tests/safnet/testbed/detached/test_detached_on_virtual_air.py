@@ -23,7 +23,7 @@ from safgate.boards.link import Link
 from safgate.boards.mqtt import Connection
 from safgate.boards.serial_wire import SerialWire
 from safgate.boards.settings import LinkSettings
-from safnet.testbed.detached.gateway_store import is_served
+from safnet.testbed.detached.gateway_store import GatewayStore, is_served
 
 NRF24 = {"driver": "nrf24l01", "pins": {"spi": 1, "cs": 2, "ce": 3}}
 
@@ -183,22 +183,49 @@ def deploy(scenario, out):
     return told
 
 
-@pytest.mark.slow
-def test_one_board_is_replaced_and_another_is_moved_while_the_field_runs(tmp_path):
+SETTABLE = {"protocol": str(Path(__file__).parents[3] / "users_protocols/settable.py")}
+SETTABLE |= {"params": {"most": 1}, "deadline": "4s", "schedule": "saf"}
+
+
+def set_and_join(out):
+    keys = SETTABLE | {"topology": "ring:4", "boards": dict.fromkeys(range(4), "micropython:")}
+    keys |= {"event_rate": 0, "testbed": NRF24 | {"detached": True, "search_share": 0.5}}
+    keys |= {"duration": "100s", "faults": [{"kind": "join", "node": 2, "at": "40s"}]}
+    with ThreadPoolExecutor(1) as pool:
+        run = pool.submit(safnet.run, keys, out=out)
+        wait_until(lambda: (out / "deployment/key").exists() and is_served(out), 120)
+        assert safnet.DeployedField(out).set({"most": 7})["state"] == "acknowledged"
+    return run.result()
+
+
+@pytest.fixture
+def with_a_new_node(tmp_path):
+    """Both runs mostly wait, so this one goes on beside the test's own."""
     support.program("micropython")
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(set_and_join, tmp_path / "new")
+
+
+@pytest.mark.slow
+def test_boards_are_replaced_moved_and_added_and_get_the_parameters_in_force(
+    with_a_new_node, tmp_path
+):
     out, moved = tmp_path / "run", support.write(tmp_path / "moved.csv", "a,b\n0,1\n1,2\n0,3\n")
     with VirtualAir(Air(load_field(str(moved)))) as air:
         ports = [board.port for board in air.boards]
         for port in ports:
             flash(port, LinkSettings())
-        scenario = {"topology": "line:4", "protocol": "collect", "schedule": "saf"}
-        scenario |= {"duration": "125s", "deadline": "4s", "boards": dict(enumerate(ports))}
+        scenario = SETTABLE | {"topology": "line:4", "duration": "125s"}
+        scenario |= {"boards": dict(enumerate(ports))}
         scenario |= {"events": [("100s", 3, 999), ("110s", 2, 999)]}
         deploy(scenario | {"testbed": NRF24 | {"detached": True}}, out)
         restart(air.boards[2])
         with repl_of(air.boards[2]) as repl:
             repl.exec("import os; os.remove('deployed/orders.json')")  # as good as a new board
         air.boards[2].reset()
+        with closing(GatewayStore(out)) as store:  # as after a `safnet set`
+            store.put("params", {"most": 7})
+            store.commit()
         for arguments in ((2, ports[2]), (3, ports[3], "--topology", moved)):
             joined = support.safnet("join", out, *arguments)
             assert joined.returncode == 0, joined.stderr
@@ -206,42 +233,8 @@ def test_one_board_is_replaced_and_another_is_moved_while_the_field_runs(tmp_pat
     assert done.returncode == 0, done.stderr
     assert "node 0 got node 3's event" in done.stderr
     assert "node 0 got node 2's event" in done.stderr
-
-
-SETTABLE = {"protocol": str(Path(__file__).parents[3] / "users_protocols/settable.py")}
-SETTABLE |= {"params": {"most": 1}, "duration": "100s", "deadline": "4s", "schedule": "saf"}
-SETTABLE |= {"event_rate": 0, "testbed": NRF24 | {"detached": True, "search_share": 0.5}}
-
-
-def set_most(out):
-    """To 7, once a gateway is up."""
-    wait_until(lambda: (out / "deployment/key").exists() and is_served(out), 120)
-    assert safnet.DeployedField(out).set({"most": 7})["state"] == "acknowledged"
-
-
-@pytest.mark.slow
-def test_a_new_node_and_a_board_in_anothers_place_get_the_parameters_in_force(tmp_path):
-    support.program("micropython")
-    out, new = tmp_path / "replaced", tmp_path / "new"
-    keys = {"topology": "ring:4", "boards": dict.fromkeys(range(4), "micropython:"), "out": new}
-    keys |= {"faults": [{"kind": "join", "node": 2, "at": "40s"}]}
-    with ThreadPoolExecutor(2) as pool, VirtualAir(Air(load_field("line:3"))) as air:
-        with_new_node = pool.submit(safnet.run, SETTABLE | keys)  # both runs mostly wait
-        set_there, ports = pool.submit(set_most, new), [board.port for board in air.boards]
-        for port in ports:
-            flash(port, LinkSettings())
-        deploy(SETTABLE | {"topology": "line:3", "boards": dict(enumerate(ports))}, out)
-        with subprocess.Popen([sys.executable, "-m", "safnet", "serve", out]) as gateway:
-            try:
-                set_most(out)
-                joined = support.safnet("join", out, 2, ports[2])
-            finally:
-                gateway.terminate()
-        done = support.safnet("collect", out, *ports, "--follow", timeout=300)
-    assert (joined.returncode, done.returncode) == (0, 0), joined.stderr + done.stderr
-    assert safnet.load(out).nodes["saf"]["result"] == [7] * 3
-    set_there.result()
-    assert with_new_node.result().nodes["saf"]["result"] == [7] * 4
+    assert safnet.load(out).nodes["saf"]["result"] == [1, 1, 7, 7]
+    assert with_a_new_node.result().nodes["saf"]["result"] == [7] * 4
 
 
 @pytest.mark.slow

@@ -21,6 +21,7 @@ from safgate.boards.link import BoardResetError
 from safgate.boards.mqtt import Connection
 from safgate.boards.settings import LinkSettings
 from safgate.manager.manager import RollCall
+from safnet.running.mending import Join
 from safnet.running.planning import Planning
 from safnet.running.preparation import prepare
 from safnet.running.run import Run
@@ -31,6 +32,7 @@ from safnet.testbed.detached.configuration import Boards, Configuration
 from safnet.testbed.detached.deployment import Deployment
 from safnet.testbed.detached.gateway_store import GatewayStore
 from safnet.testbed.detached.health import Health
+from safnet.testbed.detached.joining import admit, tell_gateway
 from safnode.actions import DELIVERED
 from safnode.detached.spool import Spool
 from safnode.link import testbed_kinds
@@ -317,6 +319,34 @@ def test_they_go_one_at_a_time_and_keep_their_number_over_a_restart(desk, tmp_pa
         assert later.gateway.manager.command is None
     with closing(Desk(tmp_path)) as last:
         assert last.commanding.params["interval_s"] == 900
+
+
+@pytest.mark.parametrize(
+    ("order", "lacks"),
+    [
+        ("ask answer read loaded", []),
+        ("ask read answer loaded", ["interval_s"]),
+        ("ask read loaded answer", ["interval_s"]),  # the receipt may be the old board's
+        ("read loaded ask answer", []),
+    ],
+)
+def test_status_tells_of_a_set_that_passed_a_board_by_while_it_was_loaded(order, lacks, tmp_path):
+    board, told = Board(tmp_path), planned().anew()
+    join = Join(planned().run.world.field.names.index("far"))
+    with closing(Desk(tmp_path)) as desk:
+        steps = {
+            "ask": lambda: desk.ask({"set": {"interval_s": 900}}),
+            "answer": lambda: desk.answer(["gate", ODD, "far"]),
+            "read": lambda: admit(told, board.deployment, tmp_path, join),
+            "loaded": lambda: tell_gateway(told, board.deployment, tmp_path, join, False),
+        }
+        for step in order.split():
+            steps[step]()
+            list(desk.health.changes())
+            desk.store.commit()
+    found = {it["node"]: it["lacks"] for it in safnet.DeployedField(tmp_path).status()["nodes"]}
+    assert found.pop("far", []) == lacks
+    assert not any(found.values())
 
 
 def test_one_that_has_waited_long_is_lost_and_never_sent(desk, monkeypatch):
