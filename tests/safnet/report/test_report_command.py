@@ -72,15 +72,12 @@ def test_the_verdict_does_not_flatter(farm, of_saf, of_run, label):
 
 def test_runs_are_compared_and_nothing_is_overwritten_unasked(farm, tmp_path):
     safnet.run(farm, period=64, out=tmp_path / "quick")
-    lives = {
-        (name, schedule): figures.battery_life_days
-        for name in ("farm", "quick")
-        for schedule, figures in safnet.load(tmp_path / name).summary.schedules().items()
-    }
+    assert verdict(StoredRun(farm)).label == "Too short to call"
     assert support.safnet("report", "farm", "quick", cwd=tmp_path).returncode == 0
     text = text_of(tmp_path / "comparison.html")
-    name, schedule = max(lives, key=lives.get)
-    assert f"longest in “{name}” with {schedule}".lower() in text.lower()
+    assert re.search(
+        r"least in “farm” with SAF \(.*?\); “farm” with slow-clock \(.*?\): it is too short", text
+    )
     assert "period12864" in text
     assert "not for the same work" not in text
     again = support.safnet("report", "quick", "farm", cwd=tmp_path)
