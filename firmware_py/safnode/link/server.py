@@ -116,7 +116,7 @@ class Server:
         if self._users_modules:
             self._users_modules = self._users_modules.close()
         self._unload_modules()
-        gc.collect()
+        packed(gc.collect)  # which also ends the last session's threshold
         self.node = Lockstep(self._show)
 
     def _unload_modules(self) -> None:
@@ -137,10 +137,13 @@ class Server:
             self._users_modules.add(*payload.split(b"\0", 1))
             return b"null"
         if kind <= START:
-            return packed(self.node.handle, kind, payload)
-        if kind < FIRST_REALTIME_KIND:
-            return self.node.handle(kind, payload)
-        reply: bytes = self._service(kind).handle(self, kind, payload)
+            reply: bytes = packed(self.node.handle, kind, payload)
+            if kind == START:  # if garbage filled the heap, what lasts would end up all over it
+                gc.threshold(gc.mem_free() // 4)  # type: ignore[attr-defined]
+        elif kind < FIRST_REALTIME_KIND:
+            reply = self.node.handle(kind, payload)
+        else:
+            reply = self._service(kind).handle(self, kind, payload)
         return reply
 
     def _explain(self, error: BaseException) -> bytes:
