@@ -95,7 +95,7 @@ class RecordLog:
     def _sum_up(self, index: int, upto: Upto) -> None:
         start = self._told[index]
         self._told[index] = end = min(upto.slot, self._timeline.slots)
-        self._recording.meter.hearers += [index] * upto.heard
+        self._recording.meter.count_heard(index, upto.heard)
         self.stray[index] += upto.stray
         self.longest_thought_us = max(self.longest_thought_us, upto.thought_us)
         self.times_us[index] += upto.times_us

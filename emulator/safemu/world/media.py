@@ -64,8 +64,10 @@ class PerfectMedium:
                 for node in arrivals[sender]:
                     reached[node] = collision if node in reached else frame
             if self._disturbs:
-                near = Counter(chain(*map(self._disturbs.neighbours.__getitem__, senders)))
-                reached.update({node: collision for node in reached if near[node] > 1})
+                near = chain(*map(self._disturbs.neighbours.__getitem__, senders))
+                disturbed = list(filter(reached.__contains__, near))
+                if len(disturbed) > len(reached):  # on TDMA each is near just its own sender
+                    reached |= {it: collision for it, n in Counter(disturbed).items() if n > 1}
             return reached
         salts, odd = self._salts, self._shuffler(moment)
         ranks = [salts[sender] * odd & _RANK_MASK for sender in senders]

@@ -22,9 +22,9 @@ def program(firmware: "Firmware") -> "Actions[None]":
 
 def _never_sleeping(actions: "Actions[None]", settings: "Settings") -> "Actions[None]":
     """`actions` count slots as if nothing lay between one period's steps and the next's."""
-    busy = settings.period_steps * settings.mac.step_slots
-    rest = settings.period_slots - busy
-    now, is_resting = settings.start_slot, False
+    period_slots, busy = settings.period_slots, settings.period_steps * settings.mac.step_slots
+    rest = period_slots - busy
+    now, is_resting, open_until = settings.start_slot, False, -1
     heard: "Heard" = None
     while True:
         try:
@@ -35,24 +35,29 @@ def _never_sleeping(actions: "Actions[None]", settings: "Settings") -> "Actions[
             op, start, end, purpose, data, channel = action
             if op == REST and data == NO_NEIGHBOUR:
                 op, data = LISTEN, (1, ())
-        first = start + start // busy * rest
-        last = max(first, end + (end - 1) // busy * rest)
-        heard = None
+        last = end + (end - 1) // busy * rest
         if op != LISTEN:
+            first = start + start // busy * rest
             if not is_resting:
                 yield from _ignoring(now, first)
-            yield op, first, last, purpose, data, channel
-            now = last
+            now, heard, open_until = max(first, last), None, -1
+            yield op, first, now, purpose, data, channel
         elif now < last:
             stride, offsets = (data, (0,)) if isinstance(data, int) else data
-            heard = yield LISTEN, now, last, purpose, 1, channel
+            if last == open_until:
+                heard = yield KEEP_LISTENING
+            else:
+                heard = yield LISTEN, now, last, purpose, 1, channel
+            now, open_until = last, -1
             while heard is not None:
-                slot = heard[0] - heard[0] // settings.period_slots * rest
+                slot = heard[0] - heard[0] // period_slots * rest
                 if slot >= start and (slot - start) % stride in offsets:
+                    now, open_until = heard[0] + 1, last
+                    heard = slot, heard[1], heard[2], heard[3], heard[4]
                     break
                 heard = yield KEEP_LISTENING
-            now = last if heard is None else heard[0] + 1
-            heard = heard and (slot, heard[1], heard[2], heard[3], heard[4])
+        else:
+            heard = None
         is_resting = op == REST and (is_resting or end > start)
     if not is_resting:
         yield from _ignoring(now, settings.slots)

@@ -28,6 +28,7 @@ class MendingAlarm(Alarm):
         super().__init__(node)
         self.unsure: "list[list[int]]" = []  # each peer and its asks that are left, most first
         self.silent: "list[int]" = []
+        self.tag = _tag(node.id)
 
     def send(self, step: int) -> bytes:
         is_asking, message = self.sends_left <= 0, super().send(step)
@@ -50,14 +51,17 @@ class MendingAlarm(Alarm):
         return message
 
     def receive(self, step: int, message: bytes) -> None:
-        is_ask, asking = len(message) % 10 > _TAG_BYTES, self.due
+        asking, is_alike = self.due, True
         if self.sends_left <= 0:
             self.due = None  # whatever this message calls for comes first
-        Alarm.receive(self, step, message[:-_TAG_BYTES] if is_ask else message)
-        if is_ask and message.endswith(_tag(self.node.id)):
-            self.due, self.sends_left = step + 1, max(self.sends_left, 1)
-        if (self.unsure or self.silent) and message.startswith(self.digest):
-            sender = self.node.sender
+        if message != self.stale or step >= self.next_expiry:
+            is_ask = len(message) % 10 > _TAG_BYTES
+            Alarm.receive(self, step, message[:-_TAG_BYTES] if is_ask else message)
+            if is_ask and message.endswith(self.tag):
+                self.due, self.sends_left = step + 1, max(self.sends_left, 1)
+            is_alike = message.startswith(self.digest)
+        if is_alike and (self.unsure or self.silent):
+            sender = self.node._sender
             for unsure in self.unsure:
                 if unsure[0] == sender:
                     self.unsure.remove(unsure)

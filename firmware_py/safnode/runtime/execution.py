@@ -1,7 +1,7 @@
 """Run a protocol naively, and hold it to its contract.
 
 This is the only code that calls a protocol, in every schedule. Its loop is the emulator's
-hottest, so a message that changes no plan costs one resumption and no new action.
+hottest, so a message that changes no plan costs one resumption and no new plan.
 """
 
 from safnode.actions import (
@@ -78,12 +78,15 @@ class Execution:
     def execute(self, step: int, end: int, slot: int, stride: int = 0) -> "Actions[None]":
         """Run steps `step` to `end` from `slot` on: `stride` slots apart, or back to back."""
         protocol, node, note, purpose = self.protocol, self.node, self.note, self.purpose
-        width = self.mac.step_slots
+        mac: "Any" = self.mac
+        width, is_plain = mac.step_slots, mac.is_plain
         stride = stride or width
         origin = slot - step * stride
-        is_plain = self.mac.is_plain
-        steady = is_plain and not (self.has_windows or self.has_timers)  # no message moves a window
-        tdma: "Any" = self.mac.is_planned and hasattr(protocol, "on_route") and self.mac
+        pattern: "Any" = is_plain and stride  # to listen in, where that takes just one action
+        if mac.is_planned and mac.heard_colours and not mac.senses_carrier:
+            pattern = stride, mac.heard_colours
+        is_routed = mac.is_planned and hasattr(protocol, "on_route")  # it gets all of a step
+        steady = pattern and not (is_routed or self.has_windows or self.has_timers)
         is_shifted = origin != 0 or stride != 1
         while step < end:
             slot = origin + step * stride if is_shifted else step
@@ -104,7 +107,7 @@ class Execution:
                 if is_plain:
                     yield SEND, slot, slot + 1, purpose, frame, 0
                 else:
-                    yield from self.mac.send(slot, purpose, frame, self.seed, self.id, step)
+                    yield from mac.send(slot, purpose, frame, self.seed, self.id, step)
                 step += 1
                 continue
 
@@ -120,30 +123,35 @@ class Execution:
                     continue
                 stop = min(closes, stop)
             end_slot = origin + (stop - 1) * stride + width if is_shifted else stop
-            if is_plain:
-                heard = yield LISTEN, slot, end_slot, purpose, stride, 0
+            if pattern:
+                heard = yield LISTEN, slot, end_slot, purpose, pattern, 0
             else:
-                heard = yield from self.mac.first_message(slot, end_slot, purpose, stride)
+                heard = yield from mac.first_message(slot, end_slot, purpose, stride)
             planned = self.answer
             while heard is not None:
-                step, message, node._sender, node._rssi_dbm, _ = heard
-                slot = step
-                if is_shifted:
-                    step = (step - origin) // stride
-                node._step = step
+                slot, message, node._sender, node._rssi_dbm, is_no_message = heard
+                if is_no_message:
+                    heard = yield KEEP_LISTENING
+                    continue
+                node._step = step = (slot - origin) // stride if is_shifted else slot
                 if note:
                     note((step, self.id, RECEIVED, message))
                 protocol.receive(step, message)
                 answer = protocol.next_send()
-                if steady and answer == planned:
-                    del heard  # while it is still in the processor's cache
-                    heard = yield KEEP_LISTENING
-                else:
+                if not (steady and answer == planned):
                     stop = step + 1
                     self._plan(answer, stop)
-                    if not tdma:  # then it gets one message in a step
+                    if not is_routed:
                         break
-                    heard = yield from tdma.next_message(origin + step * stride, slot, purpose)
+                    heard = yield from mac.next_message(origin + step * stride, slot, purpose)
+                elif is_plain:
+                    del heard  # while it is still in the processor's cache
+                    heard = yield KEEP_LISTENING
+                elif step + 1 < stop:
+                    slot = origin + (step + 1) * stride
+                    heard = yield LISTEN, slot, end_slot, purpose, pattern, 0
+                else:
+                    break
             step = stop
 
     def attend(self, step: int, slot: int) -> "Actions[None]":

@@ -19,7 +19,7 @@ from safgate.graph import Bools, Ints
 from safgate.slots.columns import as_ints, runs
 from safgate.slots.meter import COLUMNS, SENDING, Meter
 from safgate.slots.nodes import Action, Reception
-from safnode.actions import IDLE, LISTEN, MAX_MESSAGE_BYTES, PROTOCOL, REST, SEND
+from safnode.actions import IDLE, KEEP_LISTENING, LISTEN, MAX_MESSAGE_BYTES, PROTOCOL, REST, SEND
 
 NEVER = 1 << 62
 FINISHED: Action = (REST, NEVER, NEVER, PROTOCOL, None, 0)
@@ -59,11 +59,14 @@ class Agenda:
         self._log = meter.log
         self._patterns = meter.patterns
 
-    def book(self, answers: Iterable[tuple[int, Action]], now: int) -> None:
+    def book(self, answers: Iterable[tuple[int, Action | None]], now: int) -> None:
         """Meter the actions that these nodes end at `now`, and enter their next ones."""
         cells, listens_from, log, put = self.cells, self.listens_from, self._log, _ROW.pack_into
         ending, sending, known = self.ending, self.sending, self._patterns.codes
-        for node, (op, start, end, purpose, data, channel) in answers:
+        for node, action in answers:
+            if action is KEEP_LISTENING:
+                continue
+            op, start, end, purpose, data, channel = action
             if channel:
                 self.has_offsets = True
             at = node * COLUMNS
@@ -94,8 +97,7 @@ class Agenda:
                 listens_from[node], self.idle[node] = NEVER, (end, data)
                 continue
             else:
-                action = (op, start, end, purpose, data)
-                self._refuse(node, f"it asked for {action!r}, which is no radio action")
+                self._refuse(node, f"it asked for {action[:5]!r}, which is no radio action")
             (ending.get(end) or self._new_ending(end)).append(node)
 
     def book_crowd(self, nodes: Ints, actions: Sequence[Action], now: int) -> None:
@@ -138,21 +140,33 @@ class Agenda:
             for slot, first, last in due:
                 (ending.get(slot) or self._new_ending(slot)).frombytes(packed[8 * first : 8 * last])
 
-    def listening(self, nodes: Iterable[int], slot: int) -> list[int]:
-        """Those of the nodes whose radio listens in that slot."""
-        cells, since, is_on = self.cells, self.listens_from, self._patterns.is_on
-        return [
-            node
-            for node in nodes
-            if since[node] <= slot
-            and ((code := cells[node * COLUMNS + STRIDE]) == 1 or is_on(code, slot - since[node]))
-        ]
+    def listening(self, nodes: Iterable[int], slot: int, offset: int | None) -> list[int]:
+        """Those of the nodes whose radio listens in that slot, on that channel or with None any."""
+        cells, since, cycles, found = self.cells, self.listens_from, self._patterns.cycles, []
+        is_any = offset is None or not self.has_offsets
+        for node in nodes:
+            if since[node] <= slot and (is_any or cells[node * COLUMNS + OFFSET] == offset):
+                if (code := cells[node * COLUMNS + STRIDE]) != 1:
+                    stride, offsets = cycles[code] if code < 0 else (code, (0,))
+                    if (slot - since[node]) % stride not in offsets:
+                        continue
+                found.append(node)
+        return found
 
-    def has_listener(self, sender: int, nodes: Iterable[int], slot: int) -> bool:
-        """Whether any of the nodes listens in that slot, on the sender's channel."""
-        cells, offset = self.cells, self.cells[sender * COLUMNS + OFFSET]
-        tuned = [node for node in nodes if cells[node * COLUMNS + OFFSET] == offset]
-        return bool(self.listening(tuned, slot))
+    def by_channel(
+        self, senders: list[int], frames: list[Reception]
+    ) -> Iterable[tuple[int, list[int], list[Reception]]]:
+        """Each offset on which some of them send, with those and their frames."""
+        if len(senders) == 1 or (senders and not self.has_offsets):
+            return [(self.cells[senders[0] * COLUMNS + OFFSET], senders, frames)]
+        groups: dict[int, tuple[int, list[int], list[Reception]]] = {}
+        for at, sender in enumerate(senders):
+            if group := groups.get(offset := self.cells[sender * COLUMNS + OFFSET]):
+                group[1].append(sender)
+                group[2].append(frames[at])
+            else:
+                groups[offset] = offset, [sender], [frames[at]]
+        return groups.values()
 
     def are_listening(self, nodes: Ints, slot: int) -> Bools:
         slots_in = slot - self._listens_from[nodes]

@@ -31,7 +31,7 @@ from safgate.slots.agenda import (
 )
 from safgate.slots.columns import as_ints
 from safgate.slots.losses import Losses
-from safgate.slots.meter import COLUMNS, Meter
+from safgate.slots.meter import BATCH_ENTRIES, COLUMNS, Meter, payload_bytes
 from safgate.slots.nodes import (
     Action,
     Heard,
@@ -49,6 +49,8 @@ from safnode.actions import BEEP_FRAME, LISTEN, NOISE, NOTIFY, PLAN_FRAME, PROTO
 _SLOTS_BETWEEN_TICKS = 64
 _CROWD = 64  # nodes; for fewer, arrays cost more than they save
 _PAYLOAD = itemgetter(1)
+_NO_FRAMES: "tuple[array[int], list[Reception]]" = array("q"), []
+_new_tuple = tuple.__new__  # three times as quick as a named one's own constructor
 _resume: Callable[[Any, Heard], Action | None] = GeneratorType.send
 
 
@@ -72,7 +74,8 @@ class SlotLoop:
         self.slot = 0
         self._meter = meter
         self._timeline = timeline
-        self._on_tick, self._runs_protocol = on_tick, runs_protocol
+        self._on_tick = on_tick
+        self._steps_purpose = PROTOCOL if runs_protocol else None
         self._slot_us = meter.layout.slot_us
         self._agenda = Agenda([node.id for node in nodes], meter)
         self.losses = Losses(self.nodes, self._agenda, timeline)
@@ -85,6 +88,7 @@ class SlotLoop:
         """Run all slots before `until_slot`, or to the end."""
         agenda, meter, countdown = self._agenda, self._meter, _SLOTS_BETWEEN_TICKS
         slots, ending, sending = agenda.slots, agenda.ending, agenda.sending
+        log, hearers = meter.log, meter.hearers
         try:
             while slots and slots[0] < until_slot:
                 self.slot = slot = heappop(slots)
@@ -93,9 +97,10 @@ class SlotLoop:
                 if slot in sending or slot in self._intruding:
                     self._carry(slot)
                 countdown -= 1
-                if not countdown or meter.is_full:
+                is_full = len(log) + len(hearers) > BATCH_ENTRIES
+                if is_full or not countdown:
                     countdown = _SLOTS_BETWEEN_TICKS
-                    if meter.is_full:
+                    if is_full:
                         meter.flush()
                         agenda.drop_stale(self._intruding)
                     self._on_tick(slot)
@@ -156,65 +161,57 @@ class SlotLoop:
     def _end_actions(self, slot: int) -> None:
         agenda = self._agenda
         entries, cells = agenda.ending.pop(slot), agenda.cells
-        if len(entries) >= _CROWD:
+        if len(entries) == 1:
+            if cells[entries[0] * COLUMNS + END] == slot:
+                self._advance(entries.tolist(), None, slot)
+        elif len(entries) >= _CROWD:
             crowd = unique(np.frombuffer(entries, np.int64))
             self._advance_crowd(crowd[agenda.rows[:, END][crowd] == slot], None, slot)
-        else:
-            due = [node for node in sorted(set(entries)) if cells[node * COLUMNS + END] == slot]
+        elif due := [it for it in sorted(set(entries)) if cells[it * COLUMNS + END] == slot]:
             self._advance(due, None, slot)
 
     def _carry(self, slot: int) -> None:
         """Put a slot's frames on the air, and resume the senders and those who hear something."""
-        senders, frames = self._agenda.sending.pop(slot, (array("q"), []))
-        purpose = self._agenda.cells[senders[0] * COLUMNS + PURPOSE] if senders else None
-        is_protocol = purpose == PROTOCOL and self._runs_protocol
-        step, place = self._timeline.locate(slot) if is_protocol else (slot, -1)
-        if not is_protocol and len(senders) < _CROWD and self._is_unheard(senders, slot):
-            self._log_sizes(senders, frames, slot)
-            self._advance(list(senders), None, slot + 1)
-            return
-        moment = Moment(step, place, slot * self._slot_us, self._timeline.channel_of(slot))
+        agenda = self._agenda
+        senders, frames = agenda.sending.pop(slot, _NO_FRAMES)
+        step, place = slot, -1
+        if senders and agenda.cells[senders[0] * COLUMNS + PURPOSE] == self._steps_purpose:
+            step, place = self._timeline.locate(slot)
         if len(senders) >= _CROWD and self.medium.carries_crowds and slot not in self._intruding:
             crowd = np.frombuffer(senders, np.int64)
-            is_spread = self._agenda.has_offsets and self._agenda.rows[:, OFFSET][crowd].any()
+            is_spread = agenda.has_offsets and agenda.rows[:, OFFSET][crowd].any()
             if not (is_spread or are_floods(frames)):
-                self._carry_crowd(crowd, frames, slot, moment)
+                self._carry_crowd(crowd, frames, slot, self._moment(step, place, slot, 0))
                 return
-        self._carry_few(list(senders), frames, slot, moment)
+        self._carry_few(senders.tolist(), frames, slot, step, place)
 
-    def _is_unheard(self, senders: Sequence[int], slot: int) -> bool:
-        """As are most copies in a train of them, which then need no luck to be drawn."""
-        has_listener, near = self._agenda.has_listener, self.medium.near
-        return slot not in self._intruding and not any(
-            has_listener(sender, near(sender), slot) for sender in senders
-        )
-
-    def _log_sizes(self, senders: Sequence[int], frames: list[Reception], slot: int) -> None:
-        if self._meter.layout.byte_us:
-            sent = self._meter.sent
-            for sender, frame in zip(senders, frames, strict=True):
-                sent += sender, len(frame[1]), slot
+    def _moment(self, step: int, place: int, slot: int, offset: int) -> Moment:
+        channel = 0 if self.medium.is_steady else self._timeline.channel_of(slot, offset)
+        return _new_tuple(Moment, (step, place, slot * self._slot_us, channel))
 
     def _carry_few(
-        self, senders: list[int], frames: list[Reception], slot: int, moment: Moment
+        self, senders: list[int], frames: list[Reception], slot: int, step: int, place: int
     ) -> None:
-        carry = self._carry_by_channel if self._agenda.has_offsets else self.medium.carry
-        reached = carry(senders, frames, moment) if senders else {}
+        agenda, medium, meter = self._agenda, self.medium, self._meter
+        hearers: list[int] = []
+        heard: list[Reception] = []
+        for offset, own, its_frames in agenda.by_channel(senders, frames):
+            # Most copies in a train of them reach no listener, and need no luck to be drawn.
+            if place >= 0 or medium.is_steady or self._is_listened_to(own, slot, offset):
+                reached = medium.carry(own, its_frames, self._moment(step, place, slot, offset))
+                tuned = agenda.listening(reached, slot, offset)
+                hearers += tuned
+                heard += map(reached.__getitem__, tuned)
+                if place >= 0 and len(tuned) < len(reached):
+                    self.losses.count_missed(reached, slot, step, place)
         for node, intruder in self._intruding.pop(slot, ()):
-            if intruder[4] != NOISE or self._noise_slots.get(node) == slot:
-                reached.setdefault(node, intruder)
-        hearers = self._agenda.listening(reached, slot)
-        heard = list(map(reached.__getitem__, hearers))
-        if moment.place >= 0 and len(hearers) < len(reached):
-            self.losses.count_missed(reached, slot, moment)
-        meter = self._meter
-        meter.hearers += hearers
-        self._log_sizes(senders, frames, slot)
-        if meter.layout.byte_us:
-            for hearer in hearers:
-                meter.heard += hearer, len(reached[hearer][1])
-        if senders and self.medium.collides:
-            hearers, heard = self._after_collisions(senders, frames[0], hearers, heard, moment)
+            is_due = intruder[4] != NOISE or self._noise_slots.get(node) == slot
+            if is_due and node not in hearers and agenda.listening((node,), slot, None):
+                hearers.append(node)
+                heard.append(intruder)
+        meter.note_frames(senders, frames, hearers, heard)
+        if senders and medium.collides:
+            hearers, heard = self._after_collisions(senders, frames[0], hearers, heard, step, place)
         replies: list[Heard] = [None] * len(senders)
         replies += heard
         if len(replies) < 2 * _CROWD:
@@ -222,25 +219,9 @@ class SlotLoop:
         else:
             self._advance_crowd(as_ints(senders + hearers), replies, slot + 1)
 
-    def _carry_by_channel(
-        self, senders: list[int], frames: list[Reception], moment: Moment
-    ) -> dict[int, Reception]:
-        """A node that is asleep is reached on any channel, so that its miss is counted."""
-        cells, since, slot = self._agenda.cells, self._agenda.listens_from, frames[0][0]
-        groups: dict[int, tuple[list[int], list[Reception]]] = {}
-        for sender, frame in zip(senders, frames, strict=True):
-            if moment.place >= 0 or len(senders) == 1 or not self._is_unheard((sender,), slot):
-                group = groups.setdefault(cells[sender * COLUMNS + OFFSET], ([], []))
-                group[0].append(sender)
-                group[1].append(frame)
-        reached = {}
-        for offset, group in groups.items():
-            channel = self._timeline.channel_of(slot, offset) if offset else moment.channel
-            arrived = self.medium.carry(*group, Moment(*moment[:3], channel))
-            for node, frame in arrived.items():
-                if cells[node * COLUMNS + OFFSET] == offset or since[node] > slot:
-                    reached[node] = frame
-        return reached
+    def _is_listened_to(self, senders: list[int], slot: int, offset: int) -> bool:
+        listening, near = self._agenda.listening, self.medium.near
+        return any(listening(near(sender), slot, offset) for sender in senders)
 
     def _carry_crowd(
         self, senders: Ints, frames: list[Reception], slot: int, moment: Moment
@@ -249,19 +230,20 @@ class SlotLoop:
         listens = self._agenda.are_listening(reached, slot)
         if self._agenda.has_offsets:
             listens &= self._agenda.rows[:, OFFSET][reached] == 0
-        if moment.place >= 0:
-            self.losses.count_missed(reached[~listens].tolist(), slot, moment)
+        step, place = moment[:2]
+        if place >= 0:
+            self.losses.count_missed(reached[~listens].tolist(), slot, step, place)
         hearers, source = reached[listens], source[listens]
         self._meter.count_heard(hearers)
         frames.append(noise_in(slot))
         if self._meter.layout.byte_us:
-            sizes = np.fromiter(map(len, map(_PAYLOAD, frames)), np.int64, len(frames))
+            sizes = payload_bytes(frames)
             self._meter.count_sent_bytes(senders, sizes[:-1], slot)
             self._meter.count_heard_bytes(hearers, sizes[source])
         heard = np.fromiter(frames, object, len(frames))[source].tolist()
         if self.medium.collides:
             kept, heard = self._after_collisions(
-                senders.tolist(), frames[0], hearers.tolist(), heard, moment
+                senders.tolist(), frames[0], hearers.tolist(), heard, step, place
             )
             hearers = hearers if len(kept) == len(hearers) else as_ints(kept)
         self._advance_crowd(senders, None, slot + 1)
@@ -273,22 +255,24 @@ class SlotLoop:
         first: Reception,
         hearers: list[int],
         heard: list[Reception],
-        moment: Moment,
+        step: int,
+        place: int,
     ) -> tuple[list[int], list[Reception]]:
         """Those who notice what reached them, and what that is."""
-        slot, purpose = first[0], self._agenda.cells[senders[0] * COLUMNS + PURPOSE]
-        if first[4] == BEEP_FRAME and purpose != PROTOCOL and self.medium.senses_carrier:
+        is_sensed = self.medium.senses_carrier
+        is_beep = is_sensed and first[4] == BEEP_FRAME
+        if is_beep and self._agenda.cells[senders[0] * COLUMNS + PURPOSE] != PROTOCOL:
             return hearers, heard
         frames = list(map(_PAYLOAD, heard))  # of which only noise is empty
-        self.losses.note_collisions(senders, hearers, frames, slot, moment)
-        if self.medium.senses_carrier or all(frames):
+        self.losses.note_collisions(senders, hearers, frames, first[0], step, place)
+        if is_sensed or all(frames):
             return hearers, heard
         return list(compress(hearers, frames)), list(compress(heard, frames))
 
     def _advance(self, due: list[int], replies: list[Heard] | None, now: int) -> None:
         """Resume nodes with what they heard, if anything, and book their next actions."""
         answers = self._answers(due, map(self._firmware.item, due), replies)
-        self._agenda.book(compress(zip(due, answers, strict=True), answers), now)
+        self._agenda.book(zip(due, answers), now)  # noqa: B905
         if self.medium.first_noise:
             self._add_noise(due, answers)
 

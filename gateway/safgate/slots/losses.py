@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from safgate.slots.agenda import NEVER, PURPOSE, START, Agenda
 from safgate.slots.meter import COLUMNS
-from safgate.slots.nodes import Moment, Node
+from safgate.slots.nodes import Node
 from safgate.slots.timeline import Timeline
 from safnode.actions import PROTOCOL
 
@@ -28,30 +28,35 @@ class Losses:
     def forget(self, node: int) -> None:
         self._contended.pop(node, None)
 
-    def count_missed(self, reached: Iterable[int], slot: int, moment: Moment) -> None:
+    def count_missed(self, reached: Iterable[int], slot: int, step: int, place: int) -> None:
         """Of those that a frame of the protocol reached, the ones that sleep through its step."""
-        step, place, cells = moment.step, moment.place, self._cells
-        done = self._done_in(step)
-        step_end = slot - place + self._step_slots
-        asleep = [
-            node
-            for node in reached
-            if node not in done
-            and (
+        if step != self._step:
+            self._begin(step)
+        cells, done, missed, step_end = self._cells, self._done, 0, slot - place + self._step_slots
+        for node in reached:
+            if node not in done and (
                 cells[node * COLUMNS + START] >= step_end
                 or cells[node * COLUMNS + PURPOSE] != PROTOCOL
-            )
-        ]
-        done.update(asleep)
-        if asleep and (missed := sum(self._nodes[node].wants_to_listen(step) for node in asleep)):
+            ):
+                done.add(node)
+                missed += self._nodes[node].wants_to_listen(step)
+        if missed:
             self.missed.append((step, missed))
 
     def note_collisions(
-        self, senders: list[int], hearers: list[int], frames: list[bytes], slot: int, moment: Moment
+        self,
+        senders: list[int],
+        hearers: list[int],
+        frames: list[bytes],
+        slot: int,
+        step: int,
+        place: int,
     ) -> None:
         """For a slot in which a listener wants a frame, and noise is of no use to it."""
         contended = self._contended
-        done = self._done_in(moment.step) if moment.place >= 0 else set()
+        if place >= 0 and step != self._step:
+            self._begin(step)
+        done = self._done if place >= 0 else set()
         done.update(senders)
         if not contended and all(frames):  # as ever on TDMA
             done.update(hearers)
@@ -66,8 +71,6 @@ class Losses:
             elif node not in done:
                 contended.setdefault(node, slot + self._step_slots)
 
-    def _done_in(self, step: int) -> set[int]:
-        if step != self._step:
-            self._step, self._step_slots = step, self._timeline.slots_of(step)
-            self._done.clear()
-        return self._done
+    def _begin(self, step: int) -> None:
+        self._step, self._step_slots = step, self._timeline.slots_of(step)
+        self._done.clear()

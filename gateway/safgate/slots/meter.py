@@ -6,6 +6,7 @@ Whoever drives the radios appends to `log`; the sums are done in batches, and on
 from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from operator import itemgetter
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from safgate.energy.times import SlotLayout, StateTimes, Usage
 from safgate.graph import Bools, Ints
 from safgate.slots.columns import as_ints
 from safgate.slots.hours import Hours
+from safgate.slots.nodes import Reception
 from safgate.slots.patterns import FIRST_CODE, OWN_PURPOSE, Patterns
 from safgate.slots.wakes import Wakes
 from safnode.actions import MAX_MESSAGE_BYTES
@@ -20,6 +22,8 @@ from safnode.actions import MAX_MESSAGE_BYTES
 SENDING = 0  # in the log's stride column, where a listener has its pattern's code
 COLUMNS = 6
 _BATCH_ROWS = 1 << 15
+BATCH_ENTRIES = _BATCH_ROWS * COLUMNS  # in `log` and `hearers`, past which to flush
+_SLOT, _PAYLOAD = itemgetter(0), itemgetter(1)
 
 
 @dataclass(frozen=True)
@@ -44,27 +48,32 @@ class Meter:
         self.sinks: list[Callable[[RadioRows], None]] = []
         self.log = array("q")  # node index, start, end, purpose, stride or SENDING, offset, ...
         self.hearers: list[int] = []  # a node index for each slot in which it heard something
-        self.sent: list[int] = []  # of frames that a radio may cut short: node, bytes, slot, ...
-        self.heard: list[int] = []  # node, bytes, ...; noise has none, and lasts as the longest
         self.hours: Hours | None = None
         self.by_purpose: dict[int, Ints] = {}
         self.patterns = Patterns()
         self._size = size
-        self._wake_slots = layout.wake_slots
+        self._senders: list[int] = []  # these three only if a radio may cut a frame short
+        self._sent: list[Reception] = []
+        self._heard: list[Reception] = []  # by those in `hearers`
+        self._wake_slots, self._has_sizes = layout.wake_slots, bool(layout.byte_us)
         self._wakes = Wakes(size, *layout.slipping) if layout.slipping else None
         self._sums = np.zeros((len(Usage._fields), size), dtype=np.int64)
         self._off_since = np.full(size, -layout.wake_slots, dtype=np.int64)
 
-    @property
-    def is_full(self) -> bool:
-        return len(self.log) + len(self.hearers) > _BATCH_ROWS * COLUMNS
+    def note_frames(
+        self, senders: list[int], sent: list[Reception], hearers: list[int], heard: list[Reception]
+    ) -> None:
+        self.hearers += hearers
+        if self._has_sizes:
+            self._senders += senders
+            self._sent += sent
+            self._heard += heard
 
-    def count_heard(self, nodes: Ints, times: Ints | int = 1) -> None:
-        """As adding to `hearers`."""
+    def count_heard(self, nodes: Ints | int, times: Ints | int = 1) -> None:
         np.add.at(self._sums[2], nodes, times)
 
     def count_heard_bytes(self, nodes: Ints, sizes: Ints | int, times: Ints | int = 1) -> None:
-        """As adding to `heard`."""
+        """Noise has none, and lasts as the longest frame."""
         np.add.at(self._sums[6], nodes, _spared(sizes) * times)
 
     def count_sent_bytes(
@@ -75,7 +84,6 @@ class Meter:
         times: Ints | int = 1,
         stride: Ints | int = 1,
     ) -> None:
-        """As adding to `sent`."""
         np.add.at(self._sums[5], nodes, _spared(sizes) * times)
         if self.hours and self.layout.byte_us:
             spared_us = _spared(sizes) * self.layout.byte_us
@@ -95,12 +103,13 @@ class Meter:
         return self.layout.times(self.usage(), until_slot)
 
     def flush(self) -> None:
-        np.add.at(self._sums[2], np.fromiter(self.hearers, np.int64, len(self.hearers)), 1)
-        self.hearers.clear()
-        self.count_sent_bytes(*as_ints(self.sent).reshape(-1, 3).T)
-        self.count_heard_bytes(*as_ints(self.heard).reshape(-1, 2).T)
-        self.sent.clear()
-        self.heard.clear()
+        self.count_heard(hearers := as_ints(self.hearers))
+        if self._heard:
+            self.count_heard_bytes(hearers, payload_bytes(self._heard))
+        slots = as_ints(list(map(_SLOT, self._sent)))
+        self.count_sent_bytes(as_ints(self._senders), payload_bytes(self._sent), slots)
+        for noted in (self.hearers, self._heard, self._senders, self._sent):
+            noted.clear()
         if not self.log:
             return
         logged = np.frombuffer(self.log.tobytes(), np.int64).reshape(-1, COLUMNS)
@@ -183,6 +192,10 @@ class Meter:
         sleeps = gaps >= self._wake_slots
         np.add.at(self._sums[3], node, sleeps * times)
         np.add.at(self._sums[4], node, ~sleeps * gaps * times)
+
+
+def payload_bytes(frames: list[Reception]) -> Ints:
+    return np.fromiter(map(len, map(_PAYLOAD, frames)), np.int64, len(frames))
 
 
 def _spared(sizes: Ints | int) -> Ints:

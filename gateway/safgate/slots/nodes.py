@@ -38,7 +38,7 @@ def noise_in(slot: int) -> Reception:
 
 
 def are_floods(frames: Sequence[Reception]) -> bool:
-    return all(frame[4] == FLOOD_FRAME for frame in frames)
+    return frames[0][4] == FLOOD_FRAME and all(frame[4] == FLOOD_FRAME for frame in frames)
 
 
 class NodeError(RunError):
@@ -84,6 +84,10 @@ class Medium(Protocol):
     @property
     def first_noise(self) -> Callable[[int, int, int], int | None] | None:
         """(node, start, end) -> the first slot in which noise trips its carrier sense, if any."""
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the same senders always reach the same nodes. It is then told no channel."""
 
     @property
     def carries_crowds(self) -> bool:

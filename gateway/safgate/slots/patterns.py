@@ -34,12 +34,6 @@ class Patterns:
     def stride(self, code: int) -> int:
         return code if code > 0 else self.cycles[code][0]
 
-    def is_on(self, code: int, slots_in: int) -> bool:
-        if code > 0:
-            return slots_in % code == 0
-        stride, offsets = self.cycles[code]
-        return slots_in % stride in offsets
-
     def are_on(self, codes: Ints, slots_in: Ints) -> Bools:
         row, offset, stride, _, _ = self.spread(codes)
         is_on = np.zeros(len(codes), dtype=bool)

@@ -90,6 +90,9 @@ class Timeline:
 
     def locate(self, slot: int) -> tuple[int, int]:
         """The step of `slot` and its place in that step, or -1 if it only leads up to it."""
+        step, first, end = self._located
+        if first <= slot < end:  # the slots of a step are mostly asked for in a row
+            return step, slot - first
         at = bisect_right(self.stretches, slot, key=_FIRST_SLOT) - 1
         stretch = self.stretches[max(at, 0)]
         step, left = stretch.first_step, slot - stretch.first_slot
@@ -106,7 +109,9 @@ class Timeline:
             step, left = step + epochs * every, left - slots
         if left < 0:
             return step, -1
-        return step + left // step_slots, left % step_slots
+        step, place = step + left // step_slots, left % step_slots
+        self._located: tuple[int, int, int] = step, slot - place, slot - place + step_slots
+        return step, place
 
     def _stretch_of(self, step: int) -> Stretch:
         return self.stretches[bisect_right(self.stretches, step, key=_FIRST_STEP) - 1]
@@ -123,7 +128,7 @@ class Timeline:
         return steps * (stretch.step_slots or self.step_slots) + overhead
 
     def _add(self, step: int, slot: int, levels: Sequence[Level]) -> None:
-        settings = self._settings
+        settings, self._located = self._settings, (0, 0, 0)
         overheads = [(settings.period_steps, 1)] if settings.replans else []
         overheads += [
             (level.epoch_steps, level.notify_beeps * settings.mac.beep_slots)

@@ -167,6 +167,8 @@ def test_frames_meet_only_on_one_channel_and_the_medium_is_told_when_and_where(c
     told = []
 
     class Watched(PerfectMedium):
+        is_steady = property(lambda self: False, lambda self, value: None)
+
         def carry(self, senders, frames, moment):
             told.append((senders, moment.time_us, moment.channel))
             return super().carry(senders, frames, moment)
