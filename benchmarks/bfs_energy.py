@@ -1,4 +1,4 @@
-"""Worst-node energy of BFS against n: the figure and the table in docs/algorithm.md.
+"""Worst-node energy of BFS against n: the figure and the table in docs/results.md.
 
     python benchmarks/bfs_energy.py                  measure every series again
     python benchmarks/bfs_energy.py tuned+planned    measure that one, and keep the others

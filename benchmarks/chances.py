@@ -1,6 +1,6 @@
 """How often a tuned build is not certified, and a count is off by more than a factor of 2.
 
-These are the measured chances in docs/algorithm.md. Each trial is a whole run with its own seed.
+These are the measured chances in docs/results.md. Each trial is a whole run with its own seed.
 """
 
 import networkx as nx

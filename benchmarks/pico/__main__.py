@@ -2,7 +2,7 @@
 
     python benchmarks/pico --emulator DIR --image FILE.uf2 --rom FILE --driver nrf24l01.py
 
-docs/hardware.md says where to get those four. Times are the chips'. It exits with 1 if a run
+docs/results.md says where to get those four. Times are the chips'. It exits with 1 if a run
 differs from the virtual one, a board is late, or the slot misses its target.
 """
 

@@ -2,7 +2,7 @@
 
     python benchmarks/renode --renode PROGRAM --image FILE.bin
 
-docs/hardware.md says where to get those two. Times are the chips'. It exits with 1 if the
+docs/results.md says where to get those two. Times are the chips'. It exits with 1 if the
 transcript is not the emulator's, or a board is late.
 """
 
