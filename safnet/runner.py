@@ -143,7 +143,7 @@ def run_schedules(planning: Planning, backend: Backend, folder: Path | None) -> 
 
     if reference() in planning.names and not prepared.demand.in_seconds:
         run_one(reference())  # it needs no planning, so a faulty protocol shows at once
-    frozen = Frozen(made_for(planning), {name: planning.schedule(name) for name in planning.names})
+    frozen = Frozen(made_for(planning), planning.all_schedules())
     if folder is not None:
         write_text(folder / FILE, frozen.text(world.field.ids))
     for name in planning.names:

@@ -1,6 +1,8 @@
 """Where schedules run: the emulator, with the boards that are in its loop."""
 
+import shutil
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -27,17 +29,24 @@ class Backend:
 
     def __init__(self, progress: Progress, boards: Mapping[int, "Board"] | None = None) -> None:
         self.progress, self._boards = progress, boards or {}
+        self._done: dict[str, Outcome] = {}
 
     def run(
         self, name: str, run: Run, repair: Repair | Mending | None, folder: Path | None
     ) -> Outcome:
         """`folder` is the run's. The outcome's world has the readings of any real sensors."""
+        for earlier, outcome in self._done.items():
+            if not self._boards and run.repeats(outcome.run):  # as SAF with no levels can
+                if folder:
+                    shutil.copytree(folder / earlier, folder / name, dirs_exist_ok=True)
+                return replace(outcome, run=run)
         for board in self._boards.values():
             board.link.schedule = name
         progress = partial(self.progress, name + ", with boards" * bool(self._boards))
         recording = Recording(run, folder and folder / name, progress, not has_own_steps(name))
         with recording, watched(name):
-            return emulate(recording, repair, self._boards)
+            self._done[name] = emulate(recording, repair, self._boards)
+        return self._done[name]
 
     def predicted(self, run: Run, repair: Repair | Mending | None = None) -> Outcome:
         """On virtual nodes, in silence."""

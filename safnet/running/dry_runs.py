@@ -68,7 +68,7 @@ class Emulated:
             with watched(None):
                 return work()
         except RunError:
-            if self.job.source.text is not None or self.job.source.live is not None:
+            if not self.job.source.is_built_in:
                 with watched("a dry run"):
                     work()
             raise

@@ -97,6 +97,14 @@ class Planning:
                 self.schedules[name] = str(error)
         return self.schedules[name]
 
+    def all_schedules(self) -> dict[str, Schedule | str]:
+        """Their dry runs are then forgotten, as those of a long run hold many events."""
+        schedules = {name: self.schedule(name) for name in self.names}
+        if "brief" in vars(self):
+            self.brief.trials.clear()
+            self.brief.pilots.clear()
+        return schedules
+
     def repair(self, schedule: Schedule) -> Repair | Mending | None:
         """How its new plans come about."""
         it = self.prepared

@@ -134,6 +134,22 @@ class Run:
             own = [shared, places[at]] if upkeep else ()
             yield Config(node, settings, told, readings, mac, rows and rows[at], peers or (), own)
 
+    def repeats(self, other: "Run") -> bool:
+        """Whether both are always-on, and tell each node the same in the same world. A user's
+        protocol might still act otherwise, which only running it again can show."""
+        ours, theirs = (
+            (it.schedule.program, it.schedule.pace, it.world, it.job, it.hardware)
+            for it in (self, other)
+        )
+        return (
+            ours == theirs
+            and self.schedule.program == ALWAYS_ON
+            and self.job.source.is_built_in
+            and all(
+                a.pack() == b.pack() for a, b in zip(self.configs(), other.configs(), strict=True)
+            )
+        )
+
     def back_to_back(self) -> "Run":
         """The same steps, always-on and with no pause between them."""
         own = self.schedule

@@ -41,6 +41,7 @@ class Brief:
     samples: bool  # whether a send can come unforeseen, at a sampling step
     sink: int | None = None  # the node that events are meant for, if there is one
     trials: dict[Schedule, Trial] = field(default_factory=dict, init=False)
+    pilots: dict[Pace, Trial] = field(default_factory=dict, init=False)
 
     def schedule(self, program: str, pace: Pace, **more: Any) -> Schedule:
         """On the run's MAC and channels."""
@@ -71,7 +72,8 @@ class Brief:
         return Upkeep.of(network, gateway, self.survey.outage, layout, idle_between)
 
     def pilot(self, pace: Pace) -> tuple[Trial, Activity]:
-        return self.dry_runs.pilot(self.schedule(ALWAYS_ON, pace))
+        self.pilots[pace], activity = self.dry_runs.pilot(self.schedule(ALWAYS_ON, pace))
+        return self.pilots[pace], activity
 
     @cached_property
     def back_to_back(self) -> Schedule:

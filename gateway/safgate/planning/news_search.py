@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from safgate.graph import Floats, Graph
-from safgate.planning.answered_call import AnsweredCall, plan_call
+from safgate.planning.answered_call import AnsweredCall, Risks, plan_call
 from safgate.planning.beep_search import Stack, epoch_lengths
 from safgate.planning.cast_slots import CastSlots, list_slots
 from safgate.planning.certificate import lead_hops
 from safgate.planning.clustering import Clustering, grow, link_weights, with_trees
 from safgate.planning.forecast import Candidate, Forecaster
+from safgate.planning.network import Network
 from safgate.planning.news_forecast import NewsForecaster
 from safgate.planning.plan import (
     PlannedLevel,
@@ -60,6 +61,17 @@ class _Tree:
         return with_casts(epoch_steps, 0, self.clustering, self.slots, lead_hops, can_lose)
 
 
+def first_call(network: Network, risks: Risks) -> tuple[Clustering, AnsweredCall]:
+    """Where this does not fit a period, the search tries no other."""
+    tree = grow(network, network.graph.components, is_thin=_is_thin(network, risks))
+    return tree, plan_call(network, tree, risks)
+
+
+def _is_thin(network: Network, risks: Risks | None) -> bool:
+    """Several ways to each node balance the load themselves, and need the quickest tree."""
+    return risks is None or (network.delivery is None and not risks.outage)
+
+
 class NewsSearch:
     def __init__(self, request: Request, forecaster: Forecaster) -> None:
         self._request, self._forecaster = request, forecaster
@@ -67,8 +79,7 @@ class NewsSearch:
         self._regions = cut_into_regions(network.graph)
         self._news = NewsForecaster(request, forecaster, self._regions)
         self._budget = level_budget(request.miss_budget, 1)
-        # Several ways to each node balance the load themselves, and need the quickest tree.
-        self._is_thin = risks is None or (network.delivery is None and not risks.outage)
+        self._is_thin = _is_thin(network, risks)
         self._tree = self._listed(grow(network, network.graph.components, is_thin=self._is_thin))
         self.sleepless = self._tree.level(1, 1, False).sleepless
 

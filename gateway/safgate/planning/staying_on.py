@@ -16,7 +16,8 @@ _MOST_DEADLINES = 127  # beyond the first with a pace, among which a refusal see
 def quickest(brief: Brief) -> tuple[Periods, Trial]:
     """With no levels, a period of one step is the quickest that there is."""
     periods = _bare_periods(brief)
-    return periods, brief.pilot(_pace(periods, periods.shortest_slots))[0]
+    pace = _pace(periods, periods.shortest_slots)
+    return periods, brief.pilots.get(pace) or brief.pilot(pace)[0]
 
 
 def staying_on(brief: Brief, schedule: Schedule) -> Schedule:

@@ -55,6 +55,8 @@ def cheapest_in_time(candidates: Candidates, guide: Trial) -> Schedule | None:
                 brief.trials[schedule] = trial
             else:
                 too_few, losing = steps, candidate if is_timely else losing
+                if trial.is_lossless and trial.latency_steps == quicker.latency_steps == enough:
+                    break  # as many steps will be taken at each pace between the two
         if enough is None:
             least = ceil(steps * _CLOSE_ENOUGH) + (1 << tries) - 1
             steps = max(min(trial.latency_steps, ceil(steps * _GROWTH)), least)

@@ -28,6 +28,10 @@ class ProtocolSource:
     obstacle: str | None = None  # why it could not be put into a text
     successor: str | None = None  # the built-in class that the scenario means by that name
 
+    @property
+    def is_built_in(self) -> bool:
+        return self.text is None and self.live is None
+
     @classmethod
     def find(cls, spec: "str | type[Protocol] | ProtocolSource") -> "ProtocolSource":
         if isinstance(spec, ProtocolSource):

@@ -28,8 +28,11 @@ _STAYS_ON = "Slow-clock stays on too, as the deadline leaves it no slot for a be
 
 def plan(brief: Brief, lead: Callable[[], Schedule] | None) -> Schedule:
     assert lead is not None
-    pilot = brief.trials.get(brief.back_to_back)  # spares a dry run if nothing is ever delivered
-    guide = pilot if pilot and not pilot.arrived else dry_run(brief, lead())
+    # A pilot at the lead's pace has its steps, but not its times.
+    pilot = brief.pilots.get(lead().pace)
+    guide = (
+        pilot if pilot and (brief.goals.deadline or not pilot.arrived) else dry_run(brief, lead())
+    )
     if not (brief.goals.deadline or guide.arrived):
         raise UnsuitedError("nothing was delivered, so it has no delay to match")
     if not brief.goals.deadline:

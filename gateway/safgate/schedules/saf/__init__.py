@@ -37,7 +37,6 @@ def _in_steps(brief: Brief) -> Schedule:
     if by_hand := hand_plan(brief):
         return frozen(brief, by_hand)
     pilot, activity = brief.pilot(brief.back_to_back.pace)
-    brief.trials[brief.back_to_back] = pilot
     plan = plan_for(brief, request_for(brief, pilot, activity))
     del activity  # on a large field it is a tenth of the run's memory
     schedule, sleepless, theirs = frozen(brief, plan), plan.sleepless(), pilot.energy

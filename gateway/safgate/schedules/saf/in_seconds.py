@@ -2,19 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil, inf, log2
 from typing import NamedTuple
 
 import numpy as np
 
 from safgate.planning.activity import Activity
+from safgate.planning.answered_call import AnsweredCall
 from safgate.planning.brief import Brief
 from safgate.planning.by_hand import hand_plan
 from safgate.planning.candidates import Candidates, Periods
+from safgate.planning.clustering import Clustering
 from safgate.planning.forecast import call_slots
 from safgate.planning.goals import DeadlineError
 from safgate.planning.levels import frozen, plan_for, request_for
-from safgate.planning.plan import NO_LEVELS, Plan
+from safgate.planning.news_search import first_call
+from safgate.planning.plan import NO_LEVELS, Plan, with_call
 from safgate.planning.schedule import SLOW_CLOCK, Pace, Schedule
 from safgate.planning.staying_on import quickest, refusal_of_detached, staying_on
 from safgate.planning.trial import Trial
@@ -141,15 +145,32 @@ class _Designer:
             steps = pilot.settings.period_steps
             if not found:
                 too_little_room = max(too_little_room, self._room(steps, pilot))
-            fewer = self._fitting(steps // 2)
-            enough = pilot.latency_steps + pilot.latency_steps % 2
-            if brief.access.idle_between and not (found or self.by_hand) and fewer < enough < steps:
-                fewer = enough  # its slots are long, so no step is to spare
-            while fewer < steps and self._room(fewer, pilot) <= too_little_room:
-                steps, fewer = fewer, self._fitting(fewer // 2)  # which spares a pilot
+            fewer = self._fewer(steps, pilot, bool(found))
+            while fewer < steps and not (
+                self._room(fewer, pilot) > too_little_room and self._can_fit_call(fewer, pilot)
+            ):
+                steps, fewer = fewer, self._fewer(fewer, pilot, bool(found))  # which spares a pilot
             if fewer >= steps:
                 return
             pilot, activity = brief.pilot(self._likely_pace(fewer))
+
+    def _fewer(self, steps: int, pilot: Trial, has_design: bool) -> int:
+        half, enough = self._fitting(steps // 2), pilot.latency_steps + pilot.latency_steps % 2
+        # Where slots are long, no step is to spare.
+        is_tight = self.brief.access.idle_between and not (has_design or self.by_hand)
+        return enough if is_tight and half < enough < steps else half
+
+    def _can_fit_call(self, steps: int, pilot: Trial) -> bool:
+        """True if in doubt, as on lossy links, where the next pilot may have more luck."""
+        if self.by_hand or not (pilot.is_lossless and self.brief.risks):
+            return True
+        periods = Periods(self.brief, [with_call(steps, *self._call).level], steps)
+        return any(periods.paces(pilot.least_latency_steps, is_lean=True))
+
+    @cached_property
+    def _call(self) -> tuple[Clustering, AnsweredCall]:
+        assert self.brief.risks
+        return first_call(self.brief.access.network, self.brief.risks)
 
     def _room(self, steps: int, pilot: Trial) -> int:
         """The slots that a period could give to calls, or -1 if its steps alone are too many."""
