@@ -4,13 +4,14 @@
 - The user's files stay. A main.py of theirs is renamed, never written over.
 - A flash that is cut short leaves a build that no gateway accepts.
 - Where the file system is too small for it, the package goes into the ROMFS.
+- A deployed board keeps its build, as no other can read its orders and give its records.
 """
 
 import ast
 import hashlib
 import json
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
@@ -23,7 +24,7 @@ from safgate.boards.serial_wire import SerialWire, open_port, unlock
 from safgate.boards.settings import REPL_BAUD_RATE, LinkSettings
 from safgate.errors import RunError, import_extra
 from safgate.files.text import printable
-from safnode.link import SETTINGS_FILE
+from safnode.link import SETTINGS_FILE, SYNC_CONFIG_FILE
 from safnode.link.boot import SETTINGS_FORMAT
 
 MAIN_FILE = "main.py"
@@ -105,6 +106,12 @@ def flash(
             files[SETTINGS_FILE] = json.dumps(stored, ensure_ascii=False).encode()
         files.update(extra_files or {})
         repl.exec(_HASH_FILES)
+        if _is_deployed_with_another_build(repl):
+            _restart(repl)
+            raise RunError(
+                f"{name} is deployed, and another firmware could not give its records: run safnet "
+                f"collect on it first, or give them up with mpremote rm :{SYNC_CONFIG_FILE}"
+            )
         copied = 0
         if _has_room(repl, package):
             files |= package
@@ -116,8 +123,7 @@ def flash(
         _verify(repl, name, files)
         if network is not None and _would_replace(SETTINGS_FILE, files, found):
             repl.exec(_LEAVE_WIFI)
-        repl.exit_raw_repl()
-        repl.serial.write(b"\x04")  # only the friendly REPL's soft reset runs main.py
+        _restart(repl)
     wire = SerialWire(port, settings.baud_rate)
     with closing(Link(wire, name, settings, lambda line: None)) as link:
         hello = link.greet(settings.connect_timeout_s, restarts=True)
@@ -179,6 +185,18 @@ def _mpy_version(repl: Any, name: str) -> int:
     return int(mpy)
 
 
+def _restart(repl: Any) -> None:
+    repl.exit_raw_repl()
+    repl.serial.write(b"\x04")  # only the friendly REPL's soft reset runs main.py
+
+
+def _is_deployed_with_another_build(repl: Any) -> bool:
+    """A flash that was cut short may be made whole."""
+    paths = SYNC_CONFIG_FILE, image.BUILD_FILE, f"{rom.FOLDER}/{image.BUILD_FILE}"
+    orders, *builds = map(_hashes_of(repl, paths).get, paths)
+    return bool(orders) and not {_hash(image.build().encode()), _hash(_PARTIAL_BUILD)} & {*builds}
+
+
 def _has_room(repl: Any, package: Mapping[str, bytes]) -> bool:
     """Whether its file system would hold the package, were it empty."""
     block_bytes, _, blocks = repl.eval("os.statvfs(os.getcwd())[:3]")
@@ -212,7 +230,10 @@ def _copy_to_rom(repl: Any, name: str, package: Mapping[str, bytes]) -> int:
 
 def _hashes(repl: Any, files: Mapping[str, bytes], folder: str = image.FOLDER) -> dict[str, str]:
     """Of all that is in the firmware's folder, and of those of the other files that exist."""
-    paths = [folder, *(path for path in files if not path.startswith(folder + "/"))]
+    return _hashes_of(repl, [folder, *(it for it in files if not it.startswith(folder + "/"))])
+
+
+def _hashes_of(repl: Any, paths: Sequence[str]) -> dict[str, str]:
     printed = repl.exec(f"for _path in {paths!r}: _hash(_path)").decode()
     return dict(map(ast.literal_eval, printed.splitlines()))
 

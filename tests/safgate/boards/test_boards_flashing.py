@@ -20,7 +20,7 @@ from safgate.boards import image, ports, rom
 from safgate.boards.flash import flash
 from safgate.boards.settings import LinkSettings
 from safnet.running.boards import open_boards
-from safnode.link import VERSION
+from safnode.link import SYNC_CONFIG_FILE, VERSION
 
 STUBBORN_MAIN = b"""
 import time
@@ -115,6 +115,20 @@ def test_a_bad_copy_is_caught_and_no_run_accepts_it(blank, monkeypatch):
     blank.reset()
     with pytest.raises(safnet.RunError, match=r"\(build partial\).* run safnet flash"):
         safnet.run(topology="line:2", boards={0: blank.port})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("url", ["micropython:", "micropython:xiao"])
+def test_a_deployed_board_keeps_the_firmware_that_can_give_its_records(url, monkeypatch):
+    with flashed_board(url) as board:
+        with repl_of(board) as repl:
+            repl.fs_mkdir("deployed")
+            repl.fs_writefile(SYNC_CONFIG_FILE, b"")  # with no orders, it goes on answering
+        with monkeypatch.context() as patch:
+            patch.setattr(image, "build", lambda: "a later one")
+            with pytest.raises(safnet.RunError, match=r"is deployed.* safnet collect on it first"):
+                flash(board.port, LinkSettings())
+        assert not flash(board.port, LinkSettings()).copied
 
 
 def test_a_board_with_no_micropython_is_told_what_to_do():
