@@ -1,18 +1,28 @@
 """Imports run one way, and the public names are the few that are promised."""
 
 import ast
+import re
 import subprocess
 import sys
+from importlib import import_module
 from importlib.metadata import version
 
 import pytest
 
-import safnet
-import safnode
 import support
 from support import ROOT
 
 PACKAGES = ["firmware_py/safnode", "gateway/safgate", "emulator/safemu", "safnet"]
+PROMISED = {
+    "safnet": "DeployedField InputError Result RunError Scenario SweepResult load run sweep",
+    "safnet.testing": "ContractError LoneNode",
+    "safnode": "Protocol",
+    "safnode.cluster_graph": "OnClusterGraph",
+    "safnode.protocols": "built_in",
+    "safnode.protocols.gathering": "Gathering",
+    "safnode.protocols.numbers": "packed unpacked",
+    "safnode.protocols.readings": "AlarmRule due_step interval_us",
+}
 
 
 def imports(folder):
@@ -36,21 +46,13 @@ def test_few_modules_lie_outside_a_folder(folder):
     assert len(list((ROOT / folder).glob("*.py"))) <= 5
 
 
-def test_the_public_names():
-    assert safnode.__all__ == ["Protocol"]
-    promised = {
-        "DeployedField",
-        "InputError",
-        "Result",
-        "RunError",
-        "Scenario",
-        "SweepResult",
-        "load",
-        "run",
-        "sweep",
-    }
-    assert set(safnet.__all__) == promised
-    assert all(callable(getattr(safnet, name)) for name in promised)
+@pytest.mark.parametrize("name", PROMISED)
+def test_the_public_names_are_in_the_manual(name):
+    module, promised = import_module(name), PROMISED[name].split()
+    assert sorted(module.__all__) == promised
+    assert all(callable(getattr(module, it)) for it in promised)
+    manual = (ROOT / "docs/scenarios.md").read_text(encoding="utf-8").partition("## The Python")[2]
+    assert [it for it in promised if not re.search(rf"[`.]{it}[`(]", manual)] == []
 
 
 def test_it_tells_its_version():

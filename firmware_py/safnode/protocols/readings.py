@@ -4,7 +4,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from safnode.protocol import Node
 
-__all__ = ["AlarmRule", "due_step", "interval_us", "spread_due"]
+__all__ = ["AlarmRule", "due_step", "interval_us"]
 
 _THRESHOLD = 100
 _INTERVAL_S = 600

@@ -53,3 +53,11 @@ def test_a_built_in_class_runs_as_itself_also_from_its_folder(tmp_path):
         safnet.run(keys, protocol="collect", format=1, out=tmp_path / "name").folder,
     ]
     assert len({(it / "always-on/transcript.csv").read_bytes() for it in folders}) == 1
+
+
+def test_what_the_second_release_offered_to_copy_still_has_its_imports():
+    protocol = f"{FILE.with_name('second_release.py')}:Routine"
+    events = [(10, 3, 7), (10, 2, 500), (300, 1, 9)]
+    result = safnet.run(topology="line:4", protocol=protocol, steps=1024, events=events)
+    assert result.nodes["saf"]["result"] == [3, None, None, None]
+    assert result.summary.saf.receptions == 26  # as that release counted

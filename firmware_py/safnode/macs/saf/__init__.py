@@ -7,8 +7,6 @@ if TYPE_CHECKING:
     from safnode.actions import Actions
     from safnode.runtime.firmware import Firmware
 
-__all__ = ["program", "unpack"]
-
 
 def unpack(packed: "list[Any]") -> "list[Any]":
     from safnode.macs.saf.periods import unpack
