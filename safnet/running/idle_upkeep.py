@@ -43,12 +43,19 @@ class IdleUpkeep:
         listens = [
             (node, (upkeep.colour[it], 0)) for node in self._cells for it in upkeep.neighbours[node]
         ]
+        self._hellos = self._heard(sends, listens)
+        if window.steps > 1:  # a second chance for each earlier neighbour that is not heard
+            arrived = self._arrived(sends)
+            listens += [
+                (node, (cell[0] + upkeep.colours, 0))
+                for node, cell in listens
+                if cell[0] < upkeep.colour[node] and not arrived.get((node, cell))
+            ]
         rows = sorted(
             (node, at, is_sent) for is_sent in (0, 1) for node, (at, _) in (listens, sends)[is_sent]
         )
         self._node, slot, self._is_sent = np.array(rows, dtype=np.int64).reshape(-1, 3).T
         self._slot = window.first_slot + slot
-        self._hellos = self._heard(sends, listens)
         self._upkeep, self._watches = upkeep, 0
         self._graph = Network(upkeep.graph()).without(dead, set()).graph
         self._carried = _carried(self._graph, upkeep.gateway)
@@ -109,16 +116,23 @@ class IdleUpkeep:
 
     def _heard(self, sends: Iterable[_Use], listens: Iterable[_Use]) -> tuple[Ints, Ints]:
         """A node for each listen in which it gets a frame, and for each in which any reaches it."""
-        senders = defaultdict(list)
+        arrived = self._arrived(sends)
+        reached = [it for it in listens if it in arrived]
+        heard = [it[0] for it in reached if arrived[it]]
+        return np.array(heard, dtype=np.int64), np.array([it[0] for it in reached], dtype=np.int64)
+
+    def _arrived(self, sends: Iterable[_Use]) -> dict[_Use, bytes]:
+        """What each listen would get; a collision is empty."""
+        senders, moment = defaultdict(list), Moment(0, -1)
         for node, cell in sends:
             senders[cell].append(node)
-        arrived = {
-            cell: self._medium.carry(own, [(0, b"!", it, None, 0) for it in own], Moment(0, -1))
+        return {
+            (node, cell): frame[1]
             for cell, own in senders.items()
+            for node, frame in self._medium.carry(
+                own, [(0, b"!", it, None, 0) for it in own], moment
+            ).items()
         }
-        found = [(node, it) for node, cell in listens if (it := arrived.get(cell, {}).get(node))]
-        heard = [node for node, frame in found if frame[1]]
-        return np.array(heard, dtype=np.int64), np.array([it[0] for it in found], dtype=np.int64)
 
 
 def _carried(graph: Graph, gateway: int) -> Ints:

@@ -163,6 +163,7 @@ class DetachedNode:
                 sensor.protocol = self._firmware.run.protocol
             self._firmware.vitals = lambda: (self.flash_log.meter["boots"] - 1, self.millivolts())
             self._firmware.commands = self._open_commands
+            self._firmware.heard_version = lambda: self.time_sync.heard_version
             actions = self._firmware.actions()
             return _resumed(next(actions), actions)
         except StopIteration:

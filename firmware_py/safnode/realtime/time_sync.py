@@ -8,7 +8,7 @@
   wrong, and now and then for as long as any takes to come. It keeps to a budget.
 """
 
-from safnode.actions import BEACON_FRAME, SLOT_BYTES, SLOT_MASK, SYNC
+from safnode.actions import BEACON_FRAME, HEALTH, SLOT_BYTES, SLOT_MASK, SYNC
 from safnode.realtime.clock import LONGEST_WAIT_US, TICKS_MASK, ticks_between
 from safnode.realtime.framing import HEAD_BYTES, OVERHEAD_BYTES, type_of
 from safnode.realtime.runner import THINKING_US, Runner
@@ -55,6 +55,7 @@ class TimeSync(Runner):
         self.has_searched = False  # for as long as a field that still has the time would take
         self.mails: "list[bytes]" = []  # for the gateway, and its `orders` for this node
         self.orders = b""
+        self.heard_version = 0  # of the field's plan, by the last hello that a search caught
         self._is_before_start = False
         self._joined_slot = 0
         self._aims_at_us = self._sweeps_at_us = 0  # when the budget allows each kind of search
@@ -120,7 +121,7 @@ class TimeSync(Runner):
         clock = self._clock
         self._prepare(slot)
         if slot >= clock.expiry_slot and purpose >= SYNC:
-            return self._search(slot)
+            return self._search(slot, purpose)
         return Runner._listen(self, slot, purpose, clock.allowed_us - self.window_us(slot))
 
     def _begin(self, then: "Callable[[], Waits[Any]] | None" = None) -> "Waits[Any]":
@@ -152,7 +153,7 @@ class TimeSync(Runner):
             yield from self._wait(slot, offset_us)
         return heard
 
-    def _search(self, slot: int) -> "Waits[Heard]":
+    def _search(self, slot: int, purpose: int) -> "Waits[Heard]":
         """In place of a listen in that slot, for a node that is adrift."""
         clock, timing, records = self._clock, self._timing, self._records
         records.slot = slot
@@ -163,9 +164,13 @@ class TimeSync(Runner):
         now_us = clock.local_us()
         left_us = clock.until_us(slot, timing.sent_by_us + margin_us)
         is_lost = slot > clock.expiry_slot + _LOST_ROUNDS * self._sync_config.round_slots
+        # A call may have moved to other cells, but a watch never does. So it may borrow more.
+        rounds = self._sync_config.sweep_rounds - 1
+        if purpose != HEALTH or (slot // self._sync_config.round_slots + 1) % rounds:
+            rounds = 1
         if is_lost and now_us >= self._sweeps_at_us:
             yield from self._sweep(2)
-        elif left_us > 0 and now_us >= self._aims_at_us - clock.round_us:
+        elif left_us > 0 and now_us >= self._aims_at_us - rounds * clock.round_us:
             heard = yield from self._seek(self._channel(slot), now_us + left_us, slot)
             rest_us = (clock.local_us() - now_us) * 2 * (1 + self._sync_config.rest_per_search)
             self._aims_at_us = max(self._aims_at_us, now_us) + rest_us
@@ -199,6 +204,8 @@ class TimeSync(Runner):
                 break
         radio.sleep()
         self._records.count_search(clock.local_us() - began_us)
+        if heard and heard[4] == BEACON_FRAME and (version := heard[1][SLOT_BYTES:][:2]):
+            self.heard_version = int.from_bytes(version, "big")
         return heard
 
     def _poll(self, until_us: int, slot: "int | None", is_lost: bool = False) -> "Waits[Heard]":

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class Firmware:
     """`note` takes each journal entry. A `sensor` replaces the configuration's readings."""
 
-    __slots__ = ("built", "commands", "config", "leads_time", "run", "vitals")
+    __slots__ = ("built", "commands", "config", "heard_version", "leads_time", "run", "vitals")
 
     def __init__(
         self,
@@ -34,6 +34,7 @@ class Firmware:
     ) -> None:
         self.config = config
         self.built: "Any" = None  # what Build-MSC found, as JSON values
+        self.heard_version: "Callable[[], int]" = int  # in hellos that gave a lost board the time
         self.leads_time = False  # its program says that the field takes its time from this node
         self.vitals: "Callable[[], tuple[int, int]] | None" = None  # its resets, and millivolts
         self.commands: "Callable[[Any], Any] | None" = None  # makes what takes those of a user

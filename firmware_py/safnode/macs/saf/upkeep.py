@@ -5,6 +5,8 @@ under every plan, so they join the field when its call does not.
 
 - In the first step of every so many windows, the watch, all say hello and hear their neighbours'.
   A hello carries one health report a hop nearer the gateway.
+- A board with no plan has the time only from a hello, which may come after its own slot. So it says
+  hello again in the next step, where those listen that it has fallen silent for.
 - A node calls for upkeep if a child or a neighbour falls silent or comes back, if it gets no
   answer, or if its news does not get through. All who hear of that are awake in the next windows.
 - Calls that bring no new plan come ever more seldom.
@@ -108,6 +110,8 @@ class Upkeep:
 
     def open_period(self, period: int) -> int:
         """It gives the tag of the period's calls."""
+        # Or a root that was given up would come back with a time of its own, and never hear of it.
+        self.latest = max(self.latest, self.firmware.heard_version())
         if self.latest != self.version and period >= self.begins:
             self._mender().change()
         if self.commands:
@@ -151,10 +155,16 @@ class Upkeep:
         is_seeking = DOUBT <= misses < PATIENCE or self._may_be_called_for(period)
         if is_watch or (self.steps > 1 if is_awake else is_seeking):
             step = 1
-            yield from self._greet(period, slot, is_watch)
+            # One that may be cut off listens in every colour, as a new node may be its only way.
+            is_open = is_watch and (self.is_apart or self.trouble >= self.patience)
+            self.is_settled = is_watch and not is_open
+            colours = range(0, self.colours, self.stride) if is_open else sorted(dict(self.cells))
+            yield from self._greet(period, slot, is_watch, colours)
         is_awake = self.awake_until >= period
         if is_awake:
             yield from self.mender.window(period, slot, step)
+        elif is_watch and self.steps > 1:
+            yield from self._greet(period, slot + self.colours, False, self._second_chances())
         if self.is_gateway and (is_awake or self.mail):
             mail, self.mail = struct.pack(">iB", period, is_called) + self.mail, b""
             yield from self._swap_mail(slot + self.steps * self.colours, mail)
@@ -185,14 +195,19 @@ class Upkeep:
         """By a neighbour that heard it in the watch. With no plan, only hellos can tell it so."""
         return self.in_force == NO_PLAN and not period % self.watch_every
 
-    def _greet(self, period: int, slot: int, is_watch: bool) -> "Actions[None]":
+    def _second_chances(self) -> "list[int]":
+        own = self.own[1]
+        gone = [it for it, at in self.cells if it < own and at >= 0 and self.silence[at] == _GONE]
+        return gone + [own] * (self.in_force == NO_PLAN)
+
+    def _greet(
+        self, period: int, slot: int, is_watch: bool, colours: "Sequence[int]"
+    ) -> "Actions[None]":
         home = HOME if self.firmware.config.settings.channels else 0
-        # One that may be cut off listens in every colour, since a new node may be its only way.
-        is_open = is_watch and (self.is_apart or self.trouble >= self.patience)
-        self.is_settled, cells = is_watch and not is_open, dict(self.cells)
+        cells = dict(self.cells)
         if is_watch and period // self.watch_every % self.cycle == 2 * self.address % self.cycle:
             self._carry(self.report(ROUTINE, 0))
-        for colour in range(0, self.colours, self.stride) if is_open else sorted(cells):
+        for colour in colours:
             at, neighbour = slot + colour, cells.get(colour, _STRANGER)
             if neighbour == OWN:
                 calls = self.trouble >= self.patience and period + 1 >= self.own_wait[0]

@@ -83,6 +83,26 @@ def test_a_node_that_dies_is_charged_for_its_life_and_is_planned_around(tmp_path
     assert 0 < struck.recovered_s - struck.time_s < 20 * result.summary.saf.period_s
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("topology", "driver", "deadline", "node", "until_min", "seed"),
+    [
+        pytest.param("grid:3x3", "nrf52840", "15s", 4, 20, 1, id="the root, with the first slot"),
+        pytest.param("line:4", "nrf24l01", "5s", 3, 20, 1, id="a leaf, whose cells have gone"),
+        pytest.param("line:4", "nrf24l01", "5s", 2, 47, 2, id="a relay, and the leaf behind it"),
+    ],
+)
+def test_a_board_that_was_given_up_is_back_within_three_watches(
+    topology, driver, deadline, node, until_min, seed
+):
+    keys = {"topology": topology, "testbed": SIMULATED | {"driver": driver}, "seed": seed}
+    keys |= {"protocol": "monitor", "deadline": deadline, "duration": f"{until_min + 25}min"}
+    keys |= fault("reboot", node, "5min", until=f"{until_min}min") | {"schedule": "saf"}
+    first, *later = safnet.run(keys, against=[]).summary.roll_calls
+    assert node in first.lost
+    assert sorted(back for it in later if it.version for back in it.back) == first.lost
+
+
 def test_the_field_keeps_its_time_while_the_gateways_board_is_off():
     keys = {"testbed": SIMULATED | {"search_share": 0.5}, "events": [("55min", 3, 999)]}
     keys |= fault("reboot", 0, "2min", until="30min") | {"duration": "1h", "event_rate": None}
