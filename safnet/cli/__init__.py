@@ -1,5 +1,7 @@
 """The command line. Each command has a module, which imports its heavy parts only when run."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -73,6 +75,9 @@ def main() -> None:
     """Run a command, and turn the errors that users can meet into a message and an exit status."""
     # No command multiplies large matrices, and idle BLAS threads spin for a fifth of a second.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Modules and plans live to the end, and to walk them again and again takes a tenth of a run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app = typer.Typer(
         help="Make an always-listening radio protocol sleep, and measure what that saves.",
         no_args_is_help=True,

@@ -65,13 +65,13 @@ class Gathering(Protocol):
         self.take(reading)
         del self.queue[_HELD:]
         if self.queue:
-            self.due = self.node.step
+            self.due = self.node._step
 
     def next_send(self) -> "int | None":
         return self.due
 
     def send(self, step: int) -> "bytes | None":
-        step = self.node.step  # later than was named, if the send was held back
+        step = self.node._step  # later than was named, if the send was held back
         detour, queue = self.detour(), self.queue
         receipts = self.receipts if step == self.answer_step else b""
         message = _packed((detour,)) + receipts + b"\0"
@@ -100,9 +100,9 @@ class Gathering(Protocol):
     def receive(self, step: int, message: bytes) -> None:
         node, before = self.node, self.detour()
         ids = [peer[0] for peer in node.peers]
-        if node.sender not in ids:
+        if node._sender not in ids:
             return
-        numbers, at = _unpacked(message), ids.index(node.sender)
+        numbers, at = _unpacked(message), ids.index(node._sender)
         end = numbers.index(0, 1)
         self.detours[at] = node.peers[at][2] + numbers[0]
         if node.id + 1 in numbers[1:end] and self.offered:
@@ -145,7 +145,8 @@ class Gathering(Protocol):
         if self.peers is not self.node.peers:
             self.peers = self.node.peers
             self.detours = [peer[2] for peer in self.peers]
-        return 0 if self.is_sink else min(self.detours + [self.too_far])
+        least = min(self.detours) if self.detours else self.too_far
+        return 0 if self.is_sink else least if least < self.too_far else self.too_far
 
     def take(self, reading: "Reading") -> None:
         kind, step, origin, held = reading

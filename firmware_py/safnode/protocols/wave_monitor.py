@@ -64,8 +64,8 @@ class WaveMonitor(Gathering):
         return self.turn_step if self.due is None else min(self.due, self.turn_step)
 
     def send(self, step: int) -> "bytes | None":
-        self.report(self.node.step)
-        is_due = self.due is not None and self.due <= self.node.step  # the sink sends no report
+        self.report(self.node._step)
+        is_due = self.due is not None and self.due <= self.node._step  # the sink sends no report
         return super().send(step) if is_due else None
 
     def report(self, step: int) -> None:
