@@ -51,7 +51,8 @@ def collect(
         for node, current_ua in currents_ua.items():
             print(f"Node {printable(node)} metered {current(current_ua)}, without its sensor.")
         if not finish:
-            print("Their records are copied, and they go on; --finish frees them.")
+            copied = "Their records are copied, and they" if nodes else "The boards"
+            print(f"{copied} go on; --finish frees them.")
         elif out:
             print(f"Not yet freed: {out}")
         raise typer.Exit(0 if nodes or finish else 1)

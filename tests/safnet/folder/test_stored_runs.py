@@ -1,5 +1,6 @@
 """Run folders read back: old ones, new ones and damaged ones."""
 
+import json
 import re
 import shutil
 
@@ -10,6 +11,8 @@ import safnet
 import support
 from safnet.folder.reading import StoredRun
 from safnet.report.page import run_page
+
+STORED = support.ROOT / "tests/safnet/stored_runs"
 
 
 def test_a_folder_of_format_1_still_opens(farm):
@@ -23,7 +26,7 @@ def test_a_folder_of_format_1_still_opens(farm):
 
 
 def test_a_folder_of_format_2_still_opens_and_runs_again(tmp_path):
-    stored = support.ROOT / "tests/safnet/stored_runs/format-2"
+    stored = STORED / "format-2"
     result = safnet.load(stored)
     assert (result.summary.medium, result.summary.deadline_s, result.summary.mains) == (
         "no-cd",
@@ -47,7 +50,7 @@ def test_a_folder_of_format_2_still_opens_and_runs_again(tmp_path):
 
 
 def test_a_deployment_that_an_earlier_release_began_is_collected(tmp_path):
-    stored = support.ROOT / "tests/safnet/stored_runs/format-2-detached"
+    stored = STORED / "format-2-detached"
     results = shutil.ignore_patterns("saf", "always-on", "slow-clock", "plan.json", "summary.json")
     folder = shutil.copytree(stored, tmp_path / "run", ignore=results)
     (folder / "INCOMPLETE").write_text("This run has not finished.\n")
@@ -63,6 +66,46 @@ def test_a_deployment_that_an_earlier_release_began_is_collected(tmp_path):
         if path.name in ("nodes.csv", "deliveries.csv"):  # two columns have come since
             written = re.sub(r"(,[^,\n]*){2}\n", "\n", written)
         assert written == path.read_text(), path.name
+
+
+def test_a_folder_of_format_3_opens_and_runs_again_on_its_frozen_schedules(tmp_path, caplog):
+    stored = STORED / "format-3"
+    result = safnet.load(stored)
+    lives_days = {
+        name: round(it.battery_life_days) for name, it in result.summary.schedules().items()
+    }
+    assert lives_days == {"saf": 1568, "always-on": 8, "slow-clock": 1257, "tree": 3674}
+    assert [(it.lost, it.version) for it in result.summary.roll_calls] == [([5], 1)]
+    assert b"A small farm that mends itself" in run_page(StoredRun(stored))
+    again = safnet.run(stored, out=tmp_path).summary
+    assert not caplog.text
+    assert again.saf.period_s == result.summary.saf.period_s
+    for name in result.nodes:
+        now, then = (support.rows(it / name / "deliveries.csv") for it in (tmp_path, stored))
+        assert [it[: len(then[0])] for it in now] == then
+    assert support.rows(tmp_path / "saf/readings.csv") == support.rows(stored / "saf/readings.csv")
+
+
+def test_a_deployment_of_format_3_is_collected(tmp_path):
+    folder = shutil.copytree(STORED / "format-3-detached", tmp_path / "run")
+    done = support.safnet("collect", folder)
+    assert done.returncode == 0, done.stderr
+    result = safnet.load(folder)
+    assert (result.summary.events, result.summary.saf.delivery_ratio) == (7, 1)
+    assert result.summary.transcripts_equal
+    assert result.nodes["saf"]["energy"] == [19, 35, 20]
+
+
+def test_a_field_of_format_3_whose_boards_are_out_has_its_state(tmp_path):
+    folder = shutil.copytree(STORED / "format-3-service", tmp_path / "run")
+    done = support.safnet("status", folder, "--json")
+    assert done.returncode == 0, done.stderr
+    status = json.loads(done.stdout)
+    assert status["params_set"] == {"interval_s": 60}
+    assert [(it["id"], it["last_heard"], it["lacks"]) for it in status["nodes"]] == [
+        (node, "2027-01-02T14:52:16+00:00", []) for node in (0, 1)
+    ]
+    assert "no board\nThe boards go on" in support.safnet("collect", folder).stdout
 
 
 def test_a_testbeds_folder_of_format_1_still_opens(on_air):

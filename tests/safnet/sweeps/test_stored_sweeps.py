@@ -105,10 +105,10 @@ def test_another_bundled_scenario_is_not_taken_for_it():
         safnet.sweep("orchard", out="bundled", serial=True, **COMMANDS["bundled"][1])
 
 
-def test_a_stored_sweep_in_seconds_opens_whole_and_runs_nothing_again(ran):
-    before = read_table(Path("in-seconds"))
+@pytest.mark.parametrize(("name", "count"), [("in-seconds", 6), ("with-a-rival", 8)])
+def test_a_stored_sweep_in_seconds_opens_whole_and_runs_nothing_again(name, count, ran):
+    before = read_table(Path(name))
     keys = {"topology": "line:4", "duration": "2min", "vary": {"deadline": ["2s", "5s"]}}
-    assert (
-        len(safnet.sweep(**keys, seeds=1, serial=True, out="in-seconds").rows) == len(before) == 6
-    )
+    assert len(safnet.sweep(**keys, seeds=1, serial=True, out=name).rows) == len(before) == count
+    assert [{key: row[key] for key in before[0]} for row in read_table(Path(name))] == before
     assert ran == []
