@@ -161,10 +161,7 @@ class SlotLoop:
     def _end_actions(self, slot: int) -> None:
         agenda = self._agenda
         entries, cells = agenda.ending.pop(slot), agenda.cells
-        if len(entries) == 1:
-            if cells[entries[0] * COLUMNS + END] == slot:
-                self._advance(entries.tolist(), None, slot)
-        elif len(entries) >= _CROWD:
+        if len(entries) >= _CROWD:
             crowd = unique(np.frombuffer(entries, np.int64))
             self._advance_crowd(crowd[agenda.rows[:, END][crowd] == slot], None, slot)
         elif due := [it for it in sorted(set(entries)) if cells[it * COLUMNS + END] == slot]:
@@ -204,11 +201,11 @@ class SlotLoop:
                 heard += map(reached.__getitem__, tuned)
                 if place >= 0 and len(tuned) < len(reached):
                     self.losses.count_missed(reached, slot, step, place)
-        for node, intruder in self._intruding.pop(slot, ()):
-            is_due = intruder[4] != NOISE or self._noise_slots.get(node) == slot
-            if is_due and node not in hearers and agenda.listening((node,), slot, None):
-                hearers.append(node)
-                heard.append(intruder)
+        if slot in self._intruding:
+            intruders = self._take_intruders(slot, set(hearers))
+            tuned = agenda.listening(intruders, slot, None)
+            hearers += tuned
+            heard += map(intruders.__getitem__, tuned)
         meter.note_frames(senders, frames, hearers, heard)
         if senders and medium.collides:
             hearers, heard = self._after_collisions(senders, frames[0], hearers, heard, step, place)
@@ -218,6 +215,15 @@ class SlotLoop:
             self._advance(senders + hearers, replies, slot + 1)
         else:
             self._advance_crowd(as_ints(senders + hearers), replies, slot + 1)
+
+    def _take_intruders(self, slot: int, hearers: set[int]) -> dict[int, Reception]:
+        """The first for each node that hears no frame."""
+        found: dict[int, Reception] = {}
+        for node, intruder in self._intruding.pop(slot):
+            is_due = intruder[4] != NOISE or self._noise_slots.get(node) == slot
+            if is_due and node not in hearers:
+                found.setdefault(node, intruder)
+        return found
 
     def _is_listened_to(self, senders: list[int], slot: int, offset: int) -> bool:
         listening, near = self._agenda.listening, self.medium.near
@@ -272,7 +278,7 @@ class SlotLoop:
     def _advance(self, due: list[int], replies: list[Heard] | None, now: int) -> None:
         """Resume nodes with what they heard, if anything, and book their next actions."""
         answers = self._answers(due, map(self._firmware.item, due), replies)
-        self._agenda.book(zip(due, answers), now)  # noqa: B905
+        self._agenda.book(zip(due, answers, strict=True), now)
         if self.medium.first_noise:
             self._add_noise(due, answers)
 
