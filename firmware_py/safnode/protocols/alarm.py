@@ -38,7 +38,6 @@ class Alarm(Protocol):
         self.turns: "list[bytes]" = []  # the live alarms, next to be sent last
         self.digest = bytes(_DIGEST_BYTES)
         self.next_expiry = 0
-        self.stale = b""  # the latest message that told nothing, as most like it will
         self.count = 0
         self.due: "int | None" = None
         self.sends_left = 0
@@ -89,7 +88,6 @@ class Alarm(Protocol):
         if step >= self.next_expiry:
             self.expire(step)
         if message.startswith(self.digest) and message[-_ALARM_BYTES:] in self.live:
-            self.stale = message
             return
         for at in range(_DIGEST_BYTES, len(message), _ALARM_BYTES):
             self.learn(message[at : at + _ALARM_BYTES], step, step + 1)
@@ -131,7 +129,7 @@ class Alarm(Protocol):
 
     def toggle_digest(self, alarm: bytes) -> None:
         """Add an alarm to the digest, or take it out again."""
-        self.stale, mixed = b"", 0
+        mixed = 0
         for byte in alarm:
             mixed = (mixed + byte + 1) * 12345 & 0xFFFF
             mixed ^= mixed >> 7

@@ -29,6 +29,7 @@ class MendingAlarm(Alarm):
         self.unsure: "list[list[int]]" = []  # each peer and its asks that are left, most first
         self.silent: "list[int]" = []
         self.tag = _tag(node.id)
+        self.stale = b""  # the latest message that would tell nothing, as most like it will
 
     def send(self, step: int) -> bytes:
         is_asking, message = self.sends_left <= 0, super().send(step)
@@ -60,6 +61,8 @@ class MendingAlarm(Alarm):
             if is_ask and message.endswith(self.tag):
                 self.due, self.sends_left = step + 1, max(self.sends_left, 1)
             is_alike = message.startswith(self.digest)
+            if is_alike and not is_ask and message[-10:] in self.live:
+                self.stale = message
         if is_alike and (self.unsure or self.silent):
             sender = self.node._sender
             for unsure in self.unsure:
@@ -79,6 +82,10 @@ class MendingAlarm(Alarm):
                 [peer, _LATE_ASKS + min(max(500 // percent - 3, 2), 12)]
                 for peer, percent in self.node.peers
             ]
+
+    def toggle_digest(self, alarm: bytes) -> None:
+        self.stale = b""
+        Alarm.toggle_digest(self, alarm)
 
 
 def _tag(node_id: int) -> bytes:

@@ -10,6 +10,7 @@ from safnet.running import backend
 from safnet.running.dry_runs import Emulated
 from safnet.running.run import Run
 from safnode.protocols.alarm import Alarm
+from safnode.protocols.mending_alarm import MendingAlarm
 
 NO_LEVELS = {"topology": "grid:4x4", "duration": "10min", "event_rate": "30/h", "deadline": "2s"}
 NO_LEVELS |= {"levels": 0, "against": "none"}
@@ -82,5 +83,6 @@ def test_an_alarm_that_passes_over_a_stale_message_misses_nothing(seed, tmp_path
 
     monkeypatch.setattr(Alarm, "__init__", short_lived)
     quickly = safnet.run(keys, out=tmp_path / "quickly")
-    monkeypatch.setattr(Alarm, "stale", property(lambda it: b"", lambda *_: None), raising=False)
+    never = property(lambda it: b"", lambda *_: None)
+    monkeypatch.setattr(MendingAlarm, "stale", never, raising=False)
     assert files_of(safnet.run(keys, out=tmp_path / "slowly").folder) == files_of(quickly.folder)
