@@ -43,9 +43,9 @@ class IdleUpkeep:
         listens = [
             (node, (upkeep.colour[it], 0)) for node in self._cells for it in upkeep.neighbours[node]
         ]
-        self._hellos = self._heard(sends, listens)
+        arrived = self._arrived(sends)
+        self._hellos = _heard(arrived, listens)
         if window.steps > 1:  # a second chance for each earlier neighbour that is not heard
-            arrived = self._arrived(sends)
             listens += [
                 (node, (cell[0] + upkeep.colours, 0))
                 for node, cell in listens
@@ -65,7 +65,7 @@ class IdleUpkeep:
         meter, period_slots = self._meter, self._timeline.period_slots
         if checks and self.checks:
             senders = (it for it in self._uses(SEND_NEWS) if is_answered[it[0]])
-            heard, reached = self._heard(senders, self._uses(HEAR_NEWS))
+            heard, reached = _heard(self._arrived(senders), self._uses(HEAR_NEWS))
             meter.count_heard(reached, checks)
             meter.count_heard_bytes(heard, 1, checks)
         watches = end // self._every - first // self._every
@@ -114,13 +114,6 @@ class IdleUpkeep:
             for slot in range(first, first + count)
         ]
 
-    def _heard(self, sends: Iterable[_Use], listens: Iterable[_Use]) -> tuple[Ints, Ints]:
-        """A node for each listen in which it gets a frame, and for each in which any reaches it."""
-        arrived = self._arrived(sends)
-        reached = [it for it in listens if it in arrived]
-        heard = [it[0] for it in reached if arrived[it]]
-        return np.array(heard, dtype=np.int64), np.array([it[0] for it in reached], dtype=np.int64)
-
     def _arrived(self, sends: Iterable[_Use]) -> dict[_Use, bytes]:
         """What each listen would get; a collision is empty."""
         senders, moment = defaultdict(list), Moment(0, -1)
@@ -133,6 +126,13 @@ class IdleUpkeep:
                 own, [(0, b"!", it, None, 0) for it in own], moment
             ).items()
         }
+
+
+def _heard(arrived: dict[_Use, bytes], listens: Iterable[_Use]) -> tuple[Ints, Ints]:
+    """A node for each listen in which it gets a frame, and for each in which any reaches it."""
+    reached = [it for it in listens if it in arrived]
+    heard = [it[0] for it in reached if arrived[it]]
+    return np.array(heard, dtype=np.int64), np.array([it[0] for it in reached], dtype=np.int64)
 
 
 def _carried(graph: Graph, gateway: int) -> Ints:

@@ -63,8 +63,12 @@ class _Tree:
 
 def first_call(network: Network, risks: Risks) -> tuple[Clustering, AnsweredCall]:
     """Where this does not fit a period, the search tries no other."""
-    tree = grow(network, network.graph.components, is_thin=_is_thin(network, risks))
+    tree = _first_tree(network, risks)
     return tree, plan_call(network, tree, risks)
+
+
+def _first_tree(network: Network, risks: Risks | None) -> Clustering:
+    return grow(network, network.graph.components, is_thin=_is_thin(network, risks))
 
 
 def _is_thin(network: Network, risks: Risks | None) -> bool:
@@ -80,7 +84,7 @@ class NewsSearch:
         self._news = NewsForecaster(request, forecaster, self._regions)
         self._budget = level_budget(request.miss_budget, 1)
         self._is_thin = _is_thin(network, risks)
-        self._tree = self._listed(grow(network, network.graph.components, is_thin=self._is_thin))
+        self._tree = self._listed(_first_tree(network, risks))
         self.sleepless = self._tree.level(1, 1, False).sleepless
 
     def completed(self, planned: PlannedLevel) -> PlannedLevel:

@@ -40,12 +40,8 @@ class Arrivals:
     __slots__ = ("_first", "_others", "count", "last_step", "value")
 
     def __init__(self, value: int | None = None, node_id: int = -1, step: int = 0) -> None:
-        self.value, self._first, self.last_step, self.count = (
-            value,
-            node_id,
-            step,
-            int(node_id >= 0),
-        )
+        self.value, self._first, self.last_step = value, node_id, step
+        self.count = int(node_id >= 0)
         self._others: dict[int, int] | None = None  # a bit for each node, 512 to an int
 
     def __contains__(self, node_id: int) -> bool:
@@ -108,9 +104,8 @@ class Journal:
         self.on_delivery: Callable[[int, tuple[int, ...]], None] = lambda node, data: None
         self._entries: list[Any] = []  # step, node id, kind, data, ...
         self.note = self._entries.extend
-        self.tallies: dict[tuple[int, int], Tally] = defaultdict(
-            Tally
-        )  # by (origin, sampling step)
+        # By (origin, sampling step).
+        self.tallies: dict[tuple[int, int], Tally] = defaultdict(Tally)
         self.receptions = 0
         self.takes_fingerprint = True
         self.fingerprint = 0  # equal for equal transcripts, within one process
